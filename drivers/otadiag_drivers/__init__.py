@@ -1,0 +1,1 @@
+"""Drivers for boards and receivers, and emulators of them."""

@@ -1,0 +1,76 @@
+"""What a run tells its subscribers: one `Started`, then `Slot`s and `Retry`s, then one `Ended`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+from otadiag.arrays import Pattern, Reading, Real
+from otadiag.bench import Identity
+from otadiag.calibration import Calibration
+from otadiag.errors import ExitCode
+from otadiag.panel import Panel
+from otadiag.result import Result
+from otadiag.version import __version__
+
+__all__ = ["Ended", "Event", "Listener", "Retry", "Slot", "Started"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Started:
+    """A run's settings. `panel` is None if the run failed before its bench was open."""
+
+    command: str
+    method: str | None = None
+    dut: str | None = None
+    seed: int = 0
+    confirm: bool = True
+    max_slots: int | None = None
+    panel: Panel | None = None
+    calibration: Calibration | None = None
+    instruments: Mapping[str, Identity] = field(default_factory=dict)
+    settling_time: float = 0.0
+    gain_holds: bool = True
+    simulated: bool = False
+    version: str = __version__
+    time: datetime = field(default_factory=lambda: datetime.now(UTC))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Slot:
+    """An accepted reading. `number` counts every read from 1, so it skips discarded ones."""
+
+    number: int
+    seconds: float
+    """Since the run began."""
+    phase: str
+    pattern: Pattern
+    reading: Reading
+    belief: Real | None = None
+    """[row, column]: how likely each element seemed to be stuck, if that changed. Not recorded."""
+    slots_left: int | None = None
+    """The method's estimate. Not recorded."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Retry:
+    """An attempt at a slot failed and was discarded. `slots` is the count of reads so far."""
+
+    slots: int
+    seconds: float
+    device: str
+    cause: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ended:
+    """A diagnosis ends with a result or an error; a calibration that succeeds, with neither."""
+
+    exit_code: ExitCode
+    slots: int = 0
+    seconds: float = 0.0
+    result: Result | None = None
+    error: str | None = None
+
+
+Event = Started | Slot | Retry | Ended
+Listener = Callable[[Event], object]

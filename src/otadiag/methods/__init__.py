@@ -1,0 +1,1 @@
+"""How to find faults. Pure generators: no I/O and no clock."""

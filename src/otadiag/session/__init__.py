@@ -1,0 +1,1 @@
+"""The orchestrator: the one loop that drives a bench."""

@@ -1,0 +1,171 @@
+"""Apply a pattern, wait, read, record, and hand the reading to the method."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import TypeVar
+
+import numpy as np
+
+from otadiag.arrays import Pattern, Reading, frozen
+from otadiag.bench import Bench, identity_of
+from otadiag.errors import BenchError, OtadiagError, TransientError, UsageError
+from otadiag.events import Listener, Retry, Slot
+from otadiag.limits import MAX_ANTENNAS
+from otadiag.methods.plan import Plan
+from otadiag.session.signals import deferred_stop
+
+MAX_ATTEMPTS = 5  # at one slot
+RANDOM_RANGING_PATTERNS = 4
+
+_Outcome = TypeVar("_Outcome")
+
+
+class OutOfSlots(Exception):
+    """The budget ran out before the plan ended."""
+
+
+class Orchestrator:
+    """Drives one bench through one plan. `slots` counts every read, discarded ones too."""
+
+    def __init__(
+        self, bench: Bench, emit: Listener = lambda event: None, max_slots: int | None = None
+    ) -> None:
+        self.bench, self.emit, self.max_slots = bench, emit, max_slots
+        self.slots = 0
+        self._began = time.perf_counter()
+        self._antennas: int | None = None
+        self._busy_role = "surface"
+        self._stop_if_asked: Callable[[], None] = lambda: None
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    def run(self, plan: Plan[_Outcome]) -> _Outcome:
+        """RF is on while the plan runs, and off however it ends."""
+        with deferred_stop() as self._stop_if_asked, self._transmitting(), closing(plan):
+            self._range_gain()
+            reading: Reading | None = None
+            while True:
+                try:
+                    request = next(plan) if reading is None else plan.send(reading)
+                except StopIteration as finished:
+                    outcome: _Outcome = finished.value
+                    return outcome
+                pattern = frozen(request.pattern)
+                reading = self._with_retries(self._measure, pattern)
+                self.emit(
+                    Slot(
+                        number=self.slots,
+                        seconds=self.seconds,
+                        phase=request.phase,
+                        pattern=pattern,
+                        reading=reading,
+                        belief=request.belief,
+                        slots_left=request.slots_left,
+                    )
+                )
+
+    @contextmanager
+    def _transmitting(self) -> Iterator[None]:
+        transmitter = self.bench.transmitter
+        if transmitter is None:
+            yield
+            return
+        try:
+            self._with_retries(self._call, "transmitter", transmitter.rf_on)
+            yield
+        except BaseException:
+            with suppress(BenchError):  # the first failure is the one to report
+                self._rf_off(transmitter.rf_off)
+            raise
+        self._rf_off(transmitter.rf_off)
+
+    def _rf_off(self, rf_off: Callable[[], object]) -> None:
+        # No events and no stop here: neither a full disk nor Ctrl-C may leave RF on.
+        for _ in range(MAX_ATTEMPTS - 1):
+            with suppress(TransientError):
+                self._call("transmitter", rf_off)
+                return
+        self._call("transmitter", rf_off)
+
+    def _range_gain(self) -> None:
+        """Show the receiver both uniform patterns and some random ones: any may be the loudest."""
+        range_gain = getattr(self.bench.receiver, "range_gain", None)
+        if range_gain is None:
+            return
+        panel, rng = self.bench.panel, np.random.default_rng(0)
+
+        def range_on(pattern: Pattern) -> None:
+            self._apply(pattern)
+            self._call("receiver", range_gain)
+
+        for share_high in (0, 1, *[0.5] * RANDOM_RANGING_PATTERNS):
+            pattern = panel.widest_switch.pattern(rng.random(panel.shape) < share_high)
+            self._with_retries(range_on, pattern)
+
+    def _with_retries(self, exchange: Callable[..., _Outcome], *arguments: object) -> _Outcome:
+        for _ in range(MAX_ATTEMPTS):
+            self._stop_if_asked()
+            try:
+                return exchange(*arguments)
+            except TransientError as error:
+                cause, role = error, self._busy_role
+            self.emit(Retry(slots=self.slots, seconds=self.seconds, device=role, cause=str(cause)))
+        raise BenchError(
+            f"{self._name(role)} failed {MAX_ATTEMPTS} times running: {cause}"
+        ) from cause
+
+    def _apply(self, pattern: Pattern) -> None:
+        self._call("surface", self.bench.surface.apply, pattern.astype(int))
+        if self.bench.settling_time:
+            time.sleep(self.bench.settling_time)
+
+    def _measure(self, pattern: Pattern) -> Reading:
+        if self.max_slots is not None and self.slots >= self.max_slots:
+            raise OutOfSlots
+        self._apply(pattern)
+        self.slots += 1
+        reading = self._checked(self._call("receiver", self.bench.receiver.read))
+        verify = getattr(self.bench.surface, "verify", None)
+        if verify is not None:
+            held = self._call("surface", verify)
+            if held is not None and not held:
+                raise TransientError("The pattern did not hold while it was being read.")
+        return reading
+
+    def _checked(self, values: object) -> Reading:
+        try:
+            reading = np.asarray(values).astype(complex, casting="safe").ravel()
+        except (TypeError, ValueError):
+            reading = np.zeros(0, complex)
+        if not 1 <= reading.size <= MAX_ANTENNAS:
+            raise UsageError(
+                f"The receiver's read() must return one complex value for each of 1 to "
+                f"{MAX_ANTENNAS} antennas, but returned {values!r:.60}."
+            )
+        if not np.isfinite(reading).all():
+            raise TransientError("The reading is not a finite number.")
+        self._antennas = self._antennas or reading.size
+        if reading.size != self._antennas:
+            raise TransientError(f"The reading has {reading.size} values, not {self._antennas}.")
+        return frozen(reading)
+
+    def _call(self, role: str, action: Callable[..., _Outcome], *arguments: object) -> _Outcome:
+        """Whatever a device raises is the bench's failure, in that device's name."""
+        self._busy_role = role
+        try:
+            return action(*arguments)
+        except OtadiagError:
+            raise
+        except Exception as error:
+            raise BenchError(
+                f"{self._name(role)} failed: {type(error).__name__}: {error}"
+            ) from error
+
+    def _name(self, role: str) -> str:
+        device = getattr(self.bench, role)
+        return (
+            f"The {role} ({identity_of(device)})" if hasattr(device, "identity") else f"The {role}"
+        )

@@ -1,0 +1,1 @@
+"""The simulated chamber, behind the same protocols as the drivers."""

@@ -1,0 +1,115 @@
+"""A simulated chamber's set-up: the paper's model, and the ways a real bench departs from it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from otadiag.arrays import Complex, Real
+from otadiag.calibration import Calibration
+from otadiag.geometry import element_positions, line_of_sight, wavenumber
+from otadiag.panel import Panel
+from otadiag.panels import OPEN_SOURCE_RIS, ideal_panel
+
+Position = tuple[float, float, float]
+
+ELEMENT_PATH = 1e-4  # an average element's share of S21, as between two horns 1.5 m away
+ANTENNA_RANGE = (1.0, 3.0)  # metres
+MAX_AZIMUTH, MAX_ELEVATION = np.radians(60), np.radians(30)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    """With the defaults, this is the paper's exact model."""
+
+    panel: Panel
+    seed: int = 0
+    """Places the antennas whose position is not given."""
+    antennas: int = 1
+    transmitter: Position | None = None
+    receivers: tuple[Position, ...] | None = None
+    snr_db: float = 20.0
+    """The power of half an average element's swing, over the noise of one antenna."""
+    direct_path: float = 30.0
+    """Leakage from transmitter to receiver, in average elements."""
+    stuck_at_any_phase: bool = False
+    """Otherwise a stuck element holds one of the panel's states."""
+    spread: float = 0.0
+    """The rms relative error of an element's reflection, drawn anew for each unit."""
+    coupling: float = 0.0
+    """The share of an element's field that reaches a neighbour, times their distance in radians."""
+    taper: float = 0.0
+    """Uneven light: the exponent of the horns' cosine pattern."""
+    echo: float = 0.0
+    """A second path into the panel, off a wall, relative to the first."""
+    remount: float = 0.0
+    """The rms shift of each mounted unit, and of its edges, in metres."""
+    drift: float = 0.0
+    """The change in complex gain over 1000 readings."""
+    jitter: float = 0.0
+    """The rms phase error of a reading, in radians."""
+    wild_rate: float = 0.0
+    """The share of readings that interference spoils."""
+
+    def antenna_positions(self) -> tuple[Real, Real]:
+        """The transmitter [xyz] and the receive antennas [antenna, xyz]."""
+        rng = np.random.default_rng([self.seed, *b"antennas"])
+        transmitter, centre = _somewhere_in_front(rng), _somewhere_in_front(rng)
+        half_wavelength = np.pi / wavenumber(self.panel)
+        along_x = (np.arange(self.antennas) - (self.antennas - 1) / 2) * half_wavelength
+        return (
+            np.array(self.transmitter) if self.transmitter else transmitter,
+            np.array(self.receivers) if self.receivers else centre + np.outer(along_x, [1, 0, 0]),
+        )
+
+    def illumination(self, antenna: Real, elements: Real) -> Complex:
+        """[row, column]: the channel to each element from a horn aimed at the centre; rms 1."""
+        ray = antenna - elements
+        cos_off_axis = ray @ antenna / np.linalg.norm(ray, axis=-1) / np.linalg.norm(antenna)
+        beam = np.maximum(cos_off_axis, 0) ** self.taper
+        phase = line_of_sight(antenna, elements, wavenumber(self.panel))
+        channel: Complex = beam / np.sqrt(np.mean(beam**2)) * phase
+        return channel
+
+    @property
+    def noise_power(self) -> float:
+        half_swing = abs(self.panel.half_swing(self.panel.widest_switch))
+        return float((ELEMENT_PATH * half_swing) ** 2 * 10 ** (-self.snr_db / 10))
+
+    def nominal_calibration(self) -> Calibration:
+        """The paper's known channels: exact, but for the scene's departures from the model."""
+        elements = element_positions(self.panel)
+        transmitter, receivers = self.antenna_positions()
+        u = ELEMENT_PATH * self.illumination(transmitter, elements)
+        channels = np.stack([u * self.illumination(r, elements) for r in receivers], axis=-1)
+        return Calibration.from_channels(
+            self.panel, channels, noise_power=self.noise_power, tolerance=self.spread
+        )
+
+
+def _somewhere_in_front(rng: np.random.Generator) -> Real:
+    azimuth, elevation = rng.uniform(-1, 1, 2) * [MAX_AZIMUTH, MAX_ELEVATION]
+    level = np.cos(elevation)
+    direction = np.array([level * np.sin(azimuth), np.sin(elevation), level * np.cos(azimuth)])
+    return rng.uniform(*ANTENNA_RANGE) * direction
+
+
+def paper_scene(seed: int = 0, **changes: Any) -> Scene:
+    """The paper's setting: 32x32, four antennas and an exact model."""
+    scene = Scene(panel=ideal_panel(), seed=seed, antennas=4, stuck_at_any_phase=True)
+    return replace(scene, **changes)
+
+
+def lab_scene(seed: int = 0, **changes: Any) -> Scene:
+    """An OpenSourceRIS and one antenna, with the flaws of a real chamber."""
+    scene = Scene(
+        panel=OPEN_SOURCE_RIS,
+        seed=seed,
+        spread=0.07,
+        coupling=0.14,
+        taper=20.0,
+        echo=0.3,
+        remount=0.3e-3,
+        drift=0.02,
+    )
+    return replace(scene, **changes)

@@ -1,0 +1,1 @@
+"""Calibrations and records on disk."""
