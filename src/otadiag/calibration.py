@@ -53,7 +53,7 @@ class Calibration:
     """The rms relative error of a channel, for another unit of the same design."""
     source: Literal["measured", "channels", "geometry"]
     model_error: float = 0.0
-    """The power that a linear model leaves unexplained, noise aside, over that which it explains."""
+    """The power that a linear model leaves unexplained, noise aside, over what it explains."""
     sweeps: tuple[Sweep, ...] = ()
     """One for each of the panel's switches, if measured."""
     instruments: Mapping[str, Identity] = field(default_factory=dict)

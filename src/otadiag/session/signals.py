@@ -13,7 +13,7 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 @contextmanager
 def deferred_stop() -> Iterator[Callable[[], None]]:
-    """Hold stop signals back. The function yielded raises `Stopped` if one came; so does leaving."""
+    """Hold stop signals back. If one came, the function yielded raises `Stopped`, as does exit."""
     pending: list[int] = []
 
     def hold(number: int, _frame: FrameType | None) -> None:

@@ -74,7 +74,7 @@ FAULT_KINDS = tuple(_KINDS)
 
 
 def draw_faults(kind: str, panel: Panel, rng: np.random.Generator) -> Faults:
-    """Place a fault at random: one of `FAULT_KINDS`, a size such as `4x4`, or several joined by +."""
+    """Place at random one of `FAULT_KINDS`, a size such as `4x4`, or several joined by +."""
     stuck: set[Element] = set()
     for part in kind.lower().replace(" ", "").split("+"):
         if size := re.fullmatch(r"([1-9]\d{0,3})x([1-9]\d{0,3})", part):

@@ -91,7 +91,8 @@ def _somewhere_in_front(rng: np.random.Generator) -> Real:
     azimuth, elevation = rng.uniform(-1, 1, 2) * [MAX_AZIMUTH, MAX_ELEVATION]
     level = np.cos(elevation)
     direction = np.array([level * np.sin(azimuth), np.sin(elevation), level * np.cos(azimuth)])
-    return rng.uniform(*ANTENNA_RANGE) * direction
+    position: Real = rng.uniform(*ANTENNA_RANGE) * direction
+    return position
 
 
 def paper_scene(seed: int = 0, **changes: Any) -> Scene:

@@ -1,0 +1,52 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+_BENCH = "Bench"
+
+BenchFile = Annotated[
+    Path | None,
+    Option(
+        "--bench",
+        metavar="FILE",
+        help="The bench file. Otherwise $OTADIAG_BENCH, ./otadiag.yaml, or the user's own.",
+        rich_help_panel=_BENCH,
+    ),
+]
+Sim = Annotated[
+    bool, Option("--sim", help="Use the built-in simulated bench.", rich_help_panel=_BENCH)
+]
+Irs = Annotated[
+    str | None,
+    Option(
+        "--irs",
+        metavar="PORT",
+        help="The board: COM3, /dev/ttyUSB0, socket://HOST:PORT or usb:PRODUCT.",
+        rich_help_panel=_BENCH,
+    ),
+]
+Vna = Annotated[
+    str | None,
+    Option(
+        "--vna",
+        metavar="RESOURCE",
+        help="A network analyser, such as TCPIP::HOST::5025::SOCKET.",
+        rich_help_panel=_BENCH,
+    ),
+]
+Pluto = Annotated[
+    str | None,
+    Option(
+        "--pluto",
+        metavar="URI",
+        help="An ADALM-Pluto, such as ip:192.168.2.1.",
+        rich_help_panel=_BENCH,
+    ),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
+Seed = Annotated[
+    int, Option("--seed", min=0, metavar="N", help="Seeds the patterns, and a simulated unit.")
+]

@@ -1,0 +1,27 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--hardware", metavar="BENCH_FILE", help="Also test this real bench.")
+
+
+@pytest.fixture(autouse=True)
+def isolated_user(tmp_path, tmp_path_factory, monkeypatch):
+    """No test sees the user's own bench file, or writes into the checkout."""
+    home = tmp_path_factory.mktemp("home")
+    for kind in ("CONFIG", "STATE", "DATA"):
+        monkeypatch.setenv(f"XDG_{kind}_HOME", str(home / kind.lower()))
+    for kind in ("LOCAL_APPDATA", "APPDATA"):
+        monkeypatch.setenv(f"WIN_PD_OVERRIDE_{kind}", str(home / kind.lower()))
+    monkeypatch.delenv("OTADIAG_BENCH", raising=False)
+    monkeypatch.chdir(tmp_path)
