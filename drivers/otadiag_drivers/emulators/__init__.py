@@ -1,0 +1,1 @@
+"""The simulated chamber behind real wire protocols, for rehearsals and tests."""
