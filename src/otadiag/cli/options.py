@@ -50,3 +50,37 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object on standard 
 Seed = Annotated[
     int, Option("--seed", min=0, metavar="N", help="Seeds the patterns, and a simulated unit.")
 ]
+Dut = Annotated[
+    str | None, Option("--dut", metavar="SERIAL", help="The unit's serial number, for the record.")
+]
+Method = Annotated[
+    str,
+    Option(
+        "--method",
+        metavar="NAME",
+        help="auto or scan find any fault. bayes, bisect and sortpm look for one rectangle, and "
+        "need a calibration.",
+    ),
+]
+CalibrationFile = Annotated[
+    Path | None,
+    Option("--calibration", metavar="FILE", help="Use this calibration, not the bench's own."),
+]
+NoCalibration = Annotated[
+    bool, Option("--no-calibration", help="Ignore the bench's own calibration.")
+]
+MaxSlots = Annotated[
+    int | None,
+    Option(
+        "--max-slots",
+        min=1,
+        metavar="N",
+        help="Give up after this many readings. Otherwise 40 an element.",
+    ),
+]
+Record = Annotated[
+    Path | None,
+    Option("--record", metavar="FILE", help="A new file for the record. Otherwise one in runs/."),
+]
+Html = Annotated[Path | None, Option("--html", metavar="FILE", help="Write a report to print.")]
+Junit = Annotated[Path | None, Option("--junit", metavar="FILE", help="Write JUnit XML, for CI.")]

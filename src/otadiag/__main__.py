@@ -1,0 +1,5 @@
+import sys
+
+from otadiag.cli import main
+
+sys.exit(main())

@@ -1,0 +1,72 @@
+"""otadiag calibrate"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otadiag.cli import options
+from otadiag.cli.paths import check_outputs, new_record_path
+from otadiag.errors import UsageError
+from otadiag.session.signals import deferred_stop
+
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        "--out",
+        metavar="FILE",
+        help="Where to save it. Otherwise where the bench file keeps its calibration.",
+    ),
+]
+
+
+def calibrate(
+    bench: options.BenchFile = None,
+    sim: options.Sim = False,
+    irs: options.Irs = None,
+    vna: options.Vna = None,
+    pluto: options.Pluto = None,
+    out: Out = None,
+    dut: options.Dut = None,
+    seed: options.Seed = 0,
+    json: options.Json = False,
+    record: options.Record = None,
+) -> None:
+    """Measure a known-good unit, to speed up diagnoses."""
+    with deferred_stop() as stop_if_asked:
+        from otadiag import api
+        from otadiag.calibration import Calibration
+        from otadiag.cli.attempt import attempt
+        from otadiag.cli.deliver import deliver
+        from otadiag.config import load_setup
+        from otadiag.events import Listener, Started
+        from otadiag.report.facts import calibration_facts, calibration_summary
+        from otadiag.report.findings import Section
+        from otadiag.report.text import printable
+
+        record = record or new_record_path(dut or "calibrate")
+        check_outputs({"--record": record, "--out": out}, {"the bench file": bench})
+        saved: list[tuple[Calibration, Path]] = []
+
+        def measure(listener: Listener) -> None:
+            setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto, seed=seed)
+            path = out or setup.calibration_path
+            if path is None:
+                raise UsageError("Say where to save the calibration, such as --out golden.npz.")
+            check_outputs({"--out": path}, {"the bench file": setup.path, "the record": record})
+            with setup.open(known_good=True) as opened:
+                stop_if_asked()
+                made = api.calibrate(opened, seed=seed, dut=dut, record=record, on_event=listener)
+            stop_if_asked()
+            made.save(path)
+            saved.append((made, path))
+
+        request = Started(command="calibrate", dut=dut, seed=seed, simulated=sim)
+        run = attempt(measure, request, record, stop_if_asked)
+        keys: dict[str, object] = {"calibration": None}
+        sections = []
+        for made, path in saved:
+            keys["calibration"] = {"file": str(path), **calibration_summary(made)}
+            facts = [f"{name}: {value}" for name, value in calibration_facts(made).items()]
+            sections.append(Section(f"Saved to {printable(path)}", facts))
+        raise typer.Exit(deliver(run, record, json=json, extra_keys=keys, extra_sections=sections))

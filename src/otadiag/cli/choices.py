@@ -1,0 +1,29 @@
+"""Checks and choices that `diagnose`, `batch` and `demo` share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from otadiag.errors import UsageError
+
+if TYPE_CHECKING:
+    from otadiag.calibration import Calibration
+    from otadiag.config import Setup
+
+
+def check_method(method: str) -> None:
+    from otadiag.methods.diagnosis import METHODS
+
+    if method not in METHODS:
+        raise UsageError(f"There is no method called {method!r}. Use one of: {', '.join(METHODS)}.")
+
+
+def choose_calibration(setup: Setup, file: Path | None, ignore: bool) -> Calibration | None:
+    from otadiag.calibration import Calibration
+
+    if file and ignore:
+        raise UsageError("Give --calibration or --no-calibration, not both.")
+    if file:
+        return Calibration.load(file)
+    return None if ignore else setup.calibration()

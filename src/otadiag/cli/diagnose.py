@@ -1,0 +1,61 @@
+"""otadiag diagnose"""
+
+import typer
+
+from otadiag.cli import options
+from otadiag.cli.choices import check_method, choose_calibration
+from otadiag.cli.paths import check_outputs, new_record_path
+from otadiag.session.signals import deferred_stop
+
+
+def diagnose(
+    bench: options.BenchFile = None,
+    sim: options.Sim = False,
+    irs: options.Irs = None,
+    vna: options.Vna = None,
+    pluto: options.Pluto = None,
+    calibration: options.CalibrationFile = None,
+    no_calibration: options.NoCalibration = False,
+    method: options.Method = "auto",
+    dut: options.Dut = None,
+    seed: options.Seed = 0,
+    max_slots: options.MaxSlots = None,
+    json: options.Json = False,
+    record: options.Record = None,
+    html: options.Html = None,
+    junit: options.Junit = None,
+) -> None:
+    """Find the stuck elements of the unit on the bench."""
+    with deferred_stop() as stop_if_asked:
+        from otadiag import api
+        from otadiag.cli.attempt import attempt
+        from otadiag.cli.deliver import deliver
+        from otadiag.config import load_setup
+        from otadiag.events import Listener, Started
+
+        check_method(method)
+        record = record or new_record_path(dut)
+        check_outputs(
+            {"--record": record, "--html": html, "--junit": junit},
+            {"the bench file": bench, "the calibration": calibration},
+        )
+
+        def measure(listener: Listener) -> None:
+            setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto, seed=seed)
+            chosen = choose_calibration(setup, calibration, no_calibration)
+            with setup.open() as opened:
+                stop_if_asked()
+                api.diagnose(
+                    opened,
+                    chosen,
+                    method=method,
+                    seed=seed,
+                    dut=dut,
+                    max_slots=max_slots,
+                    record=record,
+                    on_event=listener,
+                )
+
+        request = Started(command="diagnose", method=method, dut=dut, seed=seed, simulated=sim)
+        run = attempt(measure, request, record, stop_if_asked, keep_slots=html is not None)
+        raise typer.Exit(deliver(run, record, json=json, html=html, junit=junit))

@@ -1,0 +1,70 @@
+"""The settings, instruments and calibration of a run, as printable names and values."""
+
+from datetime import datetime
+
+from otadiag.arrays import decibels
+from otadiag.bench import Identity
+from otadiag.calibration import Calibration
+from otadiag.events import Started
+from otadiag.report.text import percent, printable
+
+_SOURCES = {
+    "measured": "a known-good unit",
+    "channels": "given channels",
+    "geometry": "antenna positions",
+}
+
+
+def timestamp(time: datetime) -> str:
+    """In this computer's time zone, with its offset."""
+    return f"{time.astimezone():%Y-%m-%d %H:%M:%S UTC%z}".removesuffix("+0000")
+
+
+def settings_facts(started: Started) -> dict[str, str]:
+    facts = {}
+    if panel := started.panel:
+        facts["Panel"] = f"{panel.columns} columns, {panel.rows} rows"
+        facts["States"] = str(len(panel.reflections))
+        if panel.frequency:
+            facts["Frequency"] = f"{panel.frequency / 1e9:.9g} GHz"
+        facts["Settling time"] = f"{started.settling_time * 1e3:.6g} ms"
+    if started.method:
+        facts["Method"] = printable(started.method) + ("" if started.confirm else ", unconfirmed")
+    if started.max_slots:
+        facts["Slot budget"] = f"{started.max_slots:,}"
+    return facts | {"Seed": str(started.seed), "otadiag": printable(started.version)}
+
+
+def instrument_facts(identity: Identity) -> dict[str, str]:
+    named = [
+        ("Model", identity.model),
+        ("Serial", identity.serial),
+        ("Firmware", identity.firmware),
+        ("Address", identity.address),
+        *((key[:1].upper() + key[1:].replace("_", " "), v) for key, v in identity.details.items()),
+    ]
+    return {printable(name): printable(value) for name, value in named if value}
+
+
+def calibration_summary(calibration: Calibration) -> dict[str, float | None]:
+    snr, error = calibration.element_snr, calibration.model_error
+    return {
+        "antennas": calibration.antennas,
+        "element_snr_db": round(decibels(snr), 1) if snr else None,
+        "model_error_db": round(decibels(error), 1) if error > 0 else None,
+    }
+
+
+def calibration_facts(calibration: Calibration) -> dict[str, str]:
+    figures = calibration_summary(calibration)
+    facts = {
+        "Made from": _SOURCES[calibration.source],
+        "Antennas": str(calibration.antennas),
+        "Tolerance": percent(calibration.tolerance),
+    }
+    if calibration.source == "measured":
+        facts["Made on"] = timestamp(calibration.created)
+    for name, key in (("SNR of an element", "element_snr_db"), ("Model error", "model_error_db")):
+        if figures[key] is not None:
+            facts[name] = f"{figures[key]} dB"
+    return facts

@@ -1,0 +1,115 @@
+"""A run in words, the same for the terminal, the page and CI. All text here is printable."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from otadiag.errors import ExitCode
+from otadiag.panel import Element
+from otadiag.report.hints import places, repair_hints
+from otadiag.report.summary import exit_code_of, slots_and_seconds
+from otadiag.report.text import counted, duration, paragraph, percent, printable, serial_text
+from otadiag.result import Result, Verdict
+from otadiag.run import Run
+
+Tone = Literal["good", "bad", "doubt", "none"]
+
+_TONES: dict[Verdict, Tone] = {
+    Verdict.HEALTHY: "good",
+    Verdict.DEFECTIVE: "bad",
+    Verdict.INCONCLUSIVE: "doubt",
+}
+_WHY_NO_VERDICT = {
+    ExitCode.USAGE: "the command or a file is wrong",
+    ExitCode.BENCH: "the bench failed, and no element is accused",
+    ExitCode.INCONCLUSIVE: "the record was cut off",
+    ExitCode.INTERRUPTED: "the run was stopped",
+    ExitCode.TERMINATED: "the run was stopped",
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    word: str
+    tone: Tone
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.word}: {self.detail}"
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    lines: Sequence[str]
+
+
+def outcome_of(run: Run) -> Outcome:
+    if run.result:
+        return verdict_of(run.result)
+    code = exit_code_of(run)
+    calibrating = run.started.command == "calibrate"
+    if calibrating and code == ExitCode.HEALTHY:
+        return Outcome("CALIBRATED", "good", "every element answered")
+    if calibrating:
+        return Outcome("NOT CALIBRATED", "none", "any earlier calibration is unchanged")
+    return Outcome("NO VERDICT", "none", _WHY_NO_VERDICT.get(code, "otadiag itself failed"))
+
+
+def verdict_of(result: Result) -> Outcome:
+    elements = counted(result.panel.size, "element")
+    parts = {
+        Verdict.HEALTHY: [f"no fault in {elements}"],
+        Verdict.DEFECTIVE: [f"{len(result.defective):,} of {elements}"],
+        Verdict.INCONCLUSIVE: ["neither passed nor failed"],
+    }[result.verdict]
+    if result.suspects:
+        parts.append(counted(len(result.suspects), "suspect"))
+    if result.weak:
+        parts.append(f"{len(result.weak):,} weak")
+    if not result.confirmed and result.verdict != Verdict.INCONCLUSIVE:
+        parts.append("unconfirmed")
+    return Outcome(result.verdict.upper(), _TONES[result.verdict], ", ".join(parts))
+
+
+def byline(run: Run) -> str:
+    """Which unit, and what it took."""
+    started, (slots, seconds) = run.started, slots_and_seconds(run)
+    method = run.result.method if run.result else started.method
+    cost = f"{counted(slots, 'slot')} in {duration(seconds)}"
+    parts = [
+        started.dut and f"Unit {serial_text(started.dut)}",
+        f"{printable(method)}, {cost}" if method else cost,
+        run.retries and counted(len(run.retries), "retry", "retries"),
+        started.simulated and "SIMULATED",
+    ]
+    return " | ".join(part for part in parts if part)
+
+
+def element_sections(result: Result) -> list[Section]:
+    """What to repair or to watch. Empty sections are left out."""
+    stuck = [element for element in result.defective if element not in result.lost_bits]
+    by_bits: dict[tuple[int, ...], list[Element]] = {}
+    for element, bits in result.lost_bits.items():
+        by_bits.setdefault(bits, []).append(element)
+    lost = [
+        f"{place}: {'bit' if len(bits) == 1 else 'bits'} {', '.join(map(str, bits))}"
+        for bits, elements in sorted(by_bits.items())
+        for place in places(elements)
+    ]
+    sections = [
+        Section(f"Stuck ({len(stuck):,})", places(stuck)),
+        Section(f"Lost a control bit ({len(result.lost_bits):,})", lost),
+        Section("Repair hints", [printable(hint) for hint in repair_hints(result)]),
+        Section(f"Suspect, not confirmed ({len(result.suspects):,})", places(result.suspects)),
+        Section(f"Weak, but working ({len(result.weak):,})", places(result.weak)),
+    ]
+    return [section for section in sections if section.lines]
+
+
+def reason_sections(result: Result) -> list[Section]:
+    why = [paragraph(result.reason)]
+    if result.confidence is not None:
+        why.append(f"The search's confidence in its own answer: {percent(result.confidence)}.")
+    notes = [paragraph(note) for note in result.notes]
+    return [Section("Why", why), *([Section("Notes", notes)] if notes else [])]

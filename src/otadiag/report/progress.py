@@ -1,0 +1,127 @@
+"""A run as it goes: a map that fills in on a terminal, and a few plain lines anywhere else."""
+
+import threading
+from collections import deque
+from contextlib import nullcontext
+from typing import Self
+
+import numpy as np
+import structlog
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.text import Text
+
+from otadiag.arrays import Real
+from otadiag.events import Event, Retry, Slot, Started
+from otadiag.report.marks import MEANINGS, Mark, marks_of_belief
+from otadiag.report.terminal import beside, width_of
+from otadiag.report.text import duration, paragraph, serial_text
+from otadiag.report.text_map import draw_map, legend, mark_glyphs
+
+FRAME_SECONDS = 0.125
+PLAIN_LINE_SECONDS = 5.0
+STATUS_LINES = 7  # that the map must leave free, should the status go below it
+BAR_WIDTH = 30
+
+_SO_FAR = MEANINGS | {Mark.CLEAR: "clear", Mark.SUSPECT: "doubtful", Mark.STUCK: "likely stuck"}
+
+
+class Progress:
+    """A listener that only takes notes. A thread draws them, so no terminal can slow the bench."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._started: Started | None = None
+        self._slot: Slot | None = None
+        self._belief: Real | None = None
+        self._phases: set[str] = set()
+        self._said_at = 0.0
+        self._news: deque[Event] = deque()
+        self._finished = threading.Event()
+        self._thread = threading.Thread(target=self._draw_until_finished, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._finished.set()
+        self._thread.join()
+
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, Slot):
+            self._slot = event
+            if event.belief is not None:
+                self._belief = event.belief
+            if (
+                event.phase not in self._phases
+                or event.seconds - self._said_at > PLAIN_LINE_SECONDS
+            ):
+                self._phases.add(event.phase)
+                self._said_at = event.seconds
+                self._news.append(event)
+        else:
+            self._started = event if isinstance(event, Started) else self._started
+            self._news.append(event)
+
+    def frame(self) -> RenderableType:
+        started, slot, console = self._started, self._slot, self._console
+        if started is None or started.panel is None:
+            return Text("Opening the bench...", "dim")
+        status = [Text(_title(started), "bold")]
+        if slot:
+            status += [Text(paragraph(slot.phase), "cyan"), _bar(slot), Text(_count(slot))]
+        if started.command == "calibrate":
+            return Group(*status)
+        belief = np.full(started.panel.shape, np.nan) if self._belief is None else self._belief
+        marks = marks_of_belief(belief)
+        height = console.height - STATUS_LINES
+        panel_map = draw_map(marks, mark_glyphs(fancy=True), width_of(console), height)
+        return beside(console, panel_map, [*status, legend(marks, True, _SO_FAR)])
+
+    def _draw_until_finished(self) -> None:
+        console = self._console
+        live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+        with live if console.is_terminal else nullcontext():
+            while not self._finished.wait(FRAME_SECONDS):
+                self._tell_news()
+                if console.is_terminal:
+                    live.update(self.frame(), refresh=True)
+            self._tell_news()
+
+    def _tell_news(self) -> None:
+        while self._news:
+            event = self._news.popleft()
+            if isinstance(event, Retry):
+                log = structlog.get_logger()
+                log.warning("retry", slot=event.slots, device=event.device, cause=event.cause)
+            elif self._console.is_terminal:
+                continue
+            elif isinstance(event, Started):
+                self._console.print(_title(event))
+            elif isinstance(event, Slot):
+                self._console.print(f"  {paragraph(event.phase)}: {_count(event)}")
+
+
+def _title(started: Started) -> str:
+    doing = "Calibrating on" if started.command == "calibrate" else "Diagnosing"
+    unit = f"unit {serial_text(started.dut)}" if started.dut else "the unit"
+    return f"{doing} {unit}{' (simulated)' if started.simulated else ''}"
+
+
+def _count(slot: Slot) -> str:
+    if not slot.slots_left:
+        return f"slot {slot.number:,}"
+    seconds_left = slot.slots_left * slot.seconds / slot.number
+    total = slot.number + slot.slots_left
+    return f"slot {slot.number:,} of about {total:,}, {duration(seconds_left)} left"
+
+
+def _bar(slot: Slot) -> Text:
+    """How far the run has come or, with no estimate, a mark that moves."""
+    if slot.slots_left is None:
+        before, filled = slot.number % BAR_WIDTH, 1
+    else:
+        before, filled = 0, BAR_WIDTH * slot.number // (slot.number + slot.slots_left)
+    after = BAR_WIDTH - before - filled
+    return Text.assemble(("░" * before, "dim"), ("█" * filled, "cyan"), ("░" * after, "dim"))

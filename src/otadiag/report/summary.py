@@ -1,0 +1,108 @@
+"""The object that `--json` prints. It loads no numpy, so it can report numpy's failure to load."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from otadiag.errors import ExitCode
+from otadiag.report.hints import repair_hints
+from otadiag.version import __version__
+
+if TYPE_CHECKING:
+    from otadiag.result import Result
+    from otadiag.run import Run
+
+FORMAT = 1
+CUT_OFF = "The record was cut off before the run ended, so it has no verdict. Test the unit again."
+
+Summary = dict[str, Any]
+
+
+def exit_code_of(run: Run) -> ExitCode:
+    return run.ended.exit_code if run.ended else ExitCode.INCONCLUSIVE
+
+
+def error_of(run: Run) -> str | None:
+    return run.ended.error if run.ended else CUT_OFF
+
+
+def slots_and_seconds(run: Run) -> tuple[int, float]:
+    if run.ended:
+        return run.ended.slots, run.ended.seconds
+    return (run.slots[-1].number, run.slots[-1].seconds) if run.slots else (0, 0.0)
+
+
+def no_verdict(exit_code: int, error: str | None) -> Summary:
+    """Every key, with the value that it has when nothing is known."""
+    return {
+        "format": FORMAT,
+        "verdict": None,
+        "exit_code": int(exit_code),
+        "error": error,
+        "dut": None,
+        "simulated": False,
+        "defective": [],
+        "suspects": [],
+        "weak": [],
+        "lost_bits": [],
+        "hints": [],
+        "reason": None,
+        "notes": [],
+        "confirmed": False,
+        "confidence": None,
+        "method": None,
+        "seed": None,
+        "slots": 0,
+        "retries": 0,
+        "seconds": 0.0,
+        "panel": None,
+        "time": None,
+        "record": None,
+        "version": __version__,
+    }
+
+
+def summarise(run: Run, record: Path | None = None) -> Summary:
+    started, panel = run.started, run.started.panel
+    slots, seconds = slots_and_seconds(run)
+    summary = no_verdict(exit_code_of(run), error_of(run)) | {
+        "dut": started.dut,
+        "simulated": started.simulated,
+        "method": started.method,
+        "seed": started.seed,
+        "slots": slots,
+        "retries": len(run.retries),
+        "seconds": round(seconds, 3),
+        "panel": panel and {"columns": panel.columns, "rows": panel.rows},
+        "time": started.time.isoformat(timespec="seconds"),
+        "record": record and str(record),
+        "version": started.version,
+    }
+    return summary | _findings(run.result) if run.result else summary
+
+
+def to_json(summary: Mapping[str, object]) -> str:
+    """One line of ASCII, which every console and pipe carries unchanged."""
+    return json.dumps(summary, allow_nan=False)
+
+
+def _findings(result: Result) -> Summary:
+    return {
+        "verdict": str(result.verdict),
+        "defective": [list(element) for element in result.defective],
+        "suspects": [list(element) for element in result.suspects],
+        "weak": [list(element) for element in result.weak],
+        "lost_bits": [
+            {"element": list(element), "bits": list(bits)}
+            for element, bits in sorted(result.lost_bits.items())
+        ],
+        "hints": repair_hints(result),
+        "reason": result.reason,
+        "notes": list(result.notes),
+        "confirmed": result.confirmed,
+        "confidence": result.confidence,
+        "method": result.method,
+    }

@@ -1,0 +1,82 @@
+"""A map of the panel in characters, shrunk where it must be to fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from math import ceil
+
+import numpy as np
+from rich.text import Text
+
+from otadiag.arrays import Integer
+from otadiag.report.marks import MEANINGS, SYMBOLS, Mark, marks_in
+
+
+@dataclass(frozen=True)
+class Glyph:
+    symbol: str
+    style: str
+
+
+_STYLES = {
+    Mark.CLEAR: "green",
+    Mark.UNDECIDED: "dim",
+    Mark.WEAK: "color(16) on color(117)",
+    Mark.SUSPECT: "bold color(16) on color(220)",
+    Mark.LOST_BIT: "bold color(231) on color(91)",
+    Mark.STUCK: "bold color(231) on color(160)",
+}
+
+
+def mark_glyphs(fancy: bool) -> dict[int, Glyph]:
+    symbols = SYMBOLS | {Mark.CLEAR: "·"} if fancy else SYMBOLS
+    return {mark: Glyph(symbols[mark], _STYLES[mark]) for mark in Mark}
+
+
+def legend(marks: Integer, fancy: bool, meanings: Mapping[Mark, str] = MEANINGS) -> Text:
+    glyphs, text = mark_glyphs(fancy), Text()
+    for mark in marks_in(marks):
+        text.append(f"{glyphs[mark].symbol} ", glyphs[mark].style)
+        text.append(f"{' ' * fancy}{meanings[mark]}   ")
+    text.rstrip()
+    return text
+
+
+def draw_map(values: Integer, glyphs: Mapping[int, Glyph], width: int, height: int) -> list[Text]:
+    """At most `height` lines of `width`. A cell that holds several elements shows their highest."""
+    rows, columns = values.shape
+    margin = len(str(rows)) + 1
+    room = max(width - margin, 1)
+    shrunk = columns > room or rows > height - 1
+    down = ceil(rows / max(height - 1 - shrunk, 1))
+    # Characters are twice as tall as wide, so two of them make a square cell.
+    cell = 2 if 2 * columns <= room and down == 1 else 1
+    across = max(ceil(columns / room), down // 2)
+    cells = _highest(_highest(values, down).T, across).T
+
+    lines = [Text((" " * margin + _ruler(cells.shape[1], across, cell))[:width], "dim")]
+    for index, row in enumerate(cells.tolist()):
+        line = Text.assemble((f"{index * down + 1:>{margin - 1}} ", "dim"))
+        for value, run in groupby(row):
+            line.append(glyphs[value].symbol.ljust(cell) * len(list(run)), glyphs[value].style)
+        lines.append(line)
+    if across * down > 1:
+        lines.append(Text(f"A cell is the worst of {across} x {down} elements."[:width], "dim"))
+    return lines
+
+
+def _highest(values: Integer, rows_each: int) -> Integer:
+    highest: Integer = np.maximum.reduceat(values, np.arange(0, len(values), rows_each))
+    return highest
+
+
+def _ruler(cells: int, across: int, cell: int) -> str:
+    """Column numbers, each starting over its own cell."""
+    label_width = len(str(cells * across)) + 1
+    step = 2 if 2 * cell >= label_width else 5
+    labels = ""
+    for index in range(0, cells, step):
+        label = str(index * across + 1)
+        if index == 0 or index * cell + len(label) <= cells * cell:
+            labels = labels.ljust(index * cell) + label
+    return labels
