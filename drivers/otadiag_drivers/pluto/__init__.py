@@ -1,0 +1,1 @@
+"""The ADALM-Pluto, as transmitter and receiver in one."""

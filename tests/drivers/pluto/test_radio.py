@@ -1,0 +1,260 @@
+"""The driver, through pyadi-iio and libiio, against the emulator."""
+
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from otadiag.arrays import power
+from otadiag.bench import Bench
+from otadiag.errors import BenchError
+from otadiag.events import Retry
+from otadiag.methods.plan import Request
+from otadiag.panels import ideal_panel
+from otadiag.session.orchestrator import Orchestrator
+from otadiag.sim.scene import lab_scene, paper_scene
+from otadiag.sim.unit import SimulatedUnit
+from otadiag_drivers.emulators.pluto import MISHAPS, PlutoEmulator
+from otadiag_drivers.emulators.pluto_attributes import TX_LO
+from otadiag_drivers.pluto.library import load_libraries
+from otadiag_drivers.pluto.pilot import WAVEFORM, fit_pilot
+from otadiag_drivers.pluto.radio import DRIVER
+from otadiag_drivers.pluto.settings import PlutoSettings
+from tests.drivers.libiio import needs_libiio
+
+pytestmark = needs_libiio
+
+RX_GAIN = ("INPUT", "voltage0", "hardwaregain")
+
+
+def quiet_unit(**changes):
+    return SimulatedUnit(lab_scene(1, **{"snr_db": 80, "drift": 0, **changes}))
+
+
+@contextmanager
+def bench_through(emulator, **settings):
+    unit = emulator.radio.unit
+    settings = PlutoSettings(address=emulator.address, **settings)
+    with DRIVER.open(settings, unit.scene.panel) as pluto:
+        yield Bench(unit.scene.panel, unit, pluto, transmitter=pluto)
+
+
+def random_patterns(unit, count=12):
+    return np.random.default_rng(5).integers(2, size=(count, *unit.scene.panel.shape))
+
+
+def play(bench, patterns, emit=lambda event: None, before_each=lambda index: None):
+    def plan():
+        readings = []
+        for index, pattern in enumerate(patterns):
+            before_each(index)
+            readings.append((yield Request(pattern, "test")))
+        return np.array(readings)
+
+    return Orchestrator(bench, emit).run(plan())
+
+
+def fitted_gains(readings, unit, patterns):
+    """Each antenna's gain, having checked that one gain explains all its readings."""
+    truth = play(unit.bench(), patterns)
+    gains = (truth.conj() * readings).sum(axis=0) / power(truth).sum(axis=0)
+    assert np.abs(readings / gains - truth).max() < 0.005 * np.abs(truth).max()
+    return gains
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_each_reading_is_of_its_own_pattern_with_one_gain_for_the_run(antennas):
+    unit = quiet_unit(antennas=antennas)
+    patterns = random_patterns(unit)
+    with PlutoEmulator(unit) as emulator, bench_through(emulator, antennas=antennas) as bench:
+        readings = play(bench, patterns)
+    assert len(fitted_gains(readings, unit, patterns)) == antennas
+
+
+def test_runs_differ_in_phase_but_not_in_scale_whatever_the_gains():
+    unit = quiet_unit()
+    patterns, gains, rx_gains = random_patterns(unit), [], set()
+    with PlutoEmulator(unit) as emulator:
+        for tx_gain in (-10, -20.1, -30):
+            with bench_through(emulator, tx_gain=tx_gain) as bench:
+                readings = play(bench, patterns)
+            gains.extend(fitted_gains(readings, unit, patterns))
+            rx_gains.add(emulator.radio.attributes[RX_GAIN])
+    assert len(rx_gains) == 3
+    assert np.abs(gains) == pytest.approx(1, rel=0.3)
+    assert np.ptp(np.angle(gains)) > 0.5
+    assert bench.receiver.gain_holds is False
+
+
+@pytest.mark.parametrize("side", [4, 16, 48])
+def test_a_co_phased_pattern_does_not_clip_and_the_gain_stays(side):
+    scene = paper_scene(3, panel=ideal_panel(side, side, 4), antennas=1, direct_path=0, snr_db=80)
+    unit, events, gains = SimulatedUnit(scene), [], set()
+    turns = -np.angle(scene.nominal_calibration().channels[..., 0]) / (2 * np.pi)
+    patterns = [*random_patterns(unit, 2), np.round(4 * turns).astype(int) % 4]
+    with PlutoEmulator(unit) as emulator, bench_through(emulator, tx_gain=-10) as bench:
+        readings = play(
+            bench, patterns, events.append, lambda _: gains.add(emulator.radio.attributes[RX_GAIN])
+        )
+        assert 0 < bench.receiver.headroom_db < 15
+    assert len(gains) == 1
+    assert not [event for event in events if isinstance(event, Retry)]
+    fitted_gains(readings, unit, patterns)
+
+
+def test_lasting_clipping_ends_the_run_with_the_mend():
+    unit = quiet_unit()
+    with PlutoEmulator(unit) as emulator, bench_through(emulator) as bench:
+
+        def interfere(_):
+            emulator.mishaps = dict.fromkeys(range(100), "overload")
+
+        with pytest.raises(BenchError, match=r"clipped.*`headroom`"):
+            play(bench, random_patterns(unit), before_each=interfere)
+        assert bench.receiver.headroom_db <= 0
+        assert not emulator.rf_on
+
+
+def test_a_signal_too_loud_for_any_gain_is_refused():
+    unit = quiet_unit(direct_path=1e7)
+    with PlutoEmulator(unit) as emulator, bench_through(emulator) as bench:
+        with pytest.raises(BenchError, match=r"lowest gain.*attenuator"):
+            play(bench, random_patterns(unit))
+        assert not emulator.rf_on
+
+
+@pytest.mark.parametrize("mishap", MISHAPS[:-2])
+@pytest.mark.parametrize("capture", [2, 10])  # while ranging, and among the slots
+def test_a_mishap_costs_one_retry_and_no_reading(mishap, capture):
+    unit, events = quiet_unit(), []
+    patterns = random_patterns(unit)
+    with (
+        PlutoEmulator(unit, {capture: mishap}) as emulator,
+        bench_through(emulator, timeout="500 ms" if mishap == "late" else "5 s") as bench,
+    ):
+        readings = play(bench, patterns, events.append)
+        assert not emulator.rf_on
+    retries = [event.device for event in events if isinstance(event, Retry)]
+    assert retries == ([] if (mishap, capture) == ("overload", 2) else ["receiver"])
+    fitted_gains(readings, unit, patterns)
+
+
+def test_a_connection_lost_between_slots_is_made_again():
+    unit = quiet_unit()
+    patterns = random_patterns(unit)
+    with PlutoEmulator(unit) as emulator, bench_through(emulator) as bench:
+        readings = play(bench, patterns, before_each=lambda i: i == 5 and emulator.hang_up())
+    fitted_gains(readings, unit, patterns)
+
+
+def test_a_restart_ends_the_run_and_the_next_one_works():
+    unit = quiet_unit()
+    patterns = random_patterns(unit)
+    with PlutoEmulator(unit, {10: "restart"}) as emulator, bench_through(emulator) as bench:
+        with pytest.raises(BenchError, match="lost its settings"):
+            play(bench, patterns)
+        assert not emulator.rf_on
+        readings = play(bench, patterns)
+    fitted_gains(readings, unit, patterns)
+
+
+@pytest.mark.parametrize(("key", "value"), [(RX_GAIN, "3"), ((*TX_LO, "frequency"), "2400000000")])
+def test_another_program_changing_a_setting_ends_the_run(key, value):
+    unit = quiet_unit()
+    with PlutoEmulator(unit) as emulator, bench_through(emulator) as bench:
+
+        def meddle(index):
+            if index == 5:
+                emulator.radio.write(key, value)
+
+        with pytest.raises(BenchError, match="another program"):
+            play(bench, random_patterns(unit), before_each=meddle)
+
+
+def test_an_unplugged_radio_is_named():
+    unit = quiet_unit()
+    with (
+        PlutoEmulator(unit, {10: "unplug"}) as emulator,
+        bench_through(emulator) as bench,
+        pytest.raises(BenchError, match=f"ADALM-Pluto at {emulator.address}"),
+    ):
+        play(bench, random_patterns(unit))
+
+
+@pytest.mark.parametrize("chains", [1, 2])
+def test_rf_is_off_once_open_and_after_any_exit(chains):
+    with PlutoEmulator(quiet_unit(antennas=chains)) as emulator:
+        assert emulator.rf_on
+        with bench_through(emulator) as bench:
+            assert not emulator.rf_on
+            bench.receiver.rf_on()
+            assert emulator.rf_on
+            assert bench.receiver.read().shape == (1,)
+            emulator.hang_up()
+        assert not emulator.rf_on
+
+
+def test_with_rf_off_nothing_is_heard():
+    with PlutoEmulator(quiet_unit()) as emulator, bench_through(emulator) as bench:
+        pluto = bench.receiver
+        before = abs(pluto.read()[0])
+        pluto.rf_on()
+        loud = abs(pluto.read()[0])
+        pluto.rf_off()
+        assert max(before, abs(pluto.read()[0])) < loud / 100
+        assert not emulator.rf_on
+
+
+def test_the_model_is_the_same_for_any_radio_and_an_emulator_says_what_it_is():
+    for chains in (1, 2):
+        with PlutoEmulator(quiet_unit(antennas=chains)) as emulator, bench_through(emulator) as b:
+            identity = b.receiver.identity
+            assert (identity.model, identity.serial) == ("ADALM-Pluto", "EMULATED")
+            assert identity.details["rx_lo"] == "5530000000 Hz"
+            assert b.receiver.simulated
+
+
+@pytest.mark.parametrize(
+    ("frequency", "stock", "settings", "message"),
+    [
+        (5.53e9, True, {}, r"stops at 3\.8 GHz.*5\.53 GHz.*fw_setenv compatible ad9364"),
+        (0.1e9, True, {}, r"starts at 0\.325 GHz"),
+        (28e9, True, {}, r"stops at 3\.8 GHz.*another receiver"),
+        (28e9, False, {}, r"stops at 6 GHz.*another receiver"),
+        (5.53e9, False, {"antennas": 2}, "one receiver.*2r2t"),
+    ],
+)
+def test_what_the_radio_cannot_do_is_explained(frequency, stock, settings, message):
+    unit = quiet_unit(panel=replace(lab_scene().panel, frequency=frequency))
+    with PlutoEmulator(unit, stock=stock) as emulator:
+        with pytest.raises(BenchError, match=message), bench_through(emulator, **settings):
+            pass
+        assert not emulator.rf_on
+
+
+def test_a_radio_that_hangs_up_at_once_gets_one_clear_message():
+    class Mute(PlutoEmulator):
+        def talk(self, rfile, send):
+            pass
+
+    with Mute(quiet_unit()) as emulator:
+        message = f"{emulator.address} does not answer.*USB cable"
+        with pytest.raises(BenchError, match=message), bench_through(emulator):
+            pass
+
+
+def test_the_emulator_has_the_traps_that_the_driver_avoids():
+    unit = quiet_unit()
+    with PlutoEmulator(unit) as emulator:
+        sdr = load_libraries()[1].Pluto(emulator.address)
+        sdr.tx_lo, sdr.tx_cyclic_buffer = sdr.rx_lo, True
+        sdr.tx(WAVEFORM)
+        assert sdr.rx().std() == pytest.approx(500, rel=0.01)  # automatic gain
+        sdr.gain_control_mode_chan0, sdr.rx_hardwaregain_chan0 = "manual", 40
+        unit.apply(random_patterns(unit)[0])
+        first, *later = (fit_pilot(sdr.rx()[None]).gains[0] for _ in range(4))
+        assert [abs(gain / first - 1) < 0.01 for gain in later] == [True, True, False]  # stale
+        sdr.rx_destroy_buffer()
+        sdr.tx_destroy_buffer()
+        sdr.close()
