@@ -1,0 +1,113 @@
+"""The `surface` and `receiver` sections, with the flags that override them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from importlib.metadata import entry_points
+from typing import Any, Literal
+
+from pydantic import BaseModel, ValidationError
+
+from otadiag.config.conversion import convert
+from otadiag.config.node import Node, fold, suggest
+from otadiag.config.validation import explained
+from otadiag.errors import ConfigError
+from otadiag.panel import Panel
+from otadiag.plugin import Driver, Settings
+from otadiag.registry import find_driver
+
+Role = Literal["surface", "receiver"]
+
+DEFAULT_SURFACE = "opensourceris"
+
+
+@dataclass(frozen=True)
+class Device:
+    driver: Driver[Any]
+    settings: Settings
+
+    def open(self, panel: Panel) -> AbstractContextManager[Any]:
+        return self.driver.open(self.settings, panel)
+
+    @property
+    def addresses(self) -> list[str]:
+        """Its own, or those of the boards that it is made of."""
+        return list(_addresses(self.settings))
+
+
+def read_surface(node: Node | None, irs: str | None) -> Device | None:
+    """None if nothing gives its address."""
+    section = _as_section(node or Node({}))
+    driver = section.get("driver") or Node(DEFAULT_SURFACE)
+    return _device("surface", driver, section, None if irs is None else Node(irs, name="--irs"))
+
+
+def read_receiver(node: Node | None, flags: Mapping[str, str]) -> Device | None:
+    """`flags` has at most one address, by its driver's name. None if nothing gives an address."""
+    section = _as_section(node or Node({}))
+    driver = section.get("driver")
+    for kind, address in flags.items():
+        if driver and not driver.says(kind):
+            # A misspelt driver must not pass for another kind, or its power ceiling would be lost.
+            _find("receiver", driver)
+            section = Node({})
+        return _device("receiver", Node(kind), section, Node(address, name=f"--{kind}"))
+    if node is None:
+        return None
+    if driver is None:
+        raise node.error("'driver' is missing; add `driver: vna` or `driver: pluto`")
+    return _device("receiver", driver, section, None)
+
+
+def _as_section(node: Node) -> Node:
+    if isinstance(node.value, list):
+        raise node.error("give one device, with its `driver` and `address` indented below")
+    if isinstance(node.value, str):
+        return replace(node, value={"driver": node})
+    if not node.get("driver"):
+        for key, child in node.entries.items():
+            if (mend := suggest(key, ["driver"])).endswith("?"):
+                raise child.error(f"there is no such setting here. {mend}")
+    return node
+
+
+def _find(role: Role, name: Node) -> Driver[Any]:
+    if not isinstance(name.value, str):
+        raise name.error("give the driver's name")
+    try:
+        return find_driver(role, name.value)
+    except ConfigError as error:
+        names = [entry.name for entry in entry_points(group=f"otadiag.{role}s")]
+        mend = suggest(name.value, names)
+        misspelt = name.value.lower() not in map(str.lower, names) and mend.endswith("?")
+        raise name.error(f"{error} {mend}" if misspelt else str(error)) from error
+
+
+def _device(role: Role, name: Node, section: Node, address: Node | None) -> Device | None:
+    driver = _find(role, name)
+    replaced = ("driver", "address") if address else ("driver",)
+    entries = {key: node for key, node in section.entries.items() if fold(key) not in replaced}
+    if address:
+        if not str(address.value).strip():
+            raise address.error("the address is empty; give one")
+        entries["address"] = address
+    section = replace(section, value=entries)
+    try:
+        return Device(driver, driver.settings.model_validate(convert(section, driver.settings)))
+    except ValidationError as error:
+        faults = [e for e in error.errors() if (e["type"], e["loc"]) != ("missing", ("address",))]
+        if faults:
+            raise explained(section, faults) from error
+        return None
+
+
+def _addresses(value: object) -> Iterator[str]:
+    if isinstance(value, BaseModel | Mapping):
+        for key, child in dict(value).items():
+            if key == "address" and isinstance(child, str):
+                yield from filter(None, [child])
+            else:
+                yield from _addresses(child)
+    elif isinstance(value, list | tuple):
+        for child in value:
+            yield from _addresses(child)

@@ -1,0 +1,158 @@
+"""From a bench file and flags to a `Setup`."""
+
+import sys
+from contextlib import AbstractContextManager
+from os import PathLike
+from pathlib import Path
+from typing import Annotated
+
+import structlog
+from pydantic import BeforeValidator
+
+from otadiag import units
+from otadiag.bench import Bench
+from otadiag.config.calibration_section import CalibrationSource, default_source, read_calibration
+from otadiag.config.devices import read_receiver, read_surface
+from otadiag.config.document import read_document
+from otadiag.config.fields import Part
+from otadiag.config.locations import find_bench_file
+from otadiag.config.node import Node
+from otadiag.config.panel_section import PRESET, read_panel
+from otadiag.config.setup import Setup
+from otadiag.config.simulator_section import built_in_simulation, read_simulation
+from otadiag.config.validation import read
+from otadiag.errors import UsageError
+from otadiag.plugin import Settings
+
+FORMAT = 1
+FREQUENCY_RANGE = (10e6, 10e12)
+MAX_SETTLING_TIME = 60.0
+HARDWARE_SETTLING_TIME = 0.0
+
+
+def read_frequency(written: object) -> float:
+    frequency = units.parse(units.FREQUENCY, written)
+    if not FREQUENCY_RANGE[0] <= frequency <= FREQUENCY_RANGE[1]:
+        raise UsageError(
+            f"{frequency:.9g} Hz is outside 10 MHz to 10 THz; give the unit, like 5.53 GHz"
+        )
+    return frequency
+
+
+def _settling_time(written: object) -> float:
+    seconds = units.parse(units.DURATION.needing_unit(), written)
+    if not 0 <= seconds <= MAX_SETTLING_TIME:
+        raise UsageError(f"give a time from 0 to {MAX_SETTLING_TIME:g} s, like 2 ms")
+    return seconds
+
+
+class BenchFile(Settings):
+    format: int = FORMAT
+    frequency: Annotated[float, BeforeValidator(read_frequency)] | None = None
+    settling_time: Annotated[float, BeforeValidator(_settling_time)] | None = None
+    panel: Part | None = None
+    surface: Part | None = None
+    receiver: Part | None = None
+    calibration: Part | None = None
+    simulator: Part | None = None
+
+
+def open_bench(path: str | PathLike[str], *, seed: int = 0) -> AbstractContextManager[Bench]:
+    """The bench that a file describes, locked and open until the `with` block ends.
+
+    `seed` draws the unit and its faults, if the bench is simulated.
+    """
+    return load_setup(path, seed=seed).open()
+
+
+def load_setup(
+    bench: str | PathLike[str] | None = None,
+    *,
+    sim: bool = False,
+    irs: str | None = None,
+    vna: str | None = None,
+    pluto: str | None = None,
+    seed: int = 0,
+) -> Setup:
+    """The arguments are the command line's flags, which override the bench file."""
+    given = {"bench": bench, "irs": irs, "vna": vna, "pluto": pluto}
+    flags = {name: str(value) for name, value in given.items() if value is not None}
+    if seed < 0:
+        raise UsageError(f"seed is {seed}; give a whole number from 0 up.")
+    if "vna" in flags and "pluto" in flags:
+        raise UsageError("--vna and --pluto each name the receiver. Give one of them.")
+    if sim:
+        if flags:
+            raise UsageError(
+                f"--sim is the built-in simulated bench, so it does not go with {_listed(flags)}. "
+                "Leave one of them out."
+            )
+        simulation = built_in_simulation()
+        return Setup(panel=simulation.scene.panel, simulation=simulation, seed=seed)
+    path = Path(flags.pop("bench")) if "bench" in flags else find_bench_file()
+    setup = build_setup(read_document(path) if path else Node({}), flags, seed)
+    for warning in setup.warnings:
+        _warn(warning)
+    return setup
+
+
+def build_setup(root: Node, addresses: dict[str, str], seed: int = 0) -> Setup:
+    """`addresses` has those that flags gave, by the flag's name."""
+    file = _read_top_level(root)
+    warnings: list[str] = []
+    place = root.at("frequency")
+    panel_node = file.panel or Node(PRESET, place.file, place.line, place.name)
+    panel = read_panel(panel_node, file.frequency, warnings)
+    simulation = surface = receiver = None
+    if file.simulator:
+        if hardware := file.surface or file.receiver:
+            raise hardware.error("a bench has devices or a `simulator`, not both; remove one")
+        if addresses:
+            raise file.simulator.error(
+                f"this bench is simulated, so it does not go with {_listed(addresses)}. Name a "
+                "bench file for the hardware with --bench, or write one with `otadiag init`"
+            )
+        simulation = read_simulation(file.simulator, panel)
+        panel = simulation.scene.panel
+    else:
+        surface = read_surface(file.surface, addresses.get("irs"))
+        receiver = read_receiver(file.receiver, {k: v for k, v in addresses.items() if k != "irs"})
+    if file.calibration:
+        source = read_calibration(file.calibration, panel, simulation.scene if simulation else None)
+    else:
+        source = default_source(root.file) if root.file else CalibrationSource()
+    usual_settling_time = 0.0 if simulation else HARDWARE_SETTLING_TIME
+    return Setup(
+        panel=panel,
+        path=root.file,
+        settling_time=usual_settling_time if file.settling_time is None else file.settling_time,
+        surface=surface,
+        receiver=receiver,
+        simulation=simulation,
+        calibration_source=source,
+        seed=seed,
+        warnings=tuple(warnings),
+    )
+
+
+def _read_top_level(root: Node) -> BenchFile:
+    if not isinstance(root.value, dict):
+        raise root.error(
+            "this is not a bench file, which has lines like `frequency: 5.53 GHz`, with a space "
+            "after each colon. `otadiag init` writes one"
+        )
+    # First, since a later format may have keys that would be called misspelt.
+    version = root.get("format")
+    if version and not (version.says(f"{FORMAT}") or version.says(f"{FORMAT}.0")):
+        raise version.error(f"this otadiag reads format {FORMAT}; upgrade it to read a later one")
+    return read(root, BenchFile)
+
+
+def _listed(flags: dict[str, str]) -> str:
+    return " and ".join(f"--{name}" for name in flags)
+
+
+def _warn(message: str) -> None:
+    # Left to itself, structlog would print to a script's standard output.
+    fallback = None if structlog.is_configured() else structlog.PrintLogger(sys.stderr)
+    structlog.wrap_logger(fallback).warning(message)

@@ -1,0 +1,122 @@
+"""A bench as described: all that is needed to open it."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from otadiag.bench import Bench, Receiver, Surface, Transmitter
+from otadiag.calibration import Calibration
+from otadiag.config.calibration_section import CalibrationSource
+from otadiag.config.devices import Device
+from otadiag.config.lock import locked
+from otadiag.config.simulator_section import Simulation
+from otadiag.errors import UsageError
+from otadiag.panel import Panel
+from otadiag.sim.faults import Faults
+from otadiag.sim.unit import SimulatedUnit
+
+KNOWN_GOOD_SERIAL = 0
+UNITS_PER_SEED = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """Making one touches no device."""
+
+    panel: Panel
+    path: Path | None = None
+    settling_time: float = 0.0
+    surface: Device | None = None
+    receiver: Device | None = None
+    simulation: Simulation | None = None
+    calibration_source: CalibrationSource = field(default_factory=CalibrationSource)
+    seed: int = 0
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def simulated(self) -> bool:
+        return self.simulation is not None
+
+    @property
+    def has_receiver(self) -> bool:
+        return self.simulated or self.receiver is not None
+
+    @property
+    def calibration_path(self) -> Path | None:
+        """Where a measured calibration belongs, if `calibration()` would find it there."""
+        return self.calibration_source.path
+
+    def calibration(self) -> Calibration | None:
+        """The bench's own."""
+        return self.calibration_source.load()
+
+    @contextmanager
+    def open(self, *, known_good: bool = False) -> Iterator[Bench]:
+        """The whole bench, locked. `known_good` mounts a simulated unit that has no faults."""
+        if self.simulated:
+            unit = self.simulated_unit(KNOWN_GOOD_SERIAL, Faults()) if known_good else None
+            unit = unit or self.simulated_unit()
+            yield self.bench(unit, unit)
+            return
+        self._require_devices("surface", "receiver")
+        with self.lock(), self.open_surface() as surface, self.open_receiver() as receiver:
+            yield self.bench(surface, receiver)
+
+    def lock(self) -> AbstractContextManager[None]:
+        devices = [device for device in (self.surface, self.receiver) if device]
+        return locked(address for device in devices for address in device.addresses)
+
+    def open_surface(self) -> AbstractContextManager[Any]:
+        self._require_devices("surface")
+        return self.surface.open(self.panel) if self.surface else nullcontext(self._mounted_unit)
+
+    def open_receiver(self) -> AbstractContextManager[Any]:
+        self._require_devices("receiver")
+        return self.receiver.open(self.panel) if self.receiver else nullcontext(self._mounted_unit)
+
+    def bench(self, surface: Surface, receiver: Receiver) -> Bench:
+        if isinstance(surface, SimulatedUnit):
+            receiver = surface  # each simulated unit brings its chamber with it
+        return Bench(
+            self.panel,
+            surface,
+            receiver,
+            transmitter=_as_transmitter(receiver),
+            settling_time=self.settling_time,
+            simulated=self.simulated,
+        )
+
+    def simulated_unit(self, serial: int = 1, faults: Faults | str | None = None) -> SimulatedUnit:
+        """A unit of this seed's batch, with the bench file's faults unless given others."""
+        if self.simulation is None:
+            raise UsageError("This bench is not simulated. Use --sim, or a `simulator` section.")
+        return self.simulation.unit(self.seed * UNITS_PER_SEED + serial, faults)
+
+    @cached_property
+    def _mounted_unit(self) -> SimulatedUnit:
+        return self.simulated_unit()
+
+    def _require_devices(self, *roles: str) -> None:
+        missing = [role for role in roles if getattr(self, role) is None]
+        if self.simulated or not missing:
+            return
+        flags = {"surface": "--irs PORT", "receiver": "--vna RESOURCE or --pluto URI"}
+        names = " and no ".join("board" if role == "surface" else role for role in missing)
+        sections = " and ".join(f"`{role}`" for role in missing)
+        in_file = (
+            f"add an `address` under {sections} in {self.path}"
+            if self.path
+            else "write a bench file with `otadiag init`"
+        )
+        raise UsageError(
+            f"No {names} is named. Give {', and '.join(flags[role] for role in missing)}, "
+            f"or {in_file}. To try otadiag without hardware, use --sim."
+        )
+
+
+def _as_transmitter(receiver: Any) -> Transmitter | None:
+    switches_rf = hasattr(receiver, "rf_on") and hasattr(receiver, "rf_off")
+    return receiver if switches_rf else None
