@@ -1,0 +1,1 @@
+"""Surface drivers: boards on a serial port or a socket."""

@@ -1,0 +1,123 @@
+"""Any board that takes a whole pattern in one frame, as the bench file describes it."""
+
+import re
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from pydantic import Field
+
+from otadiag.arrays import Pattern
+from otadiag.bench import Identity
+from otadiag.errors import TransientError
+from otadiag.panel import Panel
+from otadiag.plugin import Driver, Duration
+from otadiag_drivers.boards.frame import Bytes, FrameCodec, FrameFormat, as_bytes
+from otadiag_drivers.boards.link import Link, LinkSettings
+
+_NEVER = b"(?!)"
+
+
+class ControllerSettings(LinkSettings):
+    ack: Bytes | None = Field(None, min_length=1)
+    """How the reply to a frame begins, if there is one."""
+    banner: Bytes | None = Field(None, min_length=1)
+    """What the board says once it has started."""
+    startup_time: Duration = Field(0.0, ge=0, le=600)
+    """For a board that resets when its port opens. Its banner ends the wait early."""
+
+
+class FrameSettings(ControllerSettings, FrameFormat):
+    pass
+
+
+class Controller:
+    """The far end of one connection, which may drive several tiles."""
+
+    def __init__(self, settings: ControllerSettings) -> None:
+        self.settings = settings
+        # Only at the start of a line, or "NOK" would pass for "OK".
+        ack = rb"(?:\A|[\r\n])" + re.escape(as_bytes(settings.ack)) if settings.ack else _NEVER
+        banner = re.escape(as_bytes(settings.banner)) if settings.banner else _NEVER
+        self._banner = re.compile(banner)
+        self._reply = re.compile(b"(?P<banner>%s)|%s" % (banner, ack))
+        self._ack_owed = self._started = False
+        self._link = Link(settings)
+
+    def close(self) -> None:
+        self._link.close()
+
+    def send(self, frame: bytes) -> None:
+        """Return once the frame is latched, or without an `ack`, once it has left the wire."""
+        link = self._link
+        self._start()
+        self.check_silence()
+        if not self.settings.ack:
+            link.send(frame)
+            time.sleep(link.wire_time(frame))
+            return
+        in_doubt, self._ack_owed = self._ack_owed, True
+        link.send(frame)
+        allowed = self.settings.timeout + link.wire_time(frame)
+        if not self._acknowledged(allowed):
+            link.close()  # so the board forgets a half frame, and a late reply has nowhere to go
+            raise TransientError(
+                f"{link.name} did not acknowledge the pattern with {self.settings.ack!r}. Check "
+                "its cable, and the frame, baud_rate and startup_time in the bench file."
+            )
+        if in_doubt:  # that may have been the earlier frame's, and then this one's is to come
+            self._acknowledged(allowed)
+        self._ack_owed = False
+
+    def check_silence(self) -> None:
+        """A banner or an acknowledgement that nobody asked for means the pattern is in doubt."""
+        unasked = self._reply.search(self._link.take_waiting())
+        if unasked and unasked["banner"]:
+            raise self._restarted()
+        if unasked and not self._ack_owed:
+            self._ack_owed = True
+            raise TransientError(f"{self._link.name} acknowledged out of turn.")
+
+    def _start(self) -> None:
+        if not self._link.is_open:
+            self._started = False
+            self._link.reopen()
+        if not self._started and self.settings.startup_time:
+            self._link.read_through(self._banner, self.settings.startup_time)
+        self._started = True
+
+    def _acknowledged(self, seconds: float) -> bool:
+        reply = self._link.read_through(self._reply, seconds)
+        if reply and reply["banner"]:
+            raise self._restarted()
+        return reply is not None
+
+    def _restarted(self) -> TransientError:
+        return TransientError(f"{self._link.name} restarted. Check its supply.")
+
+
+class FramedBoard:
+    def __init__(self, controller: Controller, codec: FrameCodec) -> None:
+        self._controller, self._codec = controller, codec
+        self._frame = b""
+        self.identity = Identity("framed board", address=controller.settings.address)
+
+    def apply(self, states: Pattern) -> None:
+        self._frame = self._codec.encode(states)
+        self._controller.send(self._frame)
+
+    def verify(self) -> None:
+        """There is no read-back, but a board that is starting up can't acknowledge a repeat."""
+        self._controller.check_silence()
+        if self._frame and self._controller.settings.ack:
+            self._controller.send(self._frame)
+
+
+@contextmanager
+def open_board(settings: FrameSettings, panel: Panel) -> Iterator[FramedBoard]:
+    codec = FrameCodec(settings, panel)
+    with closing(Controller(settings)) as controller:
+        yield FramedBoard(controller, codec)
+
+
+DRIVER = Driver(FrameSettings, open_board)

@@ -1,0 +1,170 @@
+"""One panel made of several boards, each with any surface driver."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
+
+from otadiag.arrays import Pattern
+from otadiag.bench import Identity, Surface, identity_of
+from otadiag.errors import ConfigError, TransientError, UsageError
+from otadiag.limits import MAX_SIDE
+from otadiag.panel import Panel, elements_of
+from otadiag.plugin import Driver, Settings
+from otadiag.registry import find_driver
+from otadiag_drivers.boards.frame import FrameCodec
+from otadiag_drivers.boards.framed import Controller, ControllerSettings, FramedBoard, FrameSettings
+from otadiag_drivers.boards.states import checked_states
+
+
+class Tile(Settings):
+    """Where a board lies in the panel, seen from the front. Its other keys are its driver's."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: str
+    column: int = Field(ge=1, le=MAX_SIDE)
+    row: int = Field(ge=1, le=MAX_SIDE)
+    columns: int = Field(ge=1, le=MAX_SIDE)
+    rows: int = Field(ge=1, le=MAX_SIDE)
+    turn: Literal[0, 90, 180, 270] = 0
+    """Degrees clockwise by which the board is mounted."""
+
+    @cached_property
+    def settings(self) -> Settings:
+        settings: Settings = find_driver("surface", self.driver).settings(**self.model_extra or {})
+        return settings
+
+    @model_validator(mode="after")
+    def _suits_its_driver(self) -> Self:
+        assert self.settings
+        return self
+
+    @property
+    def area(self) -> tuple[slice, slice]:
+        top, left = self.row - 1, self.column - 1
+        return slice(top, top + self.rows), slice(left, left + self.columns)
+
+    def share_of(self, states: Pattern) -> Pattern:
+        """The tile's part of a pattern, as the board itself counts."""
+        return np.rot90(states[self.area], self.turn // 90)
+
+
+class TilesSettings(Settings):
+    address: str | None = None
+    """For the tiles that name none."""
+    each: dict[str, Any] = Field(default_factory=dict)
+    """Keys that the tiles have in common."""
+    tiles: tuple[Tile, ...] = Field(min_length=1)
+
+    @field_validator("tiles", mode="before")
+    @classmethod
+    def _with_common_keys(cls, tiles: object, so_far: ValidationInfo) -> object:
+        if not isinstance(tiles, list | tuple):
+            return tiles
+        address = so_far.data.get("address")
+        common = so_far.data.get("each", {}) | ({"address": address} if address else {})
+        if address and all(isinstance(tile, dict) and "address" in tile for tile in tiles):
+            raise UsageError(f"each tile has its own address, so {address} is unused; leave it out")
+        return [common | tile if isinstance(tile, dict) else tile for tile in tiles]
+
+    @model_validator(mode="after")
+    def _are_told_apart(self) -> Self:
+        boards = [tile.settings for tile in self.tiles]
+        for number, board in enumerate(boards, 1):
+            if (first := boards.index(board) + 1) != number:
+                raise UsageError(
+                    f"tiles {first} and {number} are the same board; give each its own address, "
+                    "or its own prefix"
+                )
+        return self
+
+
+class TiledSurface:
+    def __init__(self, panel: Panel, parts: Sequence[tuple[Tile, Surface]]) -> None:
+        self._panel, self._parts = panel, parts
+        self.identity = Identity(
+            f"{len(parts)} tiles",
+            details={
+                f"column {tile.column}, row {tile.row}": _described(identity_of(board))
+                for tile, board in parts
+            },
+        )
+        self._supplies = [b.supply_voltage for _, b in parts if hasattr(b, "supply_voltage")]
+        if self._supplies:
+            self.supply_voltage = self._lowest_supply
+
+    def apply(self, states: Pattern) -> None:
+        states = checked_states(states, self._panel)
+        for tile, board in self._parts:
+            board.apply(tile.share_of(states))
+
+    def verify(self) -> None:
+        for tile, board in self._parts:
+            held = board.verify() if hasattr(board, "verify") else None
+            if held is not None and not held:
+                raise TransientError(
+                    f"The tile at column {tile.column}, row {tile.row} lost its pattern."
+                )
+
+    def _lowest_supply(self) -> float:
+        return min(float(supply_voltage()) for supply_voltage in self._supplies)
+
+
+def _described(identity: Identity) -> str:
+    return f"{identity}, serial {identity.serial}" if identity.serial else str(identity)
+
+
+def _check_cover(tiles: Sequence[Tile], panel: Panel) -> None:
+    """An element that no board drives would be reported as stuck."""
+    cover = np.zeros(panel.shape, int)
+    for number, tile in enumerate(tiles, 1):
+        if cover[tile.area].shape != (tile.rows, tile.columns):
+            raise ConfigError(
+                f"Tile {number} runs past the edge of the {panel.columns}x{panel.rows} panel. "
+                "Mend its place, or the panel's size."
+            )
+        cover[tile.area] += 1
+    for column, row in elements_of(cover != 1)[:1]:
+        raise ConfigError(
+            f"The element at column {column}, row {row} is on {cover[row - 1, column - 1]} tiles. "
+            "Place the tiles so that they cover the panel once."
+        )
+
+
+def _shared_controller(
+    settings: FrameSettings, controllers: dict[str, Controller], stack: ExitStack
+) -> Controller:
+    if settings.address not in controllers:
+        controllers[settings.address] = stack.enter_context(closing(Controller(settings)))
+    controller = controllers[settings.address]
+    for key in ControllerSettings.model_fields:
+        if getattr(settings, key) != getattr(controller.settings, key):
+            raise ConfigError(f"The tiles at {settings.address} share a port: give them one {key}.")
+    return controller
+
+
+@contextmanager
+def open_tiles(settings: TilesSettings, panel: Panel) -> Iterator[TiledSurface]:
+    _check_cover(settings.tiles, panel)
+    controllers: dict[str, Controller] = {}
+    parts: list[tuple[Tile, Surface]] = []
+    with ExitStack() as stack:
+        for tile in settings.tiles:
+            rows, columns = tile.share_of(np.zeros(panel.shape, int)).shape
+            own_panel = replace(panel, columns=columns, rows=rows, wiring=())
+            if isinstance(tile.settings, FrameSettings):
+                codec = FrameCodec(tile.settings, own_panel)
+                board = FramedBoard(_shared_controller(tile.settings, controllers, stack), codec)
+            else:
+                driver = find_driver("surface", tile.driver)
+                board = stack.enter_context(driver.open(tile.settings, own_panel))
+            parts.append((tile, board))
+        yield TiledSurface(panel, parts)
+
+
+DRIVER = Driver(TilesSettings, open_tiles)

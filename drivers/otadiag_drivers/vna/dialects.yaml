@@ -1,0 +1,99 @@
+# Each family's commands, in the form that `commands:` takes in a bench file.
+# docs/hardware.md explains the keys and names the sources.
+
+keysight-pna:
+  idn: ["keysight*,n52*", "agilent*,n52*", "agilent*,e836*", "keysight*,[pm]50*",
+        "keysight*,[pm]93*", "keysight*,e5080*"]
+  rf_on: OUTP ON
+  rf_off: OUTP OFF
+  settings:
+    - SENS1:CORR:STAT
+    - CALC1:PAR:SEL
+    - FORM ASC,0
+    - TRIG:SOUR IMM
+    - SENS1:SWE:MODE HOLD
+    - SENS1:AVER:STAT OFF
+    - SENS1:SWE:TYPE CW
+    - SENS1:FREQ:CW {frequency}
+    - SENS1:SWE:POIN {points}
+    - SENS1:BWID {bandwidth}
+    - SOUR1:POW{transmit_port} {power}
+  list_traces: CALC1:PAR:CAT:EXT?
+  add_trace: CALC1:PAR:EXT '{trace}','{parameter}'
+  remove_trace: CALC1:PAR:DEL '{trace}'
+  sweep_time: SENS1:SWE:TIME?
+  sweep: SENS1:SWE:MODE SING;*OPC?
+  read: ["CALC1:PAR:SEL '{trace}'", "CALC1:DATA? SDATA"]
+
+rohde-schwarz:
+  idn: ["rohde?schwarz,z[nv]*"]
+  rf_on: OUTP1 ON
+  rf_off: OUTP1 OFF
+  settings:
+    - SENS1:CORR:STAT
+    - CALC1:PAR:SEL
+    - FORM ASC,0
+    - TRIG1:SEQ:SOUR IMM
+    - INIT1:CONT OFF
+    - SENS1:SWE:COUN 1
+    - SENS1:AVER:STAT OFF
+    - SENS1:SWE:TYPE POIN
+    - SENS1:FREQ:CW {frequency}
+    - SENS1:SWE:POIN {points}
+    - SENS1:BWID {bandwidth}
+    - SOUR1:POW {power}
+  list_traces: CALC1:PAR:CAT?
+  add_trace: CALC1:PAR:SDEF '{trace}','{parameter}'
+  remove_trace: CALC1:PAR:DEL '{trace}'
+  sweep_time: SENS1:SWE:TIME?
+  sweep: INIT1:IMM;*OPC?
+  read: ["CALC1:PAR:SEL '{trace}'", "CALC1:DATA? SDAT"]
+
+keysight-ena: &ena
+  idn: ["keysight*,e50[67]*", "agilent*,e50[67]*"]
+  rf_on: OUTP ON
+  rf_off: OUTP OFF
+  settings:
+    - SENS1:CORR:STAT
+    - CALC1:PAR:COUN  # restoring it removes our traces
+    - FORM:DATA ASC
+    - TRIG:SOUR BUS
+    - INIT1:CONT ON
+    - SENS1:AVER:STAT OFF
+    - SENS1:SWE:TYPE LIN
+    - SENS1:FREQ:STAR {frequency}
+    - SENS1:FREQ:STOP {stop_frequency}
+    - SENS1:SWE:POIN {points}
+    - SENS1:BWID {bandwidth}
+    - SOUR1:POW {power}
+  count_traces: CALC1:PAR:COUN?
+  add_trace: ["CALC1:PAR:COUN {number}", "CALC1:PAR{number}:DEF {parameter}"]
+  sweep_time: SENS1:SWE:TIME?
+  sweep: TRIG:SING;*OPC?
+  read: ["CALC1:PAR{number}:SEL", "CALC1:DATA:SDAT?"]
+
+copper-mountain:
+  <<: *ena
+  idn: ["cmt,*"]
+  sweep_time: []
+
+librevna:
+  idn: ["librevna,*"]
+  offline: {query: "DEV:CONN?", reply: Not connected}
+  error: "*ESR?"
+  rf_off: VNA:ACQ:STOP  # it has no RF switch, and transmits only while it sweeps
+  prepare: [DEV:MODE VNA, VNA:ACQ:STOP]
+  settings:
+    - VNA:SWEEP FREQUENCY
+    - VNA:ACQ:AVG 1
+    - VNA:FREQ:START {frequency}
+    - VNA:FREQ:STOP {frequency}
+    - VNA:ACQ:POINTS {points}
+    - VNA:ACQ:IFBW {bandwidth}
+    - VNA:STIM:LVL {power}
+  list_traces: VNA:TRAC:LIST?
+  add_trace: ["VNA:TRAC:NEW {trace}", "VNA:TRAC:PARAM {trace} {parameter}"]
+  remove_trace: VNA:TRAC:DEL {trace}
+  sweep: VNA:ACQ:STOP;:VNA:ACQ:SINGLE TRUE;*OPC?
+  read: VNA:TRAC:DATA? {trace}
+  numbers_a_point: 3
