@@ -77,7 +77,7 @@ def _mapping(node: Node, options: list[Any]) -> dict[Any, Any]:
 
 def _fields(model: type[BaseModel]) -> dict[str, tuple[str, Any]]:
     """The key that pydantic expects, and its type, for each folded spelling."""
-    fields = {}
+    fields: dict[str, tuple[str, Any]] = {}
     for name, field in model.model_fields.items():
         alias = field.validation_alias
         choices = alias.choices if isinstance(alias, AliasChoices) else [alias or name]

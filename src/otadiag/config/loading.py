@@ -27,7 +27,6 @@ from otadiag.plugin import Settings
 FORMAT = 1
 FREQUENCY_RANGE = (10e6, 10e12)
 MAX_SETTLING_TIME = 60.0
-HARDWARE_SETTLING_TIME = 0.0
 
 
 def read_frequency(written: object) -> float:
@@ -49,7 +48,7 @@ def _settling_time(written: object) -> float:
 class BenchFile(Settings):
     format: int = FORMAT
     frequency: Annotated[float, BeforeValidator(read_frequency)] | None = None
-    settling_time: Annotated[float, BeforeValidator(_settling_time)] | None = None
+    settling_time: Annotated[float, BeforeValidator(_settling_time)] = 0.0
     panel: Part | None = None
     surface: Part | None = None
     receiver: Part | None = None
@@ -79,8 +78,6 @@ def load_setup(
     flags = {name: str(value) for name, value in given.items() if value is not None}
     if seed < 0:
         raise UsageError(f"seed is {seed}; give a whole number from 0 up.")
-    if "vna" in flags and "pluto" in flags:
-        raise UsageError("--vna and --pluto each name the receiver. Give one of them.")
     if sim:
         if flags:
             raise UsageError(
@@ -98,6 +95,8 @@ def load_setup(
 
 def build_setup(root: Node, addresses: dict[str, str], seed: int = 0) -> Setup:
     """`addresses` has those that flags gave, by the flag's name."""
+    if "vna" in addresses and "pluto" in addresses:
+        raise UsageError("--vna and --pluto each name the receiver. Give one of them.")
     file = _read_top_level(root)
     warnings: list[str] = []
     place = root.at("frequency")
@@ -121,11 +120,10 @@ def build_setup(root: Node, addresses: dict[str, str], seed: int = 0) -> Setup:
         source = read_calibration(file.calibration, panel, simulation.scene if simulation else None)
     else:
         source = default_source(root.file) if root.file else CalibrationSource()
-    usual_settling_time = 0.0 if simulation else HARDWARE_SETTLING_TIME
     return Setup(
         panel=panel,
         path=root.file,
-        settling_time=usual_settling_time if file.settling_time is None else file.settling_time,
+        settling_time=file.settling_time,
         surface=surface,
         receiver=receiver,
         simulation=simulation,
@@ -133,6 +131,11 @@ def build_setup(root: Node, addresses: dict[str, str], seed: int = 0) -> Setup:
         seed=seed,
         warnings=tuple(warnings),
     )
+
+
+def check_addresses(addresses: dict[str, str]) -> None:
+    """Refuse what the drivers would, without touching a device."""
+    build_setup(Node({}), addresses)
 
 
 def _read_top_level(root: Node) -> BenchFile:

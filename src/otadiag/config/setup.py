@@ -1,7 +1,7 @@
 """A bench as described: all that is needed to open it."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,7 @@ from otadiag.config.calibration_section import CalibrationSource
 from otadiag.config.devices import Device
 from otadiag.config.lock import locked
 from otadiag.config.simulator_section import Simulation
-from otadiag.errors import UsageError
+from otadiag.errors import BenchError, OtadiagError, UsageError
 from otadiag.panel import Panel
 from otadiag.sim.faults import Faults
 from otadiag.sim.unit import SimulatedUnit
@@ -57,13 +57,21 @@ class Setup:
     def open(self, *, known_good: bool = False) -> Iterator[Bench]:
         """The whole bench, locked. `known_good` mounts a simulated unit that has no faults."""
         if self.simulated:
-            unit = self.simulated_unit(KNOWN_GOOD_SERIAL, Faults()) if known_good else None
-            unit = unit or self.simulated_unit()
+            serial, faults = (KNOWN_GOOD_SERIAL, Faults()) if known_good else (1, None)
+            unit = self.simulated_unit(serial, faults)
             yield self.bench(unit, unit)
             return
         self._require_devices("surface", "receiver")
-        with self.lock(), self.open_surface() as surface, self.open_receiver() as receiver:
-            yield self.bench(surface, receiver)
+        with ExitStack() as opened:
+            opened.enter_context(self.lock())
+            try:
+                surface = opened.enter_context(self.open_surface())
+            except BenchError:
+                # An analyser may have been left transmitting, and closing it turns RF off.
+                with suppress(OtadiagError), self.open_receiver():
+                    pass
+                raise
+            yield self.bench(surface, opened.enter_context(self.open_receiver()))
 
     def lock(self) -> AbstractContextManager[None]:
         devices = [device for device in (self.surface, self.receiver) if device]
