@@ -49,8 +49,9 @@ class Model:
         self.main_responses: Complex = modes[0] @ heard
         """[element]: half of each swing, as the best single combination of antennas hears it."""
         self._combiner = modes[:MAX_OUTPUTS] if len(modes) > MAX_OUTPUTS else np.eye(len(modes))
-        self._responses = self._combiner @ heard
-        self.outputs = len(self._responses)
+        self.responses: Complex = self._combiner @ heard
+        """[output, element]: half of each swing. An output is an antenna, unless there are many."""
+        self.outputs = len(self.responses)
 
         floor = NOISE_FLOOR * power(self.main_responses).sum()
         self._noise = (calibration.noise_power + floor) * np.eye(self.outputs)
@@ -69,20 +70,22 @@ class Model:
         """Take the first slot, which the later ones are compared with."""
         self._first_signs, self._first_reading = signs, reading
         self._first_coupling = self._coupling(signs[None])
-        self._errors = self._errors_of(signs[None], self._swings_of(signs[None]))[0, :0]
+        self._conjugate_errors = self._errors_of(signs[None], self._swings_of(signs[None]))[0, :0]
 
     def forecast(self, signs: Real) -> Forecast:
         """For patterns [pattern, element] of ±1."""
         swings = self._swings_of(signs)
         errors = self._errors_of(signs, swings)
         slots = len(self.residuals) // self.outputs
-        with_earlier = np.concatenate(errors) @ self._errors.conj().T
+        flat_errors = errors.reshape(len(signs) * self.outputs, errors.shape[2])
+        with_earlier = flat_errors @ self._conjugate_errors.T
         with_earlier = with_earlier.reshape(len(signs), self.outputs, len(self.residuals))
         with_earlier = with_earlier * np.tile(self._likeness, slots) + np.tile(self._noise, slots)
         regression = with_earlier @ self._whitener.conj().T
         covariance = errors @ errors.conj().mT * self._likeness + 2 * self._noise
         covariance -= regression @ regression.conj().mT
-        return Forecast(swings, errors, regression, np.linalg.inv(np.linalg.cholesky(covariance)))
+        whitener = np.linalg.inv(np.linalg.cholesky(covariance)).astype(complex, copy=False)
+        return Forecast(swings, errors, regression, whitener)
 
     def add(self, signs: Real, reading: Reading) -> None:
         """Take a slot. It appends `outputs` residuals, and leaves the earlier ones as they were."""
@@ -97,19 +100,19 @@ class Model:
 
         self.residuals = np.concatenate([self.residuals, residual])
         self.signatures = np.concatenate([self.signatures, signature], axis=2)
-        self._errors = np.concatenate([self._errors, forecast.errors[0]])
+        self._conjugate_errors = np.vstack([self._conjugate_errors, forecast.errors[0].conj()])
         new_rows = np.hstack([-whitener @ regression @ self._whitener, whitener])
         earlier_rows = np.hstack([self._whitener, np.zeros(regression.T.shape)])
         self._whitener = np.vstack([earlier_rows, new_rows])
 
     def _swings_of(self, signs: Real) -> Complex:
-        swings: Complex = (signs - self._first_signs)[:, None] * self._responses
+        swings: Complex = (signs - self._first_signs)[:, None] * self.responses
         return swings
 
     def _errors_of(self, signs: Real, swings: Complex) -> Complex:
-        causes = [self._coupling(signs) - self._first_coupling]
+        causes: list[Complex] = [self._coupling(signs) - self._first_coupling]
         if self._tolerance:
-            causes += [self._tolerance * swings, swings @ self._smooth_errors]
+            causes += [swings * self._tolerance, swings @ self._smooth_errors]
         return np.concatenate(causes, axis=2)
 
     def _coupling(self, signs: Real) -> Complex:
@@ -133,5 +136,5 @@ class Model:
         ).reshape(len(signs), len(NEIGHBOURS), -1)
         falloff = 1 / np.square(NEIGHBOURS).sum(axis=1)
         strengths = np.sqrt(self._model_error * falloff / falloff.sum())
-        coupled: Complex = self._responses @ products.mT * strengths
+        coupled: Complex = self.responses @ products.mT * strengths
         return coupled

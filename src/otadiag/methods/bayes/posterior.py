@@ -10,7 +10,8 @@ from otadiag.methods.plan import Rectangle
 
 CONFIDENCE = 0.999
 NEGLIGIBLE = 1e-5  # the most probability that one pruning may throw away
-LONGEST_SHORTLIST = 2**15
+LONGEST_SHORTLIST = 2**14
+PASS_SPACING = 3  # the readings grow by this factor from one pass through all to the next
 FALSE_MISFIT = 1e-4  # the chance that the true rectangle is said not to fit
 
 
@@ -61,7 +62,7 @@ class Posterior:
             )
             self._weigh()
         # A pass through every rectangle is dear, so it is made ever more seldom, and at the end.
-        is_due = len(model.residuals) >= 2 * self._residuals_at_last_pass or self.settled
+        is_due = len(model.residuals) >= PASS_SPACING * self._residuals_at_last_pass or self.settled
         if self._may_have_lost_the_best and is_due:
             assumed_temperature = self._temperature
             self._pass_through_all()

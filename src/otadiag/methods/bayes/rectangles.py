@@ -22,7 +22,8 @@ def count(shape: tuple[int, int]) -> int:
 def log_prior(edges: Integer, shape: tuple[int, int]) -> Real:
     top, bottom, left, right = edges
     faulty = _log_extent_prior(shape[0])[bottom - top] + _log_extent_prior(shape[1])[right - left]
-    return np.where(bottom > top, np.log(1 - HEALTHY_PRIOR) + faulty, np.log(HEALTHY_PRIOR))
+    prior: Real = np.where(bottom > top, np.log(1 - HEALTHY_PRIOR) + faulty, np.log(HEALTHY_PRIOR))
+    return prior
 
 
 def _log_extent_prior(lines: int) -> Real:
@@ -65,7 +66,8 @@ def coverage(edges: Integer, weights: Real, shape: tuple[int, int]) -> Real:
     rows, columns = shape
 
     def corner(row: Integer, column: Integer) -> Real:
-        return np.bincount(row * (columns + 1) + column, weights, (rows + 1) * (columns + 1))
+        places = row * (columns + 1) + column
+        return np.asarray(np.bincount(places, weights, (rows + 1) * (columns + 1)), float)
 
     steps = corner(top, left) - corner(top, right) - corner(bottom, left) + corner(bottom, right)
     total: Real = steps.reshape(rows + 1, -1).cumsum(axis=0).cumsum(axis=1)[:-1, :-1]

@@ -4,12 +4,14 @@ import numpy as np
 
 from otadiag.arrays import Real
 from otadiag.calibration import Calibration
-from otadiag.methods.bayes.design import co_phased, next_pattern
+from otadiag.methods.bayes.design import first_pattern, next_pattern
 from otadiag.methods.bayes.model import Model
 from otadiag.methods.bayes.posterior import Posterior
 from otadiag.methods.plan import Guess, Plan, Request
 
 MAX_SLOTS = 128
+MAX_STORED = 2**22  # slots × outputs × elements, which bounds the memory on a large panel
+LOWEST_CAP = 16
 
 NO_FIT = "No single rectangle explains the readings."
 UNSETTLED = "No rectangle stood out before the search ran out of slots: the signal is too weak."
@@ -22,12 +24,13 @@ def bayes(calibration: Calibration, rng: np.random.Generator) -> Plan[Guess]:
     def request(signs: Real, phase: str, belief: Real | None = None) -> Request:
         return Request(panel.widest_switch.pattern(signs.reshape(panel.shape) > 0), phase, belief)
 
-    signs = co_phased(model.main_responses, np.exp(2j * np.pi * rng.random()))
+    signs = first_pattern(model, rng)
     model.start(signs, (yield request(signs, "0-")))
     signs = -signs
     model.add(signs, (yield request(signs, "0+")))
     posterior.update()
-    for _ in range(2, MAX_SLOTS):
+    cap = np.clip(MAX_STORED // model.responses.size, LOWEST_CAP, MAX_SLOTS)
+    for _ in range(2, cap):
         if posterior.settled:
             break
         signs = next_pattern(model, posterior, signs, rng)
