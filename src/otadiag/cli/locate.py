@@ -1,0 +1,93 @@
+"""otadiag locate"""
+
+import math
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from otadiag.cli import options
+from otadiag.errors import UsageError
+
+BEAT_SECONDS = 0.4
+
+Where = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="COLUMN,ROW... | RECORD",
+        help="Elements, from 1,1 at the top left seen from the front; or a diagnosis's record.",
+        show_default=False,
+    ),
+]
+Blink = Annotated[bool, typer.Option("--blink", help="Blink them instead of holding them on.")]
+Seconds = Annotated[
+    float | None,
+    typer.Option("--seconds", metavar="S", help="End after this long, without waiting for Enter."),
+]
+
+
+def locate(
+    where: Where,
+    bench: options.BenchFile = None,
+    sim: options.Sim = False,
+    irs: options.Irs = None,
+    vna: options.Vna = None,
+    pluto: options.Pluto = None,
+    blink: Blink = False,
+    seconds: Seconds = None,
+) -> None:
+    """Switch chosen elements on, to find them on the board.
+
+    Nothing is transmitted, and no receiver is needed.
+    """
+    from otadiag.config import load_setup
+    from otadiag.doctor.locating import light_up, targets_of
+    from otadiag.doctor.whereabouts import show_whereabouts
+    from otadiag.report.console import make_console
+    from otadiag.report.text import counted
+
+    if seconds is not None and not 0 <= seconds < math.inf:
+        raise UsageError(f"--seconds is {seconds:g}; give a number from 0 up.")
+    setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto)
+    panel, console = setup.panel, make_console()
+    targets = targets_of(where, panel)
+    if not targets.elements:
+        console.print("The record names no defective or suspect element.")
+        return
+    with setup.lock(), setup.open_surface() as surface:
+        show_whereabouts(console, panel, targets)
+        until = "Press Enter to end." if seconds is None else f"It ends after {seconds:g} s."
+        console.print(
+            f"{'Blinking' if blink else 'Holding'} {counted(len(targets.elements), 'element')} "
+            f"on{' the simulated board' if setup.simulated else ''}, with the rest off. {until}"
+        )
+        light_up(
+            panel, surface, panel.mask(targets.elements), blink=blink, carry_on=_timer(seconds)
+        )
+
+
+def _timer(seconds: float | None) -> Callable[[], bool]:
+    """A function that waits one beat, and says whether to carry on."""
+    deadline = math.inf if seconds is None else time.monotonic() + seconds
+    entered = threading.Event()
+
+    def await_enter() -> None:
+        # Unbuffered: a thread left inside sys.stdin would abort the interpreter at exit.
+        with suppress(OSError, ValueError, AttributeError):  # no input is the end of input
+            while os.read(sys.stdin.fileno(), 1) not in (b"", b"\n"):
+                pass
+        entered.set()
+
+    if seconds is None or (sys.stdin and sys.stdin.isatty()):  # leave a script its input
+        threading.Thread(target=await_enter, daemon=True).start()
+
+    def carry_on() -> bool:
+        beat = min(BEAT_SECONDS, max(deadline - time.monotonic(), 0))
+        return not entered.wait(beat) and time.monotonic() < deadline
+
+    return carry_on
