@@ -98,7 +98,7 @@ class Pluto:
         settings, serial = self._settings, link.attributes.get("hw_serial", "")
         self.simulated = serial == EMULATED
         self.identity = Identity(
-            MODEL,
+            f"{MODEL} (emulated)" if self.simulated else MODEL,  # keeps their calibrations apart
             serial=serial,
             firmware=link.attributes.get("fw_version", ""),
             address=settings.address,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import otadiag
 from otadiag.arrays import power
 from otadiag.bench import Bench
 from otadiag.errors import BenchError
@@ -177,7 +178,7 @@ def test_an_unplugged_radio_is_named():
     with (
         PlutoEmulator(unit, {10: "unplug"}) as emulator,
         bench_through(emulator) as bench,
-        pytest.raises(BenchError, match=f"ADALM-Pluto at {emulator.address}"),
+        pytest.raises(BenchError, match=f"ADALM-Pluto.* at {emulator.address}"),
     ):
         play(bench, random_patterns(unit))
 
@@ -210,7 +211,7 @@ def test_the_model_is_the_same_for_any_radio_and_an_emulator_says_what_it_is():
     for chains in (1, 2):
         with PlutoEmulator(quiet_unit(antennas=chains)) as emulator, bench_through(emulator) as b:
             identity = b.receiver.identity
-            assert (identity.model, identity.serial) == ("ADALM-Pluto", "EMULATED")
+            assert (identity.model, identity.serial) == ("ADALM-Pluto (emulated)", "EMULATED")
             assert identity.details["rx_lo"] == "5530000000 Hz"
             assert b.receiver.simulated
 
@@ -258,3 +259,17 @@ def test_the_emulator_has_the_traps_that_the_driver_avoids():
         sdr.rx_destroy_buffer()
         sdr.tx_destroy_buffer()
         sdr.close()
+
+
+def test_a_calibration_serves_in_a_later_run_with_other_gains():
+    scene = lab_scene(2, antennas=2)
+    with (
+        PlutoEmulator(SimulatedUnit(scene, serial=0)) as good,
+        bench_through(good, antennas=2) as b,
+    ):
+        calibration = otadiag.calibrate(b)
+    unit = SimulatedUnit(scene, "3x2")
+    with PlutoEmulator(unit) as emulator, bench_through(emulator, antennas=2, tx_gain=-14) as bench:
+        result = otadiag.diagnose(bench, calibration)
+    assert (result.defective, result.simulated) == (unit.faults.defective, True)
+    assert result.slots < scene.panel.size
