@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from otadiag.arrays import Pattern
 from otadiag.bench import Identity
@@ -25,6 +25,11 @@ class ControllerSettings(LinkSettings):
     """What the board says once it has started."""
     startup_time: Duration = Field(0.0, ge=0, le=600)
     """For a board that resets when its port opens. Its banner ends the wait early."""
+
+    @field_validator("ack", "banner")
+    @classmethod
+    def _none_means_none(cls, text: str | None) -> str | None:
+        return None if text is None or text.lower() == "none" else text
 
 
 class FrameSettings(ControllerSettings, FrameFormat):

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field
 
 from otadiag.errors import BenchError, TransientError
 from otadiag.plugin import Duration, Settings
-from otadiag_drivers.boards.ports import checked_address, open_port
+from otadiag_drivers.boards.ports import Port, checked_address, open_port
 
 COMEBACK_SECONDS = 2.0  # beyond the time-out, for a board to boot or a USB port to reappear
 REOPEN_PAUSE = 0.1
@@ -31,7 +31,7 @@ class Link:
     def __init__(self, settings: LinkSettings) -> None:
         self.settings = settings
         self.name = f"The board at {settings.address}"
-        self._port: serial.SerialBase | None = self._open()
+        self._port: Port | None = self._open()
         self._unread = b""
 
     @property
@@ -88,11 +88,11 @@ class Link:
         self._unread = self._unread[match.end() :]
         return match
 
-    def _open(self) -> serial.SerialBase:
+    def _open(self) -> Port:
         return open_port(self.settings.address, self.settings.baud_rate, self.settings.timeout)
 
     @contextmanager
-    def _in_use(self) -> Iterator[serial.SerialBase]:
+    def _in_use(self) -> Iterator[Port]:
         try:
             if self._port is None:
                 raise serial.PortNotOpenError

@@ -39,7 +39,7 @@ def checked_address(address: str) -> str:
     return address
 
 
-def open_port(address: str, baud_rate: int, timeout: float) -> serial.SerialBase:
+def open_port(address: str, baud_rate: int, timeout: float) -> "Port":
     scheme = address.lower().partition("://")[0]
     device = find_usb_port(address[len(USB) :]) if scheme.startswith(USB) else address
     try:
@@ -140,3 +140,6 @@ class _PromptSocket(protocol_socket.Serial):
         if self.is_open:
             self.is_open = False
             self._socket.close()
+
+
+Port = serial.Serial | _PromptSocket

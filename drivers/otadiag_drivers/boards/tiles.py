@@ -1,10 +1,11 @@
 """One panel made of several boards, each with any surface driver."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
@@ -31,7 +32,7 @@ class Tile(Settings):
     row: int = Field(ge=1, le=MAX_SIDE)
     columns: int = Field(ge=1, le=MAX_SIDE)
     rows: int = Field(ge=1, le=MAX_SIDE)
-    turn: Literal[0, 90, 180, 270] = 0
+    turn: int = Field(0, ge=0, le=270, multiple_of=90)
     """Degrees clockwise by which the board is mounted."""
 
     @cached_property
@@ -41,7 +42,7 @@ class Tile(Settings):
 
     @model_validator(mode="after")
     def _suits_its_driver(self) -> Self:
-        assert self.settings
+        _ = self.settings  # now, so that an error can name the tile's line
         return self
 
     @property
@@ -66,11 +67,15 @@ class TilesSettings(Settings):
     def _with_common_keys(cls, tiles: object, so_far: ValidationInfo) -> object:
         if not isinstance(tiles, list | tuple):
             return tiles
-        address = so_far.data.get("address")
-        common = so_far.data.get("each", {}) | ({"address": address} if address else {})
-        if address and all(isinstance(tile, dict) and "address" in tile for tile in tiles):
-            raise UsageError(f"each tile has its own address, so {address} is unused; leave it out")
-        return [common | tile if isinstance(tile, dict) else tile for tile in tiles]
+        if not all(isinstance(tile, dict) for tile in tiles):
+            raise UsageError("give each tile as a mapping, like {column: 1, row: 1}")
+        common = _respelt(so_far.data.get("each", {}))
+        tiles = [_respelt(tile) for tile in tiles]
+        if address := so_far.data.get("address"):
+            if all("address" in tile for tile in tiles):
+                raise UsageError(f"each tile has its own address, so leave out {address}")
+            common["address"] = address
+        return [common | tile for tile in tiles]
 
     @model_validator(mode="after")
     def _are_told_apart(self) -> Self:
@@ -82,6 +87,11 @@ class TilesSettings(Settings):
                     "or its own prefix"
                 )
         return self
+
+
+def _respelt(keys: dict[str, Any]) -> dict[str, Any]:
+    """As elsewhere in the bench file, a key's case and word separators do not count."""
+    return {re.sub(r"[ -]", "_", str(key).lower()): value for key, value in keys.items()}
 
 
 class TiledSurface:

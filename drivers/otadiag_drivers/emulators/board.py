@@ -1,0 +1,154 @@
+"""Boards that latch their patterns into a simulated unit, and misbehave on cue."""
+
+import re
+import threading
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from io import BufferedReader
+from typing import Literal, get_args
+
+import numpy as np
+
+from otadiag.arrays import Pattern
+from otadiag.sim.unit import SimulatedUnit
+from otadiag_drivers.emulators.server import HOST, LoopbackServer, Send
+
+Mishap = Literal["deaf", "no-ack", "garbled-ack", "noise", "late", "restart", "hang-up", "unplug"]
+MISHAPS: tuple[Mishap, ...] = get_args(Mishap)
+"""A run can outlive all but the last."""
+
+BOOT_SECONDS = 0.53
+MAX_LINE = 2**20
+
+
+class BoardEmulator(LoopbackServer):
+    """`mishaps` maps a frame's number, counted from 1 in `frames`, to what goes wrong with it.
+
+    "late" stalls the board until the host says more. "restart" acknowledges, turns every element
+    off, and is deaf until its banner.
+    """
+
+    ack = banner = b""
+
+    def __init__(
+        self,
+        unit: SimulatedUnit,
+        mishaps: Mapping[int, Mishap] | None = None,
+        *,
+        boot_time: float = BOOT_SECONDS,
+    ) -> None:
+        super().__init__()
+        self.address = f"socket://{HOST}:{self.port}"
+        self.unit, self.mishaps, self.boot_time = unit, dict(mishaps or {}), boot_time
+        self.frames = 0
+        self._plugged, self._booting = True, False
+        self._host: Send = lambda data: None
+        self._processor = threading.RLock()
+
+    def talk(self, rfile: BufferedReader, send: Send) -> None:
+        self._host = send
+        while self._plugged and (message := self.receive(rfile)):
+            with self._processor:
+                states = None if self._booting else self.obey(message, send)
+            if states is not None:
+                self._latch(states, rfile, send)
+
+    def receive(self, rfile: BufferedReader) -> bytes:
+        return rfile.readline(MAX_LINE)
+
+    @abstractmethod
+    def obey(self, message: bytes, send: Send) -> Pattern | None:
+        """The states that a frame asks for. Any other message is answered here, or ignored."""
+
+    def restart(self) -> None:
+        with self._processor:
+            self._booting = True
+            self.unit.apply(np.zeros(self.unit.scene.panel.shape, int))
+        timer = threading.Timer(self.boot_time, self._announce)
+        timer.daemon = True
+        timer.start()
+
+    def _announce(self) -> None:
+        with self._processor, suppress(OSError):
+            self._booting = False
+            self._host(self.banner)
+
+    def _latch(self, states: Pattern, rfile: BufferedReader, send: Send) -> None:
+        self.frames += 1
+        mishap = self.mishaps.get(self.frames)
+        if mishap in ("hang-up", "unplug"):
+            self._plugged = mishap == "hang-up"
+            raise ConnectionAbortedError
+        if mishap == "deaf" or (mishap == "late" and not rfile.peek(1)):
+            return
+        with self._processor:
+            if mishap == "restart":
+                self.restart()
+            else:
+                self.unit.apply(states)
+            garbled = bytes(byte ^ 0x80 for byte in self.ack)
+            replies = {"no-ack": b"", "garbled-ack": garbled, "noise": b"\xf8\0\xfe\n" + self.ack}
+            send(replies.get(str(mishap), self.ack))
+
+
+class OpenSourceRisEmulator(BoardEmulator):
+    """Firmware 1.1, which answers nothing that it does not understand."""
+
+    ack = b"#OK\n"
+    banner = (
+        b"\nOpen Source RIS\nFirmware version: 1.1\nSerial no.:   0\n"
+        b"Row count: 16\nColumn count: 16\n\n#READY!\n"
+    )
+    volts = 9.0
+
+    def obey(self, message: bytes, send: Send) -> Pattern | None:
+        command = message.lower()
+        if re.fullmatch(rb"!0x[0-9a-f]{64}\n", command):
+            rows = [int(command[start : start + 4], 16) for start in range(3, 67, 4)]
+            return np.array([[row >> place & 1 for place in range(15, -1, -1)] for row in rows])
+        if command == b"?pattern\n":
+            words = self.unit.states @ (1 << np.arange(15, -1, -1))
+            send(b"#0X" + b"".join(b"%04X" % word for word in words.tolist()) + b"\n")
+        elif command == b"?serialno\n":
+            send(b"#SerNo:%4d\n" % (self.unit.serial % 1000))
+        elif command == b"?vext\n":
+            send(b"#%05.2f V\n" % self.volts)
+        elif command == b"!reset\n":
+            self.restart()
+        return None
+
+
+class FramedBoardEmulator(BoardEmulator):
+    """A lab's own firmware, which `decode` mimics: it gives a frame's states, or None.
+
+    Frames are lines, unless they have a fixed `length`.
+    """
+
+    def __init__(
+        self,
+        unit: SimulatedUnit,
+        decode: Callable[[bytes], Pattern | None],
+        mishaps: Mapping[int, Mishap] | None = None,
+        *,
+        length: int | None = None,
+        ack: bytes = b"",
+        banner: bytes = b"",
+        resets_on_open: bool = False,
+        boot_time: float = BOOT_SECONDS,
+    ) -> None:
+        super().__init__(unit, mishaps, boot_time=boot_time)
+        self.ack, self.banner = ack, banner
+        self._decode, self._length, self._resets_on_open = decode, length, resets_on_open
+
+    def talk(self, rfile: BufferedReader, send: Send) -> None:
+        if self._resets_on_open:
+            self._host = send
+            self.restart()
+        super().talk(rfile, send)
+
+    def receive(self, rfile: BufferedReader) -> bytes:
+        return rfile.read(self._length) if self._length else super().receive(rfile)
+
+    def obey(self, message: bytes, send: Send) -> Pattern | None:
+        return self._decode(message)
