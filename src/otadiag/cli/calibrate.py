@@ -37,7 +37,7 @@ def calibrate(
         from otadiag import api
         from otadiag.calibration import Calibration
         from otadiag.cli.attempt import attempt
-        from otadiag.cli.deliver import deliver
+        from otadiag.cli.deliver import Delivery
         from otadiag.config import load_setup
         from otadiag.events import Listener, Started
         from otadiag.report.facts import calibration_facts, calibration_summary
@@ -63,10 +63,11 @@ def calibrate(
 
         request = Started(command="calibrate", dut=dut, seed=seed, simulated=sim)
         run = attempt(measure, request, record, stop_if_asked)
-        keys: dict[str, object] = {"calibration": None}
-        sections = []
+        summary, sections = None, []
         for made, path in saved:
-            keys["calibration"] = {"file": str(path), **calibration_summary(made)}
+            summary = {"file": str(path), **calibration_summary(made)}
             facts = [f"{name}: {value}" for name, value in calibration_facts(made).items()]
             sections.append(Section(f"Saved to {printable(path)}", facts))
-        raise typer.Exit(deliver(run, record, json=json, extra_keys=keys, extra_sections=sections))
+        delivery = Delivery(run, record, stop_if_asked, sections)
+        delivery.show(json, calibration=summary)
+        raise typer.Exit(delivery.finish())

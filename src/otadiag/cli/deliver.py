@@ -1,68 +1,93 @@
-"""Hand a run over: its files, then its text or JSON, then its exit code."""
+"""Hand a run over: its files, then its text or JSON, then its errors and exit code."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from rich.text import Text
+
 from otadiag.cli.entry import say_error, trace_if_bug
-from otadiag.errors import ExitCode, explain
+from otadiag.errors import ExitCode, Stopped, explain
 from otadiag.report.console import make_console
 from otadiag.report.findings import Section
+from otadiag.report.junit import render_junit
 from otadiag.report.summary import error_of, exit_code_of, summarise, to_json
 from otadiag.report.terminal import print_run
+from otadiag.report.text import printable
 from otadiag.run import Run
 from otadiag.storage.files import write_atomically
 
 
-def deliver(
-    run: Run,
-    record: Path | None,
-    *,
-    json: bool = False,
-    html: Path | None = None,
-    junit: Path | None = None,
-    extra_keys: Mapping[str, object] | None = None,
-    extra_sections: Iterable[Section] = (),
-) -> ExitCode:
-    """A report that fails stops no other, and the verdict is still shown. Only exit 0 is lost."""
-    files = {"Record": record} if record and os.path.lexists(record) else {}
-    code, error = exit_code_of(run), error_of(run)
-    problems = [(code, error)] if error else []
-    reports: dict[str, tuple[Path | None, Callable[[Run], str]]] = {
-        "Report": (html, _html),
-        "JUnit": (junit, _junit),
-    }
-    for name, (path, render) in reports.items():
-        if path is None:
-            continue
+class Delivery:
+    """`extra` is what the command has to add to the run's own findings."""
+
+    def __init__(
+        self,
+        run: Run,
+        record: Path | None,
+        stop_if_asked: Callable[[], None] = lambda: None,
+        extra: Sequence[Section] = (),
+    ) -> None:
+        self._run, self._extra, self._stop_if_asked = run, extra, stop_if_asked
+        self._files = {"Record": record} if record and os.path.lexists(record) else {}
+        self.exit_code = exit_code_of(run)
+        error = error_of(run)
+        self._problems = [(self.exit_code, error)] if error else []
+
+    def write_reports(self, html: Path | None = None, junit: Path | None = None) -> None:
+        """One that fails stops no other, and the verdict still stands. Only exit 0 is lost."""
+        if html:
+            self._write("Report", html, self._page)
+        if junit:
+            self._write("JUnit", junit, lambda: render_junit(self._run))
+
+    def show(self, as_json: bool, **extra_keys: object) -> None:
+        if as_json:
+            self.print_json(**extra_keys)
+            return
+        self.print_files()
+        if self._run.started.panel:  # otherwise nothing was measured, and the error says it all
+            print_run(make_console(), self._run, self._extra)
+
+    def print_json(self, **extra_keys: object) -> None:
+        self._note_stop()
+        error = " ".join(message for _, message in self._problems) or None
+        summary = summarise(self._run, self._files.get("Record"))
+        summary.update(exit_code=int(self.exit_code), error=error, **extra_keys)
+        print(to_json(summary), flush=True)
+
+    def print_files(self) -> None:
+        for name, path in self._files.items():
+            make_console().print(Text(f"{name}: {printable(path)}", "dim"), soft_wrap=True)
+
+    def finish(self) -> ExitCode:
+        self._note_stop()
+        for problem in self._problems:
+            say_error(*problem)
+        return self.exit_code
+
+    def _note_stop(self) -> None:
+        """A stop that comes this late sets the exit code, but spoils no file."""
         try:
-            write_atomically(path, render(run).encode())
-            files[name] = path
+            self._stop_if_asked()
+        except Stopped as stop:
+            if self.exit_code != stop.exit_code:
+                self.exit_code = stop.exit_code
+                self._problems.append(explain(stop))
+
+    def _page(self) -> str:
+        from otadiag.report.html import render_html
+
+        return render_html(self._run, self._extra)
+
+    def _write(self, name: str, path: Path, render: Callable[[], str]) -> None:
+        try:
+            write_atomically(path, render().encode())
         except Exception as failure:
             trace_if_bug(failure)
-            its_code, message = explain(failure)
-            problems.append((its_code, f"The report {path} was not written. {message}"))
-            if code == ExitCode.HEALTHY or its_code == ExitCode.BUG:
-                code = its_code
-
-    if json:
-        error = " ".join(message for _, message in problems) or None
-        outcome = {"exit_code": int(code), "error": error, **(extra_keys or {})}
-        print(to_json(summarise(run, files.get("Record")) | outcome), flush=True)
-    elif run.started.panel:  # otherwise nothing was measured, and the error says it all
-        print_run(make_console(), run, files, extra_sections)
-    for problem in problems:
-        say_error(*problem)
-    return code
-
-
-def _html(run: Run) -> str:
-    from otadiag.report.html import render_html
-
-    return render_html(run)
-
-
-def _junit(run: Run) -> str:
-    from otadiag.report.junit import render_junit
-
-    return render_junit(run)
+            code, message = explain(failure)
+            self._problems.append((code, f"The report {path} was not written. {message}"))
+            if self.exit_code == ExitCode.HEALTHY or code == ExitCode.BUG:
+                self.exit_code = code
+        else:
+            self._files[name] = path

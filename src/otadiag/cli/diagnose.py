@@ -29,7 +29,7 @@ def diagnose(
     with deferred_stop() as stop_if_asked:
         from otadiag import api
         from otadiag.cli.attempt import attempt
-        from otadiag.cli.deliver import deliver
+        from otadiag.cli.deliver import Delivery
         from otadiag.config import load_setup
         from otadiag.events import Listener, Started
 
@@ -58,4 +58,7 @@ def diagnose(
 
         request = Started(command="diagnose", method=method, dut=dut, seed=seed, simulated=sim)
         run = attempt(measure, request, record, stop_if_asked, keep_slots=html is not None)
-        raise typer.Exit(deliver(run, record, json=json, html=html, junit=junit))
+        delivery = Delivery(run, record, stop_if_asked)
+        delivery.write_reports(html, junit)
+        delivery.show(json)
+        raise typer.Exit(delivery.finish())

@@ -25,7 +25,9 @@ class Mark(IntEnum):
 
 SYMBOLS = dict(zip(Mark, ".-w?BX", strict=True))
 MEANINGS = dict(
-    zip(Mark, ("no fault", "undecided", "weak", "suspect", "lost a bit", "stuck"), strict=True)
+    zip(
+        Mark, ("no fault found", "undecided", "weak", "suspect", "lost a bit", "stuck"), strict=True
+    )
 )
 COLOURS = dict(
     zip(Mark, ("#e4efe7", "#d9dce1", "#8ec5f0", "#f7c948", "#8e3aa8", "#c62828"), strict=True)
@@ -37,6 +39,8 @@ def marks_of(result: Result) -> Integer:
     marks = np.full(result.panel.shape, Mark.CLEAR, np.uint8)
     if result.verdict == Verdict.INCONCLUSIVE:
         marks[~(result.probability < CLEAR_BELOW)] = Mark.UNDECIDED
+    elif result.verdict == Verdict.DEFECTIVE:
+        marks[np.isnan(result.probability)] = Mark.UNDECIDED
     for mark, elements in (
         (Mark.WEAK, result.weak),
         (Mark.SUSPECT, result.suspects),

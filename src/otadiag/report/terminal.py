@@ -1,7 +1,6 @@
 """A run for a person at a terminal: details first, and the verdict last, where the eye rests."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 
 from rich.console import Console, Group, RenderableType
 from rich.padding import Padding
@@ -11,7 +10,6 @@ from rich.text import Text
 from otadiag.report.banner import TONE_STYLES, banner
 from otadiag.report.findings import Section, byline, element_sections, outcome_of, reason_sections
 from otadiag.report.marks import marks_of
-from otadiag.report.text import printable
 from otadiag.report.text_map import draw_map, legend, mark_glyphs
 from otadiag.run import Run
 
@@ -20,21 +18,16 @@ MAP_LINES = 66  # a ruler and up to 64 rows in full; the terminal scrolls
 MOST_LINES = 12  # of one section; the JSON and the page have them all
 GUTTER = 3
 NARROWEST_COLUMN = 34
-BESIDE_MAP = "Seen from the front"
 
 
-def print_run(
-    console: Console, run: Run, files: Mapping[str, Path], extra: Iterable[Section] = ()
-) -> None:
+def print_run(console: Console, run: Run, extra: Iterable[Section] = ()) -> None:
     result = run.result
-    for name, path in files.items():
-        console.print(Text(f"{name}: {printable(path)}", "dim"), soft_wrap=True)
     console.print()
     if result:
         marks, fancy = marks_of(result), console.is_terminal
         sections = [*element_sections(result), *extra, *reason_sections(result)]
         panel_map = draw_map(marks, mark_glyphs(fancy), width_of(console), MAP_LINES)
-        key = [Text(BESIDE_MAP, "bold"), legend(marks, fancy), Text()]
+        key = [Text("Seen from the front", "bold"), legend(marks, fancy), Text()]
         console.print(beside(console, panel_map, [*key, *section_lines(console, sections)]))
     else:
         console.print(Group(*section_lines(console, extra)))

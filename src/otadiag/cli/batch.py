@@ -1,0 +1,95 @@
+"""otadiag batch"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otadiag.cli import options
+from otadiag.cli.choices import check_method, choose_calibration
+from otadiag.errors import ExitCode
+from otadiag.session.signals import deferred_stop
+
+Out = Annotated[
+    Path,
+    typer.Option("--out", metavar="FOLDER", help="The batch's folder. An existing batch goes on."),
+]
+
+# A wrong calibration or method would be wrong for every unit.
+_ENDS_THE_BATCH = (ExitCode.USAGE, ExitCode.INTERRUPTED, ExitCode.TERMINATED)
+
+
+def batch(
+    bench: options.BenchFile = None,
+    sim: options.Sim = False,
+    irs: options.Irs = None,
+    vna: options.Vna = None,
+    pluto: options.Pluto = None,
+    calibration: options.CalibrationFile = None,
+    no_calibration: options.NoCalibration = False,
+    method: options.Method = "auto",
+    seed: options.Seed = 0,
+    max_slots: options.MaxSlots = None,
+    out: Out = Path("batch"),
+) -> None:
+    """Diagnose unit after unit, and count the yield.
+
+    Serial numbers are typed, scanned or piped in, one a line.
+    """
+    from otadiag import api
+    from otadiag.batch.display import print_batch, retest_sections
+    from otadiag.batch.folder import open_folder
+    from otadiag.batch.history import Tally, retest
+    from otadiag.batch.serials import read_serials
+    from otadiag.batch.station import open_station
+    from otadiag.cli.attempt import attempt
+    from otadiag.cli.deliver import Delivery
+    from otadiag.config import load_setup
+    from otadiag.events import Listener, Started
+    from otadiag.report.console import make_console
+
+    check_method(method)
+    setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto, seed=seed)
+    chosen = choose_calibration(setup, calibration, no_calibration)
+
+    def test(serial: str) -> None:
+        record = folder.new_record_path(serial)
+
+        def measure(listener: Listener) -> None:
+            with station.mounted(serial) as opened:
+                api.diagnose(
+                    opened,
+                    chosen,
+                    method=method,
+                    seed=seed,
+                    dut=serial,
+                    max_slots=max_slots,
+                    record=record,
+                    on_event=listener,
+                )
+
+        request = Started(
+            command="diagnose", method=method, dut=serial, seed=seed, simulated=setup.simulated
+        )
+        with deferred_stop() as stop_if_asked:
+            run = attempt(measure, request, record, stop_if_asked, keep_slots=True)
+            entry = folder.add(run, record)
+            folder.update_csv()
+            changes = retest_sections(retest(folder.entries, entry))
+            delivery = Delivery(run, record, extra=changes)
+            delivery.write_reports(html=record.with_suffix(".html"))
+            delivery.show(as_json=False)
+            delivery.finish()
+            if entry.exit_code in _ENDS_THE_BATCH:
+                raise typer.Exit(entry.exit_code)
+
+    with open_folder(out) as folder, open_station(setup) as station:
+        folder.check_fits(setup.panel, setup.simulated)
+        folder.update_csv()
+        try:
+            for serial in read_serials(drop_type_ahead=not setup.simulated):
+                test(serial)
+        finally:
+            folder.update_csv()
+            print_batch(make_console(), folder)
+    raise typer.Exit(Tally.of(folder.entries).exit_code)

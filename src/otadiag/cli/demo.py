@@ -1,0 +1,95 @@
+"""otadiag demo"""
+
+import time
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from otadiag.cli import options
+from otadiag.cli.choices import check_method
+from otadiag.cli.paths import check_outputs, new_record_path
+from otadiag.errors import ExitCode
+from otadiag.session.signals import deferred_stop
+
+SHOW_SECONDS = 5.0  # at most, spent waiting for the viewer's eye
+LONGEST_PAUSE = 0.2
+SLOTS_LEFT_IF_UNKNOWN = 20
+
+Fault = Annotated[
+    str,
+    typer.Option(
+        "--fault",
+        metavar="KIND",
+        help="What to plant: block, a size such as 4x4, single, row, column, none; or, for "
+        "--method auto, scattered, half-columns, two-blocks, l-shape.",
+    ),
+]
+
+
+def demo(
+    method: options.Method = "bayes",
+    fault: Fault = "block",
+    seed: options.Seed = 0,
+    json: options.Json = False,
+    record: options.Record = None,
+    html: options.Html = None,
+) -> None:
+    """Plant a fault in the simulator, and watch it found.
+
+    Exits 0 if what was found is what was planted, and 4 if not.
+    """
+    with deferred_stop() as stop_if_asked:
+        from otadiag import api
+        from otadiag.cli.attempt import attempt
+        from otadiag.cli.deliver import Delivery
+        from otadiag.config import load_setup
+        from otadiag.events import Event, Listener, Slot, Started
+        from otadiag.report.comparison import agrees, print_comparison
+        from otadiag.report.console import make_console
+
+        check_method(method)
+        setup = load_setup(sim=True, seed=seed)
+        golden, unit = setup.simulated_unit(0, "none"), setup.simulated_unit(faults=fault)
+        record = record or new_record_path("demo")
+        check_outputs({"--record": record, "--html": html}, {})
+        pause = _pacer(SHOW_SECONDS if make_console(stderr=True).is_terminal else 0)
+
+        def measure(listener: Listener) -> None:
+            def paced(event: Event) -> None:
+                listener(event)
+                if isinstance(event, Slot):
+                    pause(event.slots_left)
+
+            calibration = api.calibrate(golden.bench(), seed=seed)
+            api.diagnose(
+                unit.bench(), calibration, method=method, seed=seed, record=record, on_event=paced
+            )
+
+        request = Started(command="diagnose", method=method, seed=seed, simulated=True)
+        run = attempt(measure, request, record, stop_if_asked, keep_slots=True)
+        delivery, planted = Delivery(run, record, stop_if_asked), unit.faults.defective
+        agreed = run.result is not None and agrees(planted, run.result)
+        if run.result:
+            delivery.exit_code = ExitCode.HEALTHY if agreed else ExitCode.INCONCLUSIVE
+        delivery.write_reports(html=html)
+        if json:
+            delivery.print_json(planted=planted, agree=agreed, calibration_slots=golden.reads)
+        elif run.result:
+            delivery.print_files()
+            phases = [slot.phase for slot in run.slots]
+            print_comparison(make_console(), planted, run.result, phases, golden.reads)
+        raise typer.Exit(delivery.finish())
+
+
+def _pacer(seconds: float) -> Callable[[int | None], None]:
+    """Pauses after each slot, which share out `seconds` however many slots there turn out to be."""
+    deadline: float | None = None
+
+    def pause(slots_left: int | None) -> None:
+        nonlocal deadline
+        deadline = deadline or time.monotonic() + seconds
+        share = (deadline - time.monotonic()) / max(slots_left or 0, SLOTS_LEFT_IF_UNKNOWN)
+        time.sleep(min(max(share, 0), LONGEST_PAUSE))
+
+    return pause

@@ -1,0 +1,32 @@
+"""otadiag replay"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otadiag.cli import options
+from otadiag.cli.paths import check_outputs
+
+
+def replay(
+    record: Annotated[Path, typer.Argument(metavar="RECORD", help="A .jsonl file from runs/.")],
+    json: options.Json = False,
+    html: options.Html = None,
+    junit: options.Junit = None,
+) -> None:
+    """Work out a result again from its record."""
+    from otadiag import replay as replaying
+    from otadiag.cli.deliver import Delivery
+    from otadiag.report.findings import Section
+    from otadiag.report.text import paragraph
+    from otadiag.storage.record import read_record
+
+    recorded = read_record(record)
+    check_outputs({"--html": html, "--junit": junit}, {"the record": record})
+    replayed = replaying.replay(recorded)
+    remark = Section("Replay", [paragraph(replayed.remark)])
+    delivery = Delivery(replayed.run, record, extra=[remark])
+    delivery.write_reports(html, junit)
+    delivery.show(json, replay=replayed.remark)
+    raise typer.Exit(delivery.finish())

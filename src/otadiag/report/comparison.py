@@ -1,0 +1,58 @@
+"""A planted fault beside the one that was found."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from rich.console import Console, Group
+from rich.text import Text
+
+from otadiag.panel import Element
+from otadiag.report.banner import TONE_STYLES
+from otadiag.report.findings import Section, element_sections, reason_sections, verdict_of
+from otadiag.report.marks import Mark, marks_of
+from otadiag.report.terminal import MAP_LINES, section_lines, width_of
+from otadiag.report.text import counted, paragraph
+from otadiag.report.text_map import draw_map, legend, mark_glyphs
+from otadiag.result import Result, Verdict
+
+MAP_WIDTH = 38  # two fit into 80 columns
+
+
+def agrees(planted: Sequence[Element], result: Result) -> bool:
+    due = Verdict.DEFECTIVE if planted else Verdict.HEALTHY
+    return (result.verdict, result.defective, result.suspects) == (due, list(planted), [])
+
+
+def print_comparison(
+    console: Console,
+    planted: Sequence[Element],
+    result: Result,
+    phases: Sequence[str],
+    calibration_slots: int,
+) -> None:
+    """`phases` has the phase of each slot."""
+    fancy = console.is_terminal
+    spent = [f"{count:>4}  {paragraph(phase)}" for phase, count in Counter(phases).items()]
+    sections = [*element_sections(result), *reason_sections(result), Section("Slots", spent)]
+    console.print(Group(*section_lines(console, sections), Text()))
+
+    truth, found = np.where(result.panel.mask(planted), Mark.STUCK, Mark.CLEAR), marks_of(result)
+    maps = [
+        [Text(f"   {title}", "bold"), *draw_map(marks, mark_glyphs(fancy), MAP_WIDTH, MAP_LINES)]
+        for title, marks in (("Planted (simulated)", truth), (f"Found by {result.method}", found))
+    ]
+    for left, right in zip(*maps, strict=True):
+        console.print(Text.assemble(left, " " * (MAP_WIDTH + 2 - left.cell_len), right))
+    console.print(Text.assemble("   ", legend(np.append(truth, found), fancy)))
+    console.print(
+        f"{counted(result.slots, 'slot')} to diagnose. Counted apart: {calibration_slots:,} to "
+        "calibrate, once, on a golden unit."
+    )
+    agreed = agrees(planted, result)
+    for words, tone in (
+        (str(verdict_of(result)), verdict_of(result).tone),
+        ("Planted and found agree.", "good") if agreed else ("Planted and found differ.", "doubt"),
+    ):
+        band = words.center(min(width_of(console), 2 * MAP_WIDTH)) if fancy else words
+        console.print(Text(band, f"bold {TONE_STYLES[tone]}"))

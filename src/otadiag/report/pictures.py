@@ -1,0 +1,105 @@
+"""The page's pictures, as SVG paths and small PNG files, with no plotting library."""
+
+import base64
+import struct
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from otadiag.arrays import Integer, Mask, Pattern, Real
+from otadiag.report.evidence import RAMP, UNKNOWN
+from otadiag.report.marks import COLOURS, Mark
+
+CELL = 10  # SVG units to an element
+HEAT_LEVELS = 32
+HEAT_PIXELS = 384  # small panels are enlarged to about this, as PDF viewers blur large pixels
+THUMBNAIL_PIXELS = 96
+MOST_LABELS = 20  # along the longer side
+
+# Strokes from a cell's corner. Each is its own mirror image, so one drawing serves both sides.
+_STROKES = {
+    Mark.UNDECIDED: "m4 5h2",
+    Mark.WEAK: "m3 3.5l2 3 2-3",
+    Mark.SUSPECT: "m3 5a2 2 0 0 0 4 0 2 2 0 0 0-4 0",
+    Mark.LOST_BIT: "m5 2v6m-3-3h6",
+    Mark.STUCK: "m3 3l4 4m0-4l-4 4",
+}
+_STATE_COLOURS = ("#e9edf2", "#24405f")
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The elements that have one mark: their area, and the symbol on each."""
+
+    fill: str
+    ink: str
+    area: str
+    symbols: str
+
+
+def layer(mark: Mark, where: Mask) -> Layer:
+    edges = np.diff(where.astype(np.int8), axis=1, prepend=0, append=0)
+    starts, ends = np.argwhere(edges > 0) * CELL, np.argwhere(edges < 0) * CELL
+    area = "".join(
+        f"M{left} {top}H{right}v{CELL}H{left}z"
+        for (top, left), (_, right) in zip(starts.tolist(), ends.tolist(), strict=True)
+    )
+    corners = (np.argwhere(where) * CELL).tolist() if mark in _STROKES else []
+    symbols = "".join(f"M{left} {top}{_STROKES[mark]}" for top, left in corners)
+    return Layer(COLOURS[mark], "#fff" if mark >= Mark.LOST_BIT else "#222", area, symbols)
+
+
+def grid_lines(columns: int, rows: int) -> str:
+    return "".join(f"M{column * CELL} 0v{rows * CELL}" for column in range(1, columns)) + "".join(
+        f"M0 {row * CELL}h{columns * CELL}" for row in range(1, rows)
+    )
+
+
+def labelled(count: int, longer_side: int) -> list[int]:
+    """The column or row numbers that there is room to print."""
+    step = next(s for s in (1, 2, 5, 10, 20, 50, 100) if longer_side <= s * MOST_LABELS)
+    return [1, *range(max(step, 2), count + 1, step)]
+
+
+def heat_image(concern: Real) -> str:
+    levels = np.nan_to_num(np.round(concern * (HEAT_LEVELS - 1)), nan=HEAT_LEVELS)
+    palette = _blend(RAMP, HEAT_LEVELS) + bytes.fromhex(UNKNOWN[1:])
+    return _png(levels.astype(np.uint8), palette, HEAT_PIXELS)
+
+
+def pattern_image(pattern: Pattern, states: int) -> str:
+    return _png(pattern, _blend(_STATE_COLOURS, states), THUMBNAIL_PIXELS)
+
+
+def _blend(colours: Sequence[str], count: int) -> bytes:
+    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in colours])
+    at = np.linspace(0, len(stops) - 1, count)
+    channels = [np.interp(at, np.arange(len(stops)), channel) for channel in stops.T]
+    return np.round(channels).T.astype(np.uint8).tobytes()
+
+
+def _png(indices: Integer, palette: bytes, pixels: int) -> str:
+    """A data URI. `indices` is [row, column], into `palette`'s RGB triples."""
+
+    def chunk(kind: bytes, data: bytes) -> bytes:
+        checksum = zlib.crc32(kind + data)
+        return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", checksum)
+
+    scale = ceil(pixels / max(indices.shape))
+    image = indices.astype(np.uint8).repeat(scale, axis=0).repeat(scale, axis=1)
+    height, width = image.shape
+    unfiltered_lines = np.pad(image, ((0, 0), (1, 0)))
+    bit_depth, indexed_colour = 8, 3
+    file = b"".join(
+        [
+            b"\x89PNG\r\n\x1a\n",
+            chunk(b"IHDR", struct.pack(">IIBB3x", width, height, bit_depth, indexed_colour)),
+            chunk(b"PLTE", palette),
+            chunk(b"IDAT", zlib.compress(unfiltered_lines.tobytes())),
+            chunk(b"IEND", b""),
+        ]
+    )
+    return "data:image/png;base64," + base64.b64encode(file).decode()

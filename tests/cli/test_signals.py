@@ -1,0 +1,103 @@
+import signal
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+from otadiag.config import Setup
+from otadiag.errors import BenchError
+from otadiag.report import junit
+from otadiag.storage.record import read_record
+from tests.cli.running import otadiag, records, small_bench, start
+
+CODES = {signal.SIGINT: 130, signal.SIGTERM: 143}
+if hasattr(signal, "SIGHUP"):
+    CODES[signal.SIGHUP] = 143
+
+
+@pytest.fixture(autouse=True)
+def signals_not_ignored():
+    """As they would be in a background job, or under nohup."""
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in CODES}
+    yield
+    for number, handler in previous.items():
+        signal.signal(number, handler)
+
+
+def signal_at(monkeypatch, moment, number):
+    """Send the signal at a moment of the devices' life. Returns the steps that ran to their end."""
+    steps, real_open = [], Setup.open
+
+    def step(name):
+        if name == moment:
+            signal.raise_signal(number)
+        steps.append(name)
+
+    @contextmanager
+    def watched_open(setup, **options):
+        with real_open(setup, **options) as bench:
+            unit, read = bench.surface, bench.surface.read
+            unit.read = lambda: (unit.reads == 5 and step("reading"), read())[1]
+            unit.rf_off()
+            step("opening")
+            try:
+                yield bench
+            finally:
+                assert not unit.transmitting
+                step("closing")
+
+    small_bench("single")
+    monkeypatch.setattr(Setup, "open", watched_open)
+    return steps
+
+
+@pytest.mark.parametrize("number", CODES)
+@pytest.mark.parametrize("moment", ["opening", "reading", "closing"])
+@pytest.mark.parametrize("command", ["diagnose", "calibrate"])
+def test_a_signal_lets_the_step_finish_then_closes_the_devices(
+    monkeypatch, tmp_path, command, moment, number
+):
+    steps = signal_at(monkeypatch, moment, number)
+    finished = otadiag(command, "--json")
+    assert (finished.code, finished.json["verdict"]) == (CODES[number], None)
+    assert moment in steps
+    assert steps[-1] == "closing"
+    assert read_record(records()[0]).ended is not None
+    assert finished.err.count("Stopped") == 1
+    assert not list(tmp_path.glob("*.npz"))
+
+
+def test_a_signal_counts_even_if_the_opening_then_fails(monkeypatch):
+    def failing_open(setup):
+        signal.raise_signal(signal.SIGTERM)
+        raise BenchError("No answer.")
+
+    small_bench()
+    monkeypatch.setattr(Setup, "open", failing_open)
+    assert otadiag("diagnose").code == 143
+
+
+def test_a_signal_while_the_reports_are_written_leaves_them_whole(monkeypatch, tmp_path):
+    def render(run):
+        signal.raise_signal(signal.SIGTERM)
+        return junit.render_junit(run)
+
+    small_bench("single")
+    monkeypatch.setattr("otadiag.cli.deliver.render_junit", render)
+    finished = otadiag("diagnose", "--json", "--junit", "a.xml")
+    assert (finished.code, finished.json["error"]) == (143, "Stopped by SIGTERM.")
+    assert (tmp_path / "a.xml").read_text().endswith("</testsuites>\n")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows can't send SIGTERM")
+def test_a_batch_that_waits_for_a_serial_ends_with_its_yield():
+    import subprocess
+
+    small_bench()
+    with start("batch", stdin=subprocess.PIPE) as process:
+        process.stdin.write(b"A1\n")
+        process.stdin.flush()
+        assert any(b"HEALTHY" in line for line in process.stdout)
+        process.terminate()
+        assert b"Yield: 1 of 1" in process.stdout.read()
+        assert process.wait(120) == 143

@@ -1,0 +1,69 @@
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from structlog.testing import capture_logs
+
+from otadiag.panels import ideal_panel
+from otadiag.report.progress import Progress
+from tests.report.runs import make_result, make_run, screen
+
+
+def frame(console, events):
+    progress = Progress(console)
+    for event in events:
+        progress(event)
+    console.print(progress.frame())
+    return console.file.getvalue()
+
+
+def test_the_live_view_shows_the_latest_belief_with_phase_slots_and_time_left():
+    run = make_run(make_result())
+    belief = np.zeros((16, 16))
+    belief[0, :4] = 1, 0.7, 0.2, np.nan
+    earlier = replace(run.slots[1], belief=belief)
+    latest = replace(run.slots[2], number=10, seconds=2.0, slots_left=30)
+    text = frame(screen(), [run.started, earlier, latest])
+    assert " 1 X ? - - · ·" in text
+    assert "scan" in text
+    assert "slot 10 of about 40, 6.0 s left" in text
+
+
+@pytest.mark.parametrize("side", [1, 16, 32, 100, 256])
+def test_the_live_view_fits_the_screen(side):
+    run = make_run(make_result(panel=ideal_panel(side, side)))
+    lines = frame(screen(), [run.started, *run.slots]).splitlines()
+    assert len(lines) < 24
+    assert max(map(len, lines)) <= 80
+
+
+def test_plain_progress_is_a_line_a_phase_and_retries_are_logged():
+    run, console = make_run(make_result(), slots=300), screen(terminal=False)
+    with capture_logs() as logs, Progress(console) as progress:
+        for event in (run.started, *run.slots, *run.retries, run.ended):
+            progress(event)
+    assert console.file.getvalue().splitlines() == [
+        "Diagnosing unit A1",
+        "  0- and 0+: slot 1",
+        "  scan: slot 3",
+    ]
+    assert [(log["event"], log["cause"]) for log in logs] == [("retry", "No <ack>.")]
+
+
+def test_a_frozen_terminal_does_not_hold_up_the_bench():
+    run, console = make_run(make_result(), slots=50), screen()
+    frozen, thawed, writers = threading.Event(), threading.Event(), set()
+
+    def write(text):
+        writers.add(threading.current_thread())
+        frozen.set()
+        thawed.wait(30)
+
+    console.file.write = write
+    with Progress(console) as progress:
+        assert frozen.wait(30)
+        for event in (run.started, *run.slots):
+            progress(event)
+        thawed.set()
+    assert threading.current_thread() not in writers
