@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from math import isclose
+from math import ceil, isclose
 from os import PathLike
 from typing import Literal, Self
 
@@ -18,7 +18,18 @@ from otadiag.limits import MAX_ANTENNAS
 from otadiag.panel import Panel, Switch
 
 SAME_FREQUENCY = 1e-6  # relative; an instrument may read back a few hertz off
+COUPLING_TERMS = 3  # a constant and two slopes
 UNIT_SPREAD = 0.1  # rms; what two units of one design are assumed to differ by
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """What pairs of neighbours add to a reading; see `otadiag.methods.coupling`."""
+
+    offsets: Integer
+    """[offset, (down, across)]. Empty if no coupling was found."""
+    coefficients: Complex
+    """[offset, term, antenna]."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +40,35 @@ class Sweep:
     packed_patterns: Integer
     """[slot, byte]: a bit for each element, row by row, set where it was high."""
     readings: Complex
-    """[slot, antenna], consecutive in time."""
+    """[slot, antenna], in the order played."""
     responses: Complex
     """[row, column, antenna]: half of each element's swing, fitted to the readings."""
+    coupling: Coupling
+    misfit: Complex
+    """[slot, antenna]: what the responses and the coupling leave unexplained."""
+    opening_slots: int
+    """This many first patterns are an orthogonal set by themselves, as are the rest."""
 
     def is_high(self, slot: int) -> Mask:
         """[row, column]: the pattern of one slot."""
         rows, columns, _ = self.responses.shape
         bits = np.unpackbits(self.packed_patterns[slot].astype(np.uint8), count=rows * columns)
         return bits.reshape(rows, columns).astype(bool)
+
+    def is_whole(self, channel_shape: tuple[int, ...]) -> bool:
+        rows, columns, antennas = channel_shape
+        slots, offsets = len(self.readings), len(self.coupling.offsets)
+        values = self.readings, self.responses, self.misfit, self.coupling.coefficients
+        return (
+            rows * columns + 2 < self.opening_slots <= slots
+            and self.packed_patterns.shape == (slots, ceil(rows * columns / 8))
+            and self.readings.shape == self.misfit.shape == (slots, antennas)
+            and self.coupling.offsets.shape == (offsets, 2)
+            and self.coupling.coefficients.shape == (offsets, COUPLING_TERMS, antennas)
+            and bool((abs(self.coupling.offsets) < (rows, columns)).all())
+            and self.responses.shape == channel_shape
+            and all(np.isfinite(array).all() for array in values)
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -65,6 +96,8 @@ class Calibration:
             raise UsageError(f"noise_power is {self.noise_power}; give a linear power, not dB.")
         if not 0 <= self.tolerance <= 1:
             raise UsageError(f"tolerance is {self.tolerance}; give a fraction from 0 to 1.")
+        if not all(sweep.is_whole(self.channels.shape) for sweep in self.sweeps):
+            raise UsageError("The calibration's sweeps do not match its channels.")
 
     def __repr__(self) -> str:
         size = f"{self.panel.columns}x{self.panel.rows}"

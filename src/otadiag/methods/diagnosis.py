@@ -1,1 +1,65 @@
 """The methods by name, each as one plan from the first slot to the verdict."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from otadiag.calibration import Calibration
+from otadiag.errors import UsageError
+from otadiag.events import Started
+from otadiag.methods.finding import Examination, Finding, conclude
+from otadiag.methods.plan import Plan
+from otadiag.methods.probe import Probe
+from otadiag.methods.rectangles import SEARCHES, bare_search, checked_search
+from otadiag.methods.scan import scan
+
+_EXAMINERS: dict[str, Callable[[Probe, Calibration | None], Plan[Examination]]] = {
+    "auto": scan,
+    "scan": scan,
+}
+METHODS = (*_EXAMINERS, *SEARCHES)
+
+
+def diagnosis_plan(started: Started) -> Plan[Finding]:
+    """The same settings and readings always give the same questions and the same finding."""
+    panel, method, calibration = started.panel, started.method, started.calibration
+    if method not in METHODS or panel is None or started.max_slots is None:
+        raise UsageError(f"There is no method {method!r}. Use one of: {', '.join(METHODS)}.")
+    # A stream of its own, so that a seed shared with the calibration repeats none of its patterns.
+    rng = np.random.default_rng([started.seed, *b"diagnosis"])
+    probe = Probe(panel, panel.widest_switch, rng, started.max_slots)
+    if method in _EXAMINERS:
+        plan = _every_switch(probe, _EXAMINERS[method], calibration)
+    elif calibration is None:
+        raise UsageError(
+            f"The method {method} needs a calibration. Make one with `otadiag calibrate`, "
+            "or use the method auto."
+        )
+    else:
+        search = checked_search if started.confirm else bare_search
+        plan = search(probe, method, calibration, started.gain_holds)
+    return plan if calibration is None else _with_antennas_checked(plan, calibration)
+
+
+def _every_switch(
+    probe: Probe,
+    examine: Callable[[Probe, Calibration | None], Plan[Examination]],
+    calibration: Calibration | None,
+) -> Plan[Finding]:
+    examinations = []
+    for _ in probe.each_switch():
+        examinations.append((yield from examine(probe, calibration)))
+    return conclude(probe.panel, examinations)
+
+
+def _with_antennas_checked(plan: Plan[Finding], calibration: Calibration) -> Plan[Finding]:
+    """Only a reading tells how many antennas the receiver has."""
+    try:
+        request = next(plan)
+        while True:
+            reading = yield request
+            calibration.check_antennas(len(reading))
+            request = plan.send(reading)
+    except StopIteration as finished:
+        finding: Finding = finished.value
+        return finding

@@ -1,0 +1,115 @@
+"""The two things to do with a bench: calibrate it, and diagnose a unit on it."""
+
+from dataclasses import replace
+from numbers import Integral
+
+from otadiag.bench import Bench
+from otadiag.calibration import Calibration
+from otadiag.errors import UsageError
+from otadiag.events import Listener, Started
+from otadiag.methods.calibrating import calibration_plan
+from otadiag.methods.diagnosis import diagnosis_plan
+from otadiag.methods.finding import out_of_slots
+from otadiag.result import Result
+from otadiag.session.conduct import conduct
+from otadiag.session.orchestrator import Orchestrator, OutOfSlots
+from otadiag.storage.files import AnyPath
+
+SLOTS_PER_ELEMENT = 40
+SMALLEST_BUDGET = 1000  # a handful of elements still needs its noise measured
+
+
+def diagnose(
+    bench: Bench,
+    calibration: Calibration | None = None,
+    *,
+    method: str = "auto",
+    confirm: bool = True,
+    seed: int = 0,
+    dut: str | None = None,
+    max_slots: int | None = None,
+    record: AnyPath | None = None,
+    on_event: Listener | None = None,
+) -> Result:
+    """Find the stuck elements of the mounted unit.
+
+    `method` is `auto`, `scan`, or one of the rectangle searches `bayes`, `bisect` and `sortpm`,
+    which need a calibration. With `confirm=False`, for comparing methods, the search's best guess
+    stands unchecked. `dut` is the unit's serial number. Running out of `max_slots` (40 for each
+    element by default) is inconclusive. `record` names a new file; `on_event` hears every event.
+
+    Raises `UsageError` if the call or the calibration is wrong, and `BenchError` if the bench fails.
+    """
+    if not isinstance(calibration, Calibration | None):
+        raise UsageError(
+            "calibration must be a Calibration or None; Calibration.load reads a file."
+        )
+    started = replace(
+        _started("diagnose", bench, seed, dut, max_slots),
+        method=method,
+        confirm=bool(confirm),
+        calibration=calibration,
+    )
+
+    def work(orchestrator: Orchestrator) -> Result:
+        if calibration is not None:
+            calibration.check_fits(bench)
+        try:
+            finding = orchestrator.run(diagnosis_plan(started))
+        except OutOfSlots:
+            finding = out_of_slots(orchestrator.slots)
+        return finding.result(started, orchestrator.slots)
+
+    return conduct(bench, started, work, record, on_event)
+
+
+def calibrate(
+    bench: Bench,
+    *,
+    seed: int = 0,
+    dut: str | None = None,
+    max_slots: int | None = None,
+    record: AnyPath | None = None,
+    on_event: Listener | None = None,
+) -> Calibration:
+    """Measure the mounted, known-good unit. The options are those of `diagnose`.
+
+    Raises `UsageError`, naming the elements, if some do not answer, and `BenchError` if the bench
+    fails or is too noisy to tell.
+    """
+    started = _started("calibrate", bench, seed, dut, max_slots)
+
+    def work(orchestrator: Orchestrator) -> Calibration:
+        try:
+            calibration = orchestrator.run(calibration_plan(started))
+        except OutOfSlots:
+            raise UsageError(
+                f"{orchestrator.slots} slots were too few to calibrate. Allow more, or raise the "
+                "signal over the noise."
+            ) from None
+        return replace(calibration, instruments=bench.instruments)
+
+    return conduct(bench, started, work, record, on_event)
+
+
+def _started(
+    command: str, bench: Bench, seed: int, dut: str | None, max_slots: int | None
+) -> Started:
+    if not isinstance(bench, Bench):
+        raise UsageError("bench must be an otadiag.Bench; open_bench makes one from a file.")
+    if max_slots is None:
+        max_slots = max(SLOTS_PER_ELEMENT * bench.panel.size, SMALLEST_BUDGET)
+    for name, value, least in (("seed", seed, 0), ("max_slots", max_slots, 1)):
+        if not isinstance(value, Integral) or value < least:
+            raise UsageError(f"{name} is {value!r}; give a whole number from {least} up.")
+    return Started(
+        command=command,
+        dut=None if dut is None else str(dut),
+        seed=int(seed),
+        max_slots=int(max_slots),
+        panel=bench.panel,
+        instruments=bench.instruments,
+        settling_time=float(bench.settling_time),
+        gain_holds=bool(getattr(bench.receiver, "gain_holds", True)),
+        simulated=bool(bench.simulated or getattr(bench.receiver, "simulated", False)),
+    )

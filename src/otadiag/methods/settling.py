@@ -1,0 +1,168 @@
+"""Settling the elements still in doubt, with no model: each is heard to answer, or to be silent."""
+
+from enum import Enum
+
+import numpy as np
+
+from otadiag.arrays import Mask, Real
+from otadiag.methods.confirmation import FIRST_BLOCK, confirm
+from otadiag.methods.design import Design, paley_length
+from otadiag.methods.evidence import FAINT, SILENT, Evidence
+from otadiag.methods.plan import Plan
+from otadiag.methods.probe import Probe
+from otadiag.methods.statistics import TINY, magnitude, total_power
+from otadiag.methods.sweep import Measurement, Sweeping, sweep_length
+
+MAX_STEPS = 40
+LOOKS_STUCK = 0.4  # of the expected response
+RESOLVED = 2.5  # standard errors that a working response must have before its absence means much
+CLEARING_SNR = 40.0  # what a sweep aims at for the elements in it
+GROWTH = 4  # of a sweep's length, at most, from one try to the next
+FIRST_SPLIT = 8  # how many of a group that answers as a whole are first looked at more closely
+MAYBE_WEAK = 0.65  # one background's coupling can add this much to a weak response
+GAUGING_SNR = 200.0
+
+
+class Obstacle(Enum):
+    """Why elements were left in doubt, and what to try."""
+
+    NOTHING_ANSWERS = (
+        "Nothing answers at all, which points at the bench more than the panel. Check the panel's "
+        "supply, the cables, the frequency, and that both antennas face the panel."
+    )
+    WENT_QUIET = (
+        "Elements that had answered fell silent during the run. Look for a loose cable or a "
+        "failing supply, and run again."
+    )
+    TOO_DIM = (
+        "They are too dimly lit to judge. Aim both antennas at the panel's centre, move them back "
+        "until they cover all of it, and damp any echoes."
+    )
+    TOO_NOISY = (
+        "The signal is too weak for the bench's noise and unsteadiness. Raise the transmit power, "
+        "narrow the bandwidth or allow more slots; `otadiag doctor` tells which is at fault."
+    )
+    OUT_OF_SLOTS = "The slot budget ran out. Allow more slots."
+
+
+class Settler:
+    """Alternates sweeps of the doubtful with confirmation of those that look stuck."""
+
+    def __init__(self, probe: Probe, evidence: Evidence, error_power: float = 0.0) -> None:
+        self.probe, self.evidence = probe, evidence
+        self.went_quiet = False
+        self._error_power = error_power
+        size = probe.panel.size
+        self._tries = np.zeros(size)
+        self._given_up = np.zeros(size, bool)
+        self._heard_for = np.zeros(size, int)  # the slots of a confirmation in which it stood out
+        self._split = FIRST_SPLIT
+
+    def settle(self, only: Mask | None = None) -> Plan[None]:
+        evidence = self.evidence
+        for _ in range(MAX_STEPS):
+            self.probe.believe(evidence.probability())
+            undecided = ~(evidence.cleared() | evidence.accused() | self._given_up)
+            if only is not None:
+                undecided &= only
+            if self.went_quiet or not undecided.any():
+                break
+            expected = evidence.expected()
+            looks_stuck = undecided & self._looks_stuck(expected)
+            doubtful = undecided & ~looks_stuck
+            length = self._sweep_length(doubtful, expected) if doubtful.any() else 0
+            # Long sweeps wait, so that dim elements can't use up the slots that plain faults need.
+            if length and (length <= self.probe.slots_left // 8 or not looks_stuck.any()):
+                yield from self._sweep_doubtful(doubtful, length)
+            elif looks_stuck.any():
+                yield from self._confirm(looks_stuck, expected)
+
+    def gauge_weak(self) -> Plan[None]:
+        """Measure low responses on a background and its opposite, so that coupling cancels."""
+        evidence, probe = self.evidence, self.probe
+        if evidence.reference is None:
+            return
+        expected = evidence.expected()
+        low = evidence.cleared() & (evidence.relative_response() < MAYBE_WEAK) & (expected > 0)
+        if not low.any():
+            return
+        shortest = sweep_length(int(low.sum()))
+        wanted = GAUGING_SNR * self._error_power / np.median(expected[low]) ** 2
+        length = paley_length(int(np.clip(wanted, shortest, GROWTH * shortest)))
+        if 2 * length > probe.slots_left:
+            return
+        background = probe.random_pattern()
+        first = yield from self._sweep(low, length, background)
+        second = yield from self._sweep(low, length, ~background)
+        evidence.responses[low] = (first.responses + second.responses) / 2
+
+    def obstacle(self) -> Obstacle:
+        """The likeliest reason why some elements are still in doubt."""
+        evidence = self.evidence
+        cleared = evidence.cleared()
+        if self.went_quiet:
+            return Obstacle.WENT_QUIET
+        if self.probe.slots_left < 2 * FIRST_BLOCK:
+            return Obstacle.OUT_OF_SLOTS
+        if cleared.any():
+            typical = np.median(magnitude(evidence.working_responses()[cleared]))
+            if np.median(evidence.expected()[~cleared & ~evidence.accused()]) < typical / 3:
+                return Obstacle.TOO_DIM
+        return Obstacle.TOO_NOISY
+
+    def _looks_stuck(self, expected: Real) -> Mask:
+        evidence = self.evidence
+        small = magnitude(evidence.responses) < LOOKS_STUCK * expected
+        resolved = expected > RESOLVED * np.sqrt(evidence.variance)
+        looks_stuck = np.where(evidence.measured, small & resolved, evidence.inferred_stuck)
+        return looks_stuck & (self._heard_for == 0)
+
+    def _sweep_length(self, doubtful: Mask, expected: Real) -> int:
+        """Zero, giving up on all or some of `doubtful`, if no sweep that we can afford will do."""
+        evidence, slots_left = self.evidence, self.probe.slots_left
+        seen = total_power(evidence.responses) - evidence.variance
+        mean_seen = seen[doubtful].mean() if evidence.measured[doubtful].all() else 0.0
+        likely_power = np.maximum((LOOKS_STUCK * expected) ** 2, np.maximum(seen, mean_seen))
+        needed = CLEARING_SNR * self._error_power / (likely_power.clip(min=0) + TINY)
+        # The first try shows how much of the error was coupling, which a smaller group has less of.
+        hopeless = doubtful & (self._tries > 0) & (needed > GROWTH * slots_left)
+        shortest = sweep_length(int(doubtful.sum()))
+        if hopeless.any() or shortest > slots_left:
+            self._given_up |= hopeless if hopeless.any() else doubtful
+            return 0
+        longest = shortest * GROWTH ** self._tries[doubtful].min()
+        length = max(min(np.median(needed[doubtful]), longest), 2 * self._heard_for[doubtful].max())
+        return max(shortest, paley_length(int(min(length, slots_left / 2))))
+
+    def _sweep_doubtful(self, doubtful: Mask, length: int) -> Plan[None]:
+        yield from self._sweep(doubtful, length, self.probe.random_pattern())
+        self._tries[doubtful] += 1
+        self._heard_for[doubtful] = 0
+
+    def _sweep(self, group: Mask, length: int, background: Mask) -> Plan[Measurement]:
+        design = Design.draw(int(group.sum()), length, self.probe.rng)
+        measurement = yield from Sweeping(self.probe, design, group, background).finish("recheck")
+        self.evidence.add(group, measurement)
+        self._error_power = measurement.error_power
+        return measurement
+
+    def _confirm(self, group: Mask, expected: Real) -> Plan[None]:
+        evidence = self.evidence
+        if self.probe.slots_left < FIRST_BLOCK:
+            self._given_up |= group
+            return
+        wanted, ignored = SILENT * expected[group], FAINT * expected[group]
+        hearing = yield from confirm(
+            self.probe, group, wanted, ignored, evidence.working_responses()
+        )
+        members = np.flatnonzero(group)
+        if hearing.quiet:
+            evidence.add_silence(group, hearing)
+            self._given_up[members[hearing.bound >= wanted]] = True
+            self.went_quiet = not hearing.alive
+        elif hearing.answering.any():
+            self._heard_for[members[hearing.answering]] = hearing.slots // 2
+        else:
+            loudest = members[np.argsort(-hearing.loudness)[: self._split]]
+            self._heard_for[loudest] = hearing.slots // 2
+            self._split *= 2

@@ -1,0 +1,212 @@
+"""Events to and from the JSON objects that are a record's lines."""
+
+from base64 import b64decode, b64encode
+from datetime import datetime
+
+import numpy as np
+
+from otadiag.arrays import Pattern, Real, frozen
+from otadiag.errors import ExitCode
+from otadiag.events import Ended, Event, Retry, Slot, Started
+from otadiag.panel import Element, Panel
+from otadiag.result import Result, Verdict
+from otadiag.storage import values
+from otadiag.storage.calibration_file import decode_calibration, encode_calibration
+from otadiag.storage.values import Json
+
+FORMAT = 1
+MAP_DIGITS = 4
+SECONDS_DECIMALS = 6
+
+
+def encode_event(event: Event) -> Json:
+    if isinstance(event, Started):
+        return _encode_started(event)
+    seconds = round(event.seconds, SECONDS_DECIMALS)
+    if isinstance(event, Slot):
+        return {
+            "event": "slot",
+            "number": event.number,
+            "seconds": seconds,
+            "phase": event.phase,
+            "pattern": _encode_pattern(event.pattern),
+            "reading": values.encode_complex(event.reading),
+        }
+    if isinstance(event, Retry):
+        return {
+            "event": "retry",
+            "slots": event.slots,
+            "seconds": seconds,
+            "device": event.device,
+            "cause": event.cause,
+        }
+    return {
+        "event": "ended",
+        "outcome": _outcome(event),
+        "exit_code": int(event.exit_code),
+        "slots": event.slots,
+        "seconds": seconds,
+        "error": event.error,
+        "result": event.result and _encode_result(event.result),
+    }
+
+
+def _outcome(ended: Ended) -> str:
+    if ended.result:
+        return ended.result.verdict.value
+    if ended.exit_code in (ExitCode.INTERRUPTED, ExitCode.TERMINATED):
+        return "stopped"
+    return "error" if ended.error else "calibrated"
+
+
+def _encode_started(started: Started) -> Json:
+    calibration = started.calibration
+    return {
+        "event": "started",
+        "format": FORMAT,
+        "version": started.version,
+        "time": started.time.isoformat(),
+        "command": started.command,
+        "method": started.method,
+        "dut": started.dut,
+        "seed": started.seed,
+        "confirm": started.confirm,
+        "max_slots": started.max_slots,
+        "settling_time": started.settling_time,
+        "gain_holds": started.gain_holds,
+        "simulated": started.simulated,
+        "instruments": values.encode_instruments(started.instruments),
+        "panel": started.panel and values.encode_panel(started.panel),
+        "calibration": calibration and b64encode(encode_calibration(calibration)).decode(),
+    }
+
+
+def decode_started(line: Json, name: str) -> Started:
+    values.check_format(line, FORMAT, f"The record {name}")
+    calibration = line["calibration"]
+    return Started(
+        version=str(line["version"]),
+        time=datetime.fromisoformat(line["time"]),
+        command=str(line["command"]),
+        method=_text_or_none(line["method"]),
+        dut=_text_or_none(line["dut"]),
+        seed=int(line["seed"]),
+        confirm=bool(line["confirm"]),
+        max_slots=None if line["max_slots"] is None else int(line["max_slots"]),
+        settling_time=float(line["settling_time"]),
+        gain_holds=bool(line["gain_holds"]),
+        simulated=bool(line["simulated"]),
+        instruments=values.decode_instruments(line["instruments"]),
+        panel=values.decode_panel(line["panel"]) if line["panel"] else None,
+        calibration=(
+            decode_calibration(b64decode(calibration), f"The calibration in {name}")
+            if calibration
+            else None
+        ),
+    )
+
+
+def decode_event(line: Json, started: Started) -> Event:
+    """Any line after the first."""
+    seconds = float(line["seconds"])
+    if line["event"] == "slot":
+        reading = np.array(values.decode_complex(line["reading"]))
+        if not reading.size or not np.isfinite(reading).all():
+            raise ValueError("the reading is not finite")
+        return Slot(
+            number=int(line["number"]),
+            seconds=seconds,
+            phase=str(line["phase"]),
+            pattern=_decode_pattern(line["pattern"], _panel(started)),
+            reading=frozen(reading),
+        )
+    if line["event"] == "retry":
+        device, cause = str(line["device"]), str(line["cause"])
+        return Retry(slots=int(line["slots"]), seconds=seconds, device=device, cause=cause)
+    return Ended(
+        exit_code=ExitCode(line["exit_code"]),
+        slots=int(line["slots"]),
+        seconds=seconds,
+        error=_text_or_none(line["error"]),
+        result=_decode_result(line["result"], started) if line["result"] else None,
+    )
+
+
+def _encode_pattern(pattern: Pattern) -> list[str]:
+    """A hex string for each bit of the state index, lowest bit first."""
+    planes = range(max(int(pattern.max()).bit_length(), 1))
+    return [np.packbits(pattern >> bit & 1).tobytes().hex() for bit in planes]
+
+
+def _decode_pattern(planes: list[str], panel: Panel) -> Pattern:
+    pattern = np.zeros(panel.size, np.uint8)
+    for bit, plane in enumerate(planes):
+        pattern |= np.unpackbits(np.frombuffer(bytes.fromhex(plane), np.uint8))[: panel.size] << bit
+    if pattern.max() >= len(panel.reflections):
+        raise ValueError("the pattern has a state that the panel lacks")
+    return frozen(pattern.reshape(panel.shape))
+
+
+def _encode_result(result: Result) -> Json:
+    return {
+        "verdict": result.verdict.value,
+        "defective": result.defective,
+        "suspects": result.suspects,
+        "weak": result.weak,
+        "lost_bits": sorted(result.lost_bits.items()),
+        "slots": result.slots,
+        "confirmed": result.confirmed,
+        "reason": result.reason,
+        "notes": result.notes,
+        "confidence": result.confidence,
+        "probability": _encode_map(result.probability),
+        "response": _encode_map(result.response),
+    }
+
+
+def _decode_result(fields: Json, started: Started) -> Result:
+    panel = _panel(started)
+
+    def elements(name: str) -> list[Element]:
+        listed = [values.decode_pair(pair) for pair in fields[name]]
+        panel.mask(listed)  # refuses those off the panel
+        return listed
+
+    def panel_map(name: str) -> Real:
+        return frozen(np.array(fields[name], float).reshape(panel.shape))
+
+    return Result(
+        verdict=Verdict(fields["verdict"]),
+        defective=elements("defective"),
+        suspects=elements("suspects"),
+        weak=elements("weak"),
+        lost_bits={values.decode_pair(e): tuple(map(int, bits)) for e, bits in fields["lost_bits"]},
+        slots=int(fields["slots"]),
+        method=str(started.method),
+        confirmed=bool(fields["confirmed"]),
+        reason=str(fields["reason"]),
+        notes=tuple(map(str, fields["notes"])),
+        confidence=None if fields["confidence"] is None else float(fields["confidence"]),
+        probability=panel_map("probability"),
+        response=panel_map("response"),
+        panel=panel,
+        dut=started.dut,
+        simulated=started.simulated,
+    )
+
+
+def _encode_map(panel_map: Real) -> list[list[float | None]]:
+    return [
+        [float(f"{value:.{MAP_DIGITS}g}") if np.isfinite(value) else None for value in row]
+        for row in panel_map
+    ]
+
+
+def _panel(started: Started) -> Panel:
+    if started.panel is None:
+        raise ValueError("the run has no panel")
+    return started.panel
+
+
+def _text_or_none(value: object) -> str | None:
+    return None if value is None else str(value)

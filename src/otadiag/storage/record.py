@@ -1,0 +1,89 @@
+"""A run on disk, as JSON Lines. Each event is written as it happens, so a crash loses none."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from otadiag.errors import BenchError, ConfigError, UsageError, explain
+from otadiag.events import Ended, Event, Listener, Started
+from otadiag.limits import MAX_DATA_FILE_BYTES
+from otadiag.run import Run
+from otadiag.storage.event_lines import decode_event, decode_started, encode_event
+from otadiag.storage.files import AnyPath, read_limited
+from otadiag.storage.values import MALFORMED
+
+
+@contextmanager
+def recording(path: AnyPath | None) -> Iterator[Listener]:
+    """A listener that appends to a new file, or does nothing if there is no path."""
+    if path is None:
+        yield lambda event: None
+        return
+    try:
+        with suppress(FileExistsError):  # a file in the way is reported by open()
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+        file = Path(path).open("xb", buffering=0)  # noqa: SIM115
+    except FileExistsError as error:
+        raise UsageError(
+            f"{path} exists, and a record is never overwritten. Choose another name."
+        ) from error
+    except OSError as error:
+        raise UsageError(
+            f"Can't write the record {path}: {error.strerror}. Choose another place."
+        ) from error
+
+    def append(event: Event) -> None:
+        if file.closed:
+            return
+        line = json.dumps(encode_event(event), separators=(",", ":")).encode() + b"\n"
+        try:
+            while line:
+                line = line[file.write(line) :]
+        except OSError as error:
+            file.close()  # a line written after a torn one would spoil both
+            raise BenchError(
+                f"Can't go on writing the record {path}: {error.strerror}. The slots so far are "
+                "kept. Free some space and run again."
+            ) from error
+
+    with file:
+        yield append
+        with suppress(OSError, ValueError):
+            os.fsync(file.fileno())
+
+
+def record_failure(path: AnyPath | None, started: Started, error: BaseException) -> Run:
+    """The record of a run that failed before its first slot."""
+    exit_code, message = explain(error)
+    events = started, Ended(exit_code=exit_code, error=message)
+    with recording(path) as append:
+        for event in events:
+            append(event)
+    return Run.of(events)
+
+
+def read_record(path: AnyPath) -> Run:
+    """All that a record holds, even if it was cut off in mid-line."""
+    lines = read_limited(path, "record", MAX_DATA_FILE_BYTES).rstrip(b"\0 \r\n").splitlines()
+    try:
+        started = decode_started(json.loads(lines[0]), str(path))
+    except ConfigError:
+        raise
+    except MALFORMED as error:
+        raise ConfigError(
+            f"{path} is not an otadiag record, or its first line is damaged. "
+            "Records are the .jsonl files in runs/."
+        ) from error
+    events: list[Event] = [started]
+    for number, line in enumerate(lines[1:], start=2):
+        try:
+            events.append(decode_event(json.loads(line), started))
+        except MALFORMED as error:
+            if number < len(lines):
+                raise ConfigError(
+                    f"Line {number} of the record {path} is damaged. To see what came before it, "
+                    "replay a copy that ends there."
+                ) from error
+    return Run.of(events)
