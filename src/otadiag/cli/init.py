@@ -75,7 +75,7 @@ def init(
     for warning in setup.warnings:
         typer.echo(f"Warning: {paragraph(warning)}", err=True)
     _say(f"Wrote {path}.")
-    if setup.calibration_path and setup.calibration_path.exists():
+    if setup.calibration_path and os.path.lexists(setup.calibration_path):
         _say(f"{setup.calibration_path} will be used. If the bench has changed, calibrate again.")
     _say_what_next(path, needs_port=not sim and setup.surface is None)
 

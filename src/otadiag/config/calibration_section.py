@@ -76,7 +76,7 @@ def read_calibration(node: Node, panel: Panel, scene: Scene | None) -> Calibrati
 
 
 def _from_file(node: Node, path: Path) -> Calibration:
-    if not path.exists():
+    if not lexists(path):
         raise node.error(
             f"{path} does not exist. Make it with `otadiag calibrate` on a known-good unit, "
             "or remove this line"

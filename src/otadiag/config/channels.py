@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from otadiag.arrays import Complex
+from otadiag.config.headings import complex_columns, words
 from otadiag.config.node import suggest
 from otadiag.config.tables import Table, read_table
 from otadiag.errors import ConfigError
@@ -144,14 +145,14 @@ def _read_csv(path: Path, panel: Panel) -> Complex:
         name: column
         for name, spellings in _INDEX_HEADINGS.items()
         for column in columns
-        if [table.headings[column].lower().strip("#% ")] in spellings
+        if words(table.headings[column]) in spellings
     }
     if "row" in indices and "column" in indices:
         others = [column for column in columns if column not in indices.values()]
-        return _placed(table, indices, table.complex_columns(others), panel)
+        return _placed(table, indices, complex_columns(table, others), panel)
     if indices:
         raise ConfigError(f"{path} needs both a `row` and a `column` heading, or no index column.")
-    return table.complex_columns(list(columns))
+    return complex_columns(table, list(columns))
 
 
 def _placed(table: Table, indices: dict[str, int], values: Complex, panel: Panel) -> Complex:

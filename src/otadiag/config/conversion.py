@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from enum import Enum
+from importlib.metadata import entry_points
 from pathlib import Path, PurePath
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -15,6 +16,11 @@ from pydantic import AliasChoices, BaseModel
 
 from otadiag import units
 from otadiag.config.node import Node, fold, suggest
+from otadiag.errors import ConfigError
+from otadiag.plugin import Driver
+from otadiag.registry import find_driver
+
+Role = Literal["surface", "receiver"]
 
 MAX_DIGITS = 30
 
@@ -42,6 +48,18 @@ def path_at(node: Node) -> Path:
     except RuntimeError:
         path = Path(node.value)
     return node.file.parent / path if node.file else path
+
+
+def driver_at(role: Role, name: Node) -> Driver[Any]:
+    if not isinstance(name.value, str):
+        raise name.error("give the driver's name")
+    try:
+        return find_driver(role, name.value)
+    except ConfigError as error:
+        names = [entry.name for entry in entry_points(group=f"otadiag.{role}s")]
+        mend = suggest(name.value, names)
+        misspelt = name.value.lower() not in map(str.lower, names) and mend.endswith("?")
+        raise name.error(f"{error} {mend}" if misspelt else str(error)) from error
 
 
 def _options(annotation: Any) -> Iterator[Any]:
@@ -88,8 +106,11 @@ def _fields(model: type[BaseModel]) -> dict[str, tuple[str, Any]]:
 
 def _model(node: Node, model: type[BaseModel]) -> dict[str, Any]:
     fields, values = _fields(model), {}
+    extra = model.model_config.get("extra")
+    if extra == "allow" and (driver := node.get("driver")):  # a board within a surface
+        fields, extra = _fields(driver_at("surface", driver).settings) | fields, "forbid"
     for key, child in node.entries.items():
-        if fold(key) not in fields and model.model_config.get("extra") == "forbid":
+        if fold(key) not in fields and extra == "forbid":
             names = [name for name, _ in fields.values()]
             raise child.error(f"there is no such setting here. {suggest(key, names)}")
         name, annotation = fields.get(fold(key), (key, Any))

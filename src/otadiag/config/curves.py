@@ -11,6 +11,7 @@ import numpy as np
 from otadiag import units
 from otadiag.arrays import Complex, Real
 from otadiag.calibration import SAME_FREQUENCY
+from otadiag.config.headings import complex_columns, words
 from otadiag.config.tables import MAX_TEXT_BYTES, read_table
 from otadiag.config.text import read_text
 from otadiag.errors import ConfigError
@@ -108,7 +109,5 @@ def _read_csv(path: Path) -> Curves:
         )
     [(frequency_column, scale)] = scales.items()
     others = [column for column in columns if column != frequency_column]
-    names = [word for column in others for word in table.words(column) if word in ("on", "off")]
-    if names[:1] == ["on"] and "off" in names:
-        raise ConfigError(f"{path} has ON before OFF. Put the states in order: state 0 is OFF.")
-    return Curves(str(path), scale * table.real(frequency_column), table.complex_columns(others))
+    others.sort(key=lambda column: "on" in words(table.headings[column]))  # OFF is state 0
+    return Curves(str(path), scale * table.real(frequency_column), complex_columns(table, others))

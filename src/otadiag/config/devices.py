@@ -3,20 +3,15 @@
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from importlib.metadata import entry_points
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from otadiag.config.conversion import convert
+from otadiag.config.conversion import Role, convert, driver_at
 from otadiag.config.node import Node, fold, suggest
 from otadiag.config.validation import explained
-from otadiag.errors import ConfigError
 from otadiag.panel import Panel
 from otadiag.plugin import Driver, Settings
-from otadiag.registry import find_driver
-
-Role = Literal["surface", "receiver"]
 
 DEFAULT_SURFACE = "opensourceris"
 
@@ -49,7 +44,7 @@ def read_receiver(node: Node | None, flags: Mapping[str, str]) -> Device | None:
     for kind, address in flags.items():
         if driver and not driver.says(kind):
             # A misspelt driver must not pass for another kind, or its power ceiling would be lost.
-            _find("receiver", driver)
+            driver_at("receiver", driver)
             section = Node({})
         return _device("receiver", Node(kind), section, Node(address, name=f"--{kind}"))
     if node is None:
@@ -71,20 +66,8 @@ def _as_section(node: Node) -> Node:
     return node
 
 
-def _find(role: Role, name: Node) -> Driver[Any]:
-    if not isinstance(name.value, str):
-        raise name.error("give the driver's name")
-    try:
-        return find_driver(role, name.value)
-    except ConfigError as error:
-        names = [entry.name for entry in entry_points(group=f"otadiag.{role}s")]
-        mend = suggest(name.value, names)
-        misspelt = name.value.lower() not in map(str.lower, names) and mend.endswith("?")
-        raise name.error(f"{error} {mend}" if misspelt else str(error)) from error
-
-
 def _device(role: Role, name: Node, section: Node, address: Node | None) -> Device | None:
-    driver = _find(role, name)
+    driver = driver_at(role, name)
     replaced = ("driver", "address") if address else ("driver",)
     entries = {key: node for key, node in section.entries.items() if fold(key) not in replaced}
     if address:
@@ -92,6 +75,8 @@ def _device(role: Role, name: Node, section: Node, address: Node | None) -> Devi
             raise address.error("the address is empty; give one")
         entries["address"] = address
     section = replace(section, value=entries)
+    if {"each", "tiles"} <= driver.settings.model_fields.keys():
+        section = _with_common_keys_in_each_tile(section)
     try:
         return Device(driver, driver.settings.model_validate(convert(section, driver.settings)))
     except ValidationError as error:
@@ -99,6 +84,16 @@ def _device(role: Role, name: Node, section: Node, address: Node | None) -> Devi
         if faults:
             raise explained(section, faults) from error
         return None
+
+
+def _with_common_keys_in_each_tile(section: Node) -> Node:
+    """The driver would do this itself, but a key's type is known only beside its `driver`."""
+    common, tiles = section.get("each"), section.get("tiles")
+    if not (common and common.entries and tiles and isinstance(tiles.value, list)):
+        return section
+    whole = [tile.with_defaults(common) if tile.entries else tile for tile in tiles.value]
+    others = {key: node for key, node in section.entries.items() if node not in (common, tiles)}
+    return replace(section, value=others | {"tiles": replace(tiles, value=whole)})
 
 
 def _addresses(value: object) -> Iterator[str]:

@@ -17,13 +17,16 @@ MAX_ALIASES = 1000
 MAX_VALUES = 200_000  # with the aliases written out
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_NESTING = "levels of nesting"
 _MERGE_KEY = "<<"
 _QUOTE_IT = "put the value in 'single quotes'"
+_KEY_MEND = "Write the key, a colon, a space, then the value."
 _SYNTAX_MENDS = (
     (r"^ *\t", "Indent with spaces, not tabs."),
     (r'"[^"]*\\', "In \"double quotes\" a backslash is special; put a path in 'single quotes'."),
-    (r"^\s*\w+(:\S|\s*=)", "Write the key, a colon, a space, then the value."),
+    (r"^\s*\w+(:\S|\s*=)", _KEY_MEND),
     (r"[:,]\s+[*&!@`%?|>,]", f"A value starts with a special character; {_QUOTE_IT}."),
+    (r"^```", "Remove the ``` lines."),
     (r"\t", "Use spaces, not tabs."),
 )
 _GENERAL_MEND = "Check the indentation, colons, brackets and quotes on this line and the one above."
@@ -35,7 +38,7 @@ def read_document(path: Path) -> Node:
 
 def parse_document(text: str, path: Path) -> Node:
     text = re.sub("[\u00a0\u2007\u202f\u2028\u2029\x85]", " ", text)  # pasted from a web page
-    if control := re.search("[\0-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]", text):
+    if control := re.search("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", text):
         place = Node("", path, text.count("\n", 0, control.start()) + 1)
         raise place.error(f"remove the control character {control[0]!r}")
     try:
@@ -47,6 +50,8 @@ def parse_document(text: str, path: Path) -> Node:
 def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str], path: Path) -> ConfigError:
     found = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     began = min(error.context_mark.line, found) if error.context_mark else found
+    if "nesting" in (error.problem or ""):  # the parser looks ahead, and has a limit of its own
+        return _over_limit(Node("", path, found + 1), MAX_DEPTH, _NESTING)
     unclosed = "block" not in (error.context or "block") and "plain" not in (error.context or "")
     for index in (found, max(found - 1, 0), began):
         for pattern, mend in _SYNTAX_MENDS:
@@ -54,6 +59,10 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str], path: Path) -> 
                 return Node("", path, index + 1).error(f"this is not valid YAML. {mend}")
     place = Node("", path, (began if unclosed else found) + 1)
     return place.error(f"this is not valid YAML ({error.problem}). {_GENERAL_MEND}")
+
+
+def _over_limit(place: Node, limit: int, what: str) -> ConfigError:
+    return replace(place, name="").error(f"over the limit of {limit} {what}; simplify the file")
 
 
 class _Builder:
@@ -92,7 +101,7 @@ class _Builder:
         elif isinstance(event, yaml.SequenceStartEvent):
             node = replace(place, value=self._items(place, depth + 1))
         else:
-            node = replace(place, value=self._entries(place, depth + 1))
+            node = self._section(place, depth + 1)
         if anchor := getattr(event, "anchor", None):
             self._anchors[anchor] = node, self._values - values_before, self._deepest - depth
         self._deepest = max(self._deepest, deepest_before)
@@ -110,14 +119,12 @@ class _Builder:
         self._values += values
         self._deepest = max(self._deepest, depth)
         for count, limit, what in (
-            (depth, MAX_DEPTH, "levels of nesting"),
+            (depth, MAX_DEPTH, _NESTING),
             (self._aliases, MAX_ALIASES, "aliases"),
             (self._values, MAX_VALUES, "values, counting each use of an alias"),
         ):
             if count > limit:
-                raise replace(place, name="").error(
-                    f"over the limit of {limit} {what}; simplify it"
-                )
+                raise _over_limit(place, limit, what)
 
     def _children(self) -> Iterator[yaml.Event]:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
@@ -126,7 +133,7 @@ class _Builder:
     def _items(self, parent: Node, depth: int) -> list[Node]:
         return [self._build(e, self._place(e, parent.name), depth) for e in self._children()]
 
-    def _entries(self, parent: Node, depth: int) -> dict[str, Node]:
+    def _section(self, parent: Node, depth: int) -> Node:
         entries: dict[str, tuple[str, Node]] = {}
         for event in self._children():
             if not isinstance(event, yaml.ScalarEvent):
@@ -136,12 +143,10 @@ class _Builder:
             if earlier := entries.get(fold(key)):
                 raise place.error(f"this key is on line {earlier[1].line} too; keep one of them")
             entries[fold(key)] = key, self._build(next(self._events), place, depth)
-        if _MERGE_KEY in entries:
-            _, merged = entries.pop(_MERGE_KEY)
-            if not isinstance(merged.value, dict):
-                raise merged.error("give one alias of a section, like <<: *board")
-            entries = {fold(key): (key, node) for key, node in merged.value.items()} | entries
-        return dict(entries.values())
+        _, merged = entries.pop(_MERGE_KEY, ("", Node({})))
+        if not isinstance(merged.value, dict):
+            raise merged.error("give one alias of a section, like <<: *board")
+        return replace(parent, value=dict(entries.values())).with_defaults(merged)
 
 
 def _scalar(event: yaml.ScalarEvent, place: Node) -> Node:
@@ -149,8 +154,16 @@ def _scalar(event: yaml.ScalarEvent, place: Node) -> Node:
         # Read as "not set", `ack: #OK` would turn the acknowledgement off.
         if re.search(r"\.[0-9][^.]*$", place.name):
             raise place.error("a comma splits this number; use a decimal point")
+        if re.search("[:=]", place.name):
+            raise place.error(_KEY_MEND)
         raise place.error(
-            f"there is no value. Give one or remove the line; if it starts with # or &, {_QUOTE_IT}"
+            "there is no value. Give one ({} is an empty section), or remove the line; if it "
+            f"starts with # or &, {_QUOTE_IT}"
+        )
+    first, last = (m.line + 1 if m else place.line for m in (event.start_mark, event.end_mark))
+    if not event.style and place.name and (first != last or first > place.line):
+        raise replace(place, line=last).error(
+            f"this line runs on from the one above. {_KEY_MEND} Close any open bracket"
         )
     if not event.style and event.value[0] in "“”„‘’":
         raise place.error("these are typographic quotes; retype them as 'plain quotes'")

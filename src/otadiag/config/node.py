@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -45,6 +45,12 @@ class Node:
     def at(self, key: str) -> "Node":
         """The entry, or this node if there is none: the place to blame for a setting."""
         return self.get(key) or self
+
+    def with_defaults(self, section: "Node") -> "Node":
+        """This section, with those of another's entries that it does not have itself."""
+        own = {fold(key) for key in self.entries}
+        added = {key: node for key, node in section.entries.items() if fold(key) not in own}
+        return replace(self, value=added | self.entries)
 
     def says(self, word: str) -> bool:
         return isinstance(self.value, str) and fold(self.value) == fold(word)

@@ -52,7 +52,7 @@ class PanelSection(Settings):
     rows: _Side | None = None
     reflections: Part | None = None
     pitch: tuple[_Pitch, _Pitch] | None = None
-    codes: tuple[int, ...] | None = None
+    codes: tuple[Annotated[int, Field(ge=0, lt=2**32)], ...] | None = None
     control: Literal["bits", "dac"] = "bits"
     wiring: list[Part] | None = None
 

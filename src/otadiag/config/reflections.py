@@ -1,7 +1,7 @@
 """Each state's reflection at the test frequency: given, built in, or from measured curves."""
 
 from dataclasses import replace
-from math import isclose
+from math import degrees, isclose, tau
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,7 @@ from otadiag.plugin import Gain, Settings
 
 TOO_ALIKE = 0.5  # of the swing between evenly spaced phases; 60° apart, for two states
 MAX_GAIN_DB = 100.0
+MAX_PLAIN_MAGNITUDE = 1.5  # [0, 180] and [0,8, -0,8] are slips, not amplifying panels
 
 # GHz, OFF and ON in dB, and the degrees by which ON leads OFF: the OpenSourceRIS, from Heinrichs,
 # Sezgin and Kronberger, ISAP 2023, Fig. 3.
@@ -60,6 +61,11 @@ def read_reflections(node: Node, frequency: float) -> list[complex]:
 def _read_entry(node: Node, frequency: float) -> list[complex]:
     if isinstance(node.value, str):
         if (number := parse_number(node.value)) is not None:
+            if abs(number) > MAX_PLAIN_MAGNITUDE:
+                raise node.error(
+                    f"{node.value} is well above 1. Use a decimal point, not a comma; or for dB "
+                    "and degrees, write it like {gain: -2 dB, phase: 90 deg}"
+                )
             return [number]
         if not path_at(node).suffix[1:2].isalpha():
             raise node.error(
@@ -73,7 +79,7 @@ def _read_entry(node: Node, frequency: float) -> list[complex]:
     polar = read(node, PolarSection)
     if polar.gain > MAX_GAIN_DB:
         raise node.error(f"a gain of {polar.gain:g} dB is not a reflection; check the sign")
-    return [reflection(polar.gain, np.degrees(polar.phase))]
+    return [reflection(polar.gain, degrees(polar.phase % tau))]
 
 
 def preset_reflections(frequency: float, warnings: list[str]) -> list[complex]:

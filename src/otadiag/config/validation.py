@@ -43,7 +43,8 @@ def explained(node: Node, faults: list[ErrorDetails]) -> ConfigError:
 
 
 def _progress(node: Node, details: ErrorDetails) -> tuple[bool, int]:
-    return not details["type"].endswith("_type"), len(_follow(node, details["loc"]))
+    is_vague = details["type"].endswith(("_type", "too_short"))  # refused items go uncounted
+    return not is_vague, len(_follow(node, details["loc"]))
 
 
 def _follow(node: Node, location: tuple[int | str, ...]) -> list[Node]:
