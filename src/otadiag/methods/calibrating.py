@@ -12,7 +12,7 @@ from otadiag.methods import coupling
 from otadiag.methods.design import Design
 from otadiag.methods.finding import Finding, conclude, count_of
 from otadiag.methods.plan import Plan
-from otadiag.methods.probe import Probe
+from otadiag.methods.probe import Probe, signs
 from otadiag.methods.scan import finish_scan
 from otadiag.methods.statistics import TINY, complex_median, rounding_power, total_power, wild
 from otadiag.methods.sweep import Measurement, Sweeping, sweep_length
@@ -107,7 +107,7 @@ def _fit(first: Sweeping, second: Sweeping, long: Measurement) -> _Fit:
     both = Design(np.vstack([first.design.packed, design.packed]), panel.size)
     pairs = np.zeros((len(both), linear.shape[-1]), complex)
     if len(offsets):
-        features = coupling.pair_features(both.is_high(slice(None)), linear, offsets)
+        features = coupling.pair_features(signs(both.is_high(slice(None))), linear, offsets)
         pairs = (features * coefficients).sum(axis=(1, 2))
     early = len(first.design)
     responses = design.correlate(long.steady_readings - pairs[early:])
@@ -141,7 +141,7 @@ def _fit_coupling(design: Design, responses: Complex, long: Measurement) -> tupl
         or not 0 < SLOTS_PER_COEFFICIENT * unknowns < long.spare
     ):
         return nothing
-    features = coupling.pair_features(design.is_high(slice(None)), responses, offsets)
+    features = coupling.pair_features(signs(design.is_high(slice(None))), responses, offsets)
     left = design.residual(features.reshape(len(design), -1)).reshape(
         len(design), unknowns, antennas
     )

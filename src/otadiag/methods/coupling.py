@@ -7,8 +7,7 @@ offset describe it.
 
 import numpy as np
 
-from otadiag.arrays import Complex, Integer, Mask, Real
-from otadiag.methods.probe import signs
+from otadiag.arrays import Complex, Integer, Real
 
 REACH = 3.7  # elements
 
@@ -27,16 +26,17 @@ def planar_basis(shape: tuple[int, int]) -> Real:
     return np.stack([np.ones(shape), across, down], axis=-1)
 
 
-def pair_features(patterns: Mask, responses: Complex, offsets: Integer) -> Complex:
+def pair_features(x: Real, responses: Complex, offsets: Integer) -> Complex:
     """[slot, offset, term, antenna]: Σ_n a_n·term(n)·x_n·x_(n + offset).
 
-    `patterns` is [slot, element] and `responses` is [row, column, antenna].
+    `x` is [slot, element], ±1 or 0 for an element to leave out, and
+    `responses` is [row, column, antenna].
     """
     rows, columns, antennas = responses.shape
     basis = planar_basis((rows, columns))
     weights = (basis[..., None] * responses[:, :, None]).reshape(rows * columns, -1)
     weights_as_real = np.ascontiguousarray(weights, complex).view(float)
-    x = signs(patterns).reshape(-1, rows, columns)
+    x = x.reshape(-1, rows, columns)
     margin = int(abs(offsets).max(initial=0))
     padded = np.pad(x, ((0, 0), (margin, margin), (margin, margin)))
     features = np.zeros((len(x), len(offsets), weights.shape[1]), complex)

@@ -7,6 +7,7 @@ import numpy as np
 from otadiag.calibration import Calibration
 from otadiag.errors import UsageError
 from otadiag.events import Started
+from otadiag.methods.auto import auto
 from otadiag.methods.finding import Examination, Finding, conclude
 from otadiag.methods.plan import Plan
 from otadiag.methods.probe import Probe
@@ -14,7 +15,7 @@ from otadiag.methods.rectangles import SEARCHES, bare_search, checked_search
 from otadiag.methods.scan import scan
 
 _EXAMINERS: dict[str, Callable[[Probe, Calibration | None], Plan[Examination]]] = {
-    "auto": scan,
+    "auto": auto,
     "scan": scan,
 }
 METHODS = (*_EXAMINERS, *SEARCHES)

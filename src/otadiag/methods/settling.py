@@ -104,9 +104,10 @@ class Settler:
             return Obstacle.WENT_QUIET
         if self.probe.slots_left < 2 * FIRST_BLOCK:
             return Obstacle.OUT_OF_SLOTS
-        if cleared.any():
+        undecided = ~cleared & ~evidence.accused()
+        if cleared.any() and undecided.any():
             typical = np.median(magnitude(evidence.working_responses()[cleared]))
-            if np.median(evidence.expected()[~cleared & ~evidence.accused()]) < typical / 3:
+            if np.median(evidence.expected()[undecided]) < typical / 3:
                 return Obstacle.TOO_DIM
         return Obstacle.TOO_NOISY
 

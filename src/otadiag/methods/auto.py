@@ -1,0 +1,50 @@
+"""`auto`: screen against the calibration, confirm what is left, and scan if that fails."""
+
+from dataclasses import replace
+
+from otadiag.calibration import Calibration
+from otadiag.methods.evidence import Evidence
+from otadiag.methods.finding import Examination
+from otadiag.methods.plan import Plan
+from otadiag.methods.probe import Probe
+from otadiag.methods.scan import finish_scan, scan
+from otadiag.methods.screen.screening import Screen
+from otadiag.methods.settling import Obstacle, Settler
+
+ATTEMPTS = 4
+UNCALIBRATED = "With no calibration, the whole panel was scanned. A calibration makes it quicker."
+UNEXPLAINED = (
+    "The whole panel was scanned, as the calibration alone could not clear it: the faults are "
+    "many and scattered, or the readings too noisy."
+)
+
+
+def auto(probe: Probe, calibration: Calibration | None) -> Plan[Examination]:
+    if calibration is None:
+        yield from probe.read_uniform()
+        return replace((yield from scan(probe, None)), notes=[UNCALIBRATED])
+    screen = Screen(probe, calibration)
+    yield from screen.open()
+    examination = yield from _screen_and_confirm(screen)
+    if examination is not None:
+        return examination
+    examination = yield from finish_scan(screen.sweeping, calibration)
+    explained = examination.notes or examination.obstacle == Obstacle.NOTHING_ANSWERS.value
+    return examination if explained else replace(examination, notes=[UNEXPLAINED])
+
+
+def _screen_and_confirm(screen: Screen) -> Plan[Examination | None]:
+    """The others are cleared on the assumption that the accused are stuck, so that must hold."""
+    probe = screen.probe
+    evidence = Evidence(probe.panel, screen.calibration.antennas)
+    settler = Settler(probe, evidence, screen.calibration.noise_power or 0.0)
+    for _ in range(ATTEMPTS):
+        if not (yield from screen.run()):
+            return None
+        screen.inform(evidence)
+        yield from settler.settle()
+        if not (screen.stuck & evidence.answered).any():
+            yield from settler.gauge_weak()
+            return Examination(probe.switch, evidence, settler.obstacle().value)
+        screen.learn(evidence)
+    return None

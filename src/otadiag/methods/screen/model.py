@@ -1,0 +1,259 @@
+"""One linear-Gaussian model of all the readings, given which elements are stuck.
+
+    y_tm = c_m + g_m·(Σ_n a_nm·x_nt·(1 + δ_n) + coupling_tm) + error_tm
+
+A stuck element has δ = −1. A working one has a small random δ: the unit's tolerance. The constant c,
+the receiver's gain g, a tilt from remounting and a drift are marginalised. The sizes of the tolerance
+and of each other kind of error are fitted to the readings, so they follow the bench.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from otadiag.arrays import Complex, Mask, Reading, Real, power
+from otadiag.calibration import Calibration
+from otadiag.methods import coupling
+from otadiag.methods.probe import signs
+from otadiag.methods.statistics import TINY, complex_median, wild
+from otadiag.panel import Switch
+
+MOST_ANTENNAS = 8  # the strongest; more add little but work
+TILT = 0.3  # radians rms at the panel's edge
+DRIFT = 3e-4  # rms relative change a slot
+BROAD = 10.0  # a prior this many times the signal's size says nothing
+LEAST_TOLERANCE = 1e-3
+FIRST_TOLERANCE = 0.05
+FIRST_JITTER = 3e-3  # radians rms
+FIRST_NOISE = 1e-2  # of an element's power, if the calibration has no figure
+REPLAYED_COUPLING = 0.15  # the share of unmodelled coupling that two units do not have in common
+QUIETER = 0.5  # the noise and coupling are never taken to be under this share of the calibration's
+WILD_LEAVE_ONE_OUT = 16.0  # times the median
+VARIANCE_STEPS = 4
+
+
+@dataclass
+class Observations:
+    """`replayed` is the calibration's own slot with the same pattern, or −1."""
+
+    patterns: list[Mask] = field(default_factory=list)
+    readings: list[Reading] = field(default_factory=list)
+    times: list[int] = field(default_factory=list)
+    replayed: list[int] = field(default_factory=list)
+
+    def add(self, pattern: Mask, reading: Reading, time: int, replayed: int = -1) -> None:
+        self.patterns.append(pattern)
+        self.readings.append(reading)
+        self.times.append(time)
+        self.replayed.append(replayed)
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """In these units the error is white. Declaring element n stuck adds its signature."""
+
+    residual: Complex
+    signatures: Complex
+    """[element, value]."""
+    dof: float
+
+    @property
+    def misfit(self) -> float:
+        return float(power(self.residual).sum()) + TINY
+
+    def log_odds(self) -> Real:
+        """For each working element being stuck instead, with the error's scale left free."""
+        change = 2 * (self.signatures @ self.residual.conj()).real + self.energy()
+        log_odds: Real = -self.dof * np.log(np.maximum(1 + change / self.misfit, TINY))
+        return log_odds
+
+    def shortfall(self) -> tuple[Real, Real]:
+        """The estimate of −δ for each element, 1 being stuck, and its standard error."""
+        energy = self.energy() + TINY
+        estimate = -(self.signatures @ self.residual.conj()).real / energy
+        return estimate, np.sqrt(self.misfit / self.dof / (2 * energy))
+
+    def energy(self) -> Real:
+        as_real = self.signatures.view(float)
+        energy: Real = np.einsum("nv,nv->n", as_real, as_real)
+        return energy
+
+
+class Model:
+    def __init__(self, calibration: Calibration, switch: Switch) -> None:
+        self.calibration, self.sweep = calibration, calibration.sweep(switch)
+        self.shape = calibration.panel.shape
+        self.all_responses = calibration.responses(switch).reshape(calibration.panel.size, -1)
+        self.antennas = np.sort(np.argsort(-power(self.all_responses).sum(axis=0))[:MOST_ANTENNAS])
+        self.responses = self.all_responses[:, self.antennas]
+        self.gain: Complex = np.ones(len(self.antennas), complex)
+        self.tolerance_power = max(calibration.tolerance, FIRST_TOLERANCE) ** 2
+        self.coupling_power = self._calibrated_coupling()
+        self.jitter_power = FIRST_JITTER**2
+        self.noise_power: Real = np.zeros(len(self.antennas))
+
+    @property
+    def element_power(self) -> Real:
+        """[element], at today's gain."""
+        return power(self.responses) @ power(self.gain)
+
+    def fit(self, seen: Observations, stuck: Mask, loose: Mask) -> Whitened:
+        """`loose` elements are known to answer, but not as calibrated."""
+        patterns = np.array(seen.patterns)
+        x, y = signs(patterns), np.array(seen.readings)[:, self.antennas]
+        predicted = self._predict(patterns, np.array(seen.replayed), stuck)
+        uniform = abs(x.mean(axis=1)) == 1
+        if not self.noise_power.any():
+            self._start(y[~uniform], predicted[~uniform])
+        slots, antennas = y.shape
+        signatures = (x.T[:, :, None] * (self.responses * self.gain)[:, None]).reshape(
+            len(stuck), -1
+        )
+        residual = y - self.gain * predicted
+        residual = (residual - complex_median(residual)).ravel()
+        gain_terms = _by_antenna(predicted * BROAD * np.sqrt(power(self.gain).mean()) + TINY)
+        fixed = self._fixed_covariance(seen, signatures, stuck, loose, gain_terms)
+        # Coupling and a smooth error add up in phase over a uniform pattern.
+        coherent = uniform[:, None] * power(self.gain * predicted) * self._coherent_error()
+        fixed[np.diag_indices_from(fixed)] += coherent.ravel()
+        kernels = self._kernels(x, y, np.array(seen.replayed), signatures, stuck)
+        precision, dof = self._fit_variances(fixed, kernels, residual)
+        spoiled = _wild_slots(precision, residual, antennas)
+        if spoiled.any():
+            ignored = BROAD**2 * power(residual).max()
+            fixed[np.diag_indices_from(fixed)] += ignored * np.repeat(spoiled, antennas)
+            precision, dof = self._fit_variances(fixed, kernels, residual)
+        gain_change = gain_terms.conj().T @ precision @ residual
+        whiten = linalg.cholesky((precision + precision.conj().T) / 2, check_finite=False)
+        self.gain = self.gain + gain_change * BROAD * np.sqrt(power(self.gain).mean())
+        return Whitened(whiten @ residual, signatures @ whiten.T, dof)
+
+    def all_gains(self, seen: Observations, stuck: Mask) -> Complex:
+        """The gain of every antenna, those left out of the model too."""
+        predicted = signs(np.array(seen.patterns)) @ (self.all_responses * ~stuck[:, None])
+        gains = _regress(np.array(seen.readings), predicted)
+        gains[self.antennas] = self.gain
+        return gains
+
+    def _predict(self, patterns: Mask, replayed: np.ndarray, stuck: Mask) -> Complex:
+        """[slot, antenna], at unit gain."""
+        x = signs(patterns) * ~stuck
+        predicted: Complex = x @ self.responses.real + 1j * (x @ self.responses.imag)
+        if self.sweep is not None:
+            responses = self.responses.reshape(*self.shape, -1)
+            coefficients = self.sweep.coupling.coefficients[..., self.antennas]
+            pairs = coupling.pair_features(x, responses, self.sweep.coupling.offsets)
+            predicted += (pairs * coefficients).sum(axis=(1, 2))
+            predicted += (replayed >= 0)[:, None] * self.sweep.misfit[replayed][:, self.antennas]
+        return predicted
+
+    def _start(self, readings: Complex, predicted: Complex) -> None:
+        self.gain = _regress(readings, predicted) + TINY
+        calibrated = self.calibration.noise_power or FIRST_NOISE * power(self.responses).mean()
+        self.noise_power = np.full(len(self.gain), calibrated * power(self.gain).mean() + TINY)
+
+    def _fixed_covariance(
+        self, seen: Observations, signatures: Complex, stuck: Mask, loose: Mask, gain_terms: Complex
+    ) -> Complex:
+        y = np.array(seen.readings)[:, self.antennas]
+        typical = complex_median(y)
+        spread = np.sqrt(self.element_power.sum() + np.median(power(y - typical))) + TINY
+        times = np.array(seen.times) - np.mean(seen.times)
+        slopes = coupling.planar_basis(self.shape)[..., 1:].reshape(len(stuck), -1)
+        # A stuck element's unknown reflection shifts its neighbours' responses, through coupling.
+        around = ndimage.uniform_filter(stuck.reshape(self.shape).astype(float), 3, mode="constant")
+        shifted = 2 * self.calibration.model_error * around.ravel() * ~stuck + loose
+        terms = np.hstack(
+            [
+                _by_antenna(np.full(y.shape, BROAD * spread, complex)),
+                gain_terms,
+                DRIFT * (times[:, None] * y).reshape(-1, 1),
+                TILT * signatures.T @ (slopes * ~stuck[:, None]),
+                signatures[shifted > TINY].T * np.sqrt(shifted[shifted > TINY]),
+            ]
+        )
+        covariance: Complex = terms @ terms.conj().T
+        return covariance
+
+    def _kernels(
+        self, x: Real, y: Complex, replayed: np.ndarray, signatures: Complex, stuck: Mask
+    ) -> list[Complex]:
+        """The covariances of tolerance, unmodelled coupling and phase jitter, each at unit size."""
+
+        def over_antennas(by_slot: Real) -> Real:
+            return np.kron(by_slot, np.ones((y.shape[1],) * 2))
+
+        working = signatures[~stuck] if stuck.any() else signatures
+        tolerance = working.T @ working.conj()
+        unshared = np.where(replayed >= 0, np.sqrt(min(REPLAYED_COUPLING + stuck.mean(), 1)), 1)
+        likeness = np.outer(unshared, unshared) * (x @ x.T) / x.shape[1]
+        jitter = np.outer(y.ravel(), y.ravel().conj()) * over_antennas(np.eye(len(y)))
+        return [tolerance, tolerance * over_antennas(likeness), jitter]
+
+    def _fit_variances(
+        self, fixed: Complex, kernels: list[Complex], residual: Complex
+    ) -> tuple[Complex, float]:
+        """Restricted maximum likelihood, by MacKay's updates. Gives Σ⁻¹ and the error's dof."""
+        antennas = len(self.gain)
+        floors = np.array([LEAST_TOLERANCE**2, QUIETER * self._calibrated_coupling(), 0])
+        floors = np.maximum(floors, [0, LEAST_TOLERANCE**4, LEAST_TOLERANCE**4])
+        sizes = np.array([self.tolerance_power, self.coupling_power, self.jitter_power])
+        sizes, noise = np.maximum(sizes, floors), np.maximum(self.noise_power, self._least_noise())
+        for step in range(VARIANCE_STEPS + 1):
+            covariance = fixed + sum(size * k for size, k in zip(sizes, kernels, strict=True))
+            diagonal = np.diag_indices_from(covariance)
+            covariance[diagonal] += np.tile(noise, len(residual) // antennas)
+            covariance[diagonal] *= 1 + _CONDITIONING
+            precision = linalg.inv(covariance, check_finite=False)
+            alpha = precision @ residual
+            expected = np.array([np.vdot(k, precision).real for k in kernels]).clip(min=TINY)
+            noise_expected = precision.diagonal().real.reshape(-1, antennas).sum(axis=0)
+            dof = sizes @ expected + noise @ noise_expected
+            if step == VARIANCE_STEPS:
+                break
+            found = np.array([np.vdot(alpha, k @ alpha).real for k in kernels])
+            noise_found = power(alpha).reshape(-1, antennas).sum(axis=0)
+            sizes = np.clip(sizes * found / expected, floors, 1 / LEAST_TOLERANCE)
+            noise = np.maximum(noise * noise_found / noise_expected, self._least_noise())
+        self.tolerance_power, self.coupling_power, self.jitter_power = sizes
+        self.noise_power = noise
+        return precision, max(float(dof), 1.0)
+
+    def _least_noise(self) -> float:
+        quietest_gain = min(float(power(self.gain).mean()), 1.0)
+        calibrated = QUIETER * (self.calibration.noise_power or 0) * quietest_gain
+        return max(calibrated, LEAST_TOLERANCE**2 * float(self.element_power.mean()), TINY)
+
+    def _calibrated_coupling(self) -> float:
+        """What the calibration's own model left of its readings, over the panel's power."""
+        if self.sweep is None:
+            return 0.0
+        left = power(self.sweep.misfit[: self.sweep.opening_slots]).mean()
+        beyond_noise = max(left - (self.calibration.noise_power or 0), 0)
+        return float(beyond_noise / power(self.all_responses).sum(axis=0).mean())
+
+    def _coherent_error(self) -> float:
+        return self.calibration.model_error + self.tolerance_power
+
+
+_CONDITIONING = 1e-11  # keeps a noiseless bench's covariance invertible
+
+
+def _by_antenna(values: Complex) -> Complex:
+    """[slot·antenna, antenna]: each antenna's values as a term of its own."""
+    return (values[:, :, None] * np.eye(values.shape[1])).reshape(values.size, -1)
+
+
+def _regress(readings: Complex, predicted: Complex) -> Complex:
+    predicted = predicted - predicted.mean(axis=0)
+    gain: Complex = (predicted.conj() * readings).sum(axis=0) / (
+        power(predicted).sum(axis=0) + TINY
+    )
+    return gain
+
+
+def _wild_slots(precision: Complex, residual: Complex, antennas: int) -> Mask:
+    """Slots that the others predict far worse than they do each other."""
+    standardised = power(precision @ residual) / precision.diagonal().real
+    return wild(standardised.reshape(-1, antennas).sum(axis=1), TINY, WILD_LEAVE_ONE_OUT)

@@ -1,0 +1,180 @@
+"""Asking until each element is either cleared or part of the best explanation of the readings.
+
+The first patterns are those that the calibration played, so that what two units have in common
+cancels. They also begin a sweep, which a scan can finish. Once few elements are in doubt, only those
+are toggled, and the others' tolerance no longer drowns them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from otadiag.arrays import Mask, Real
+from otadiag.calibration import Calibration
+from otadiag.methods.design import Design
+from otadiag.methods.evidence import PRIOR_LOG_ODDS, Evidence, Reference
+from otadiag.methods.plan import Plan
+from otadiag.methods.probe import Probe
+from otadiag.methods.scan import WORST_FIT, calibration_error
+from otadiag.methods.screen.model import Model, Observations, Whitened
+from otadiag.methods.screen.shapes import best_stuck_set
+from otadiag.methods.sweep import Sweeping
+
+CLEARING_EVIDENCE = 11.0  # nats against an element being stuck
+OPENING_SLOTS = 12  # enough that no two stuck elements are likely to cancel in all of them
+ROUND_SHARE, SHORTEST_ROUND = 1 / 8, 2  # of the slots so far, between two fits
+REFITS = 3
+MOST_VALUES, MOST_CELLS = 640, 6_000_000  # readings × antennas, and those × elements
+MOST_SWEPT = 0.6  # of the panel's size; by then finishing the sweep is the quicker way
+UNRELATED_FIT, UNRELATED_AFTER = 1.0, 40  # tolerance, and slots, that show a calibration is no use
+FOCUS_GAIN = 0.75  # toggling the doubtful alone must cut the error to this share
+PATIENCE = 10  # focused slots without progress
+WEAK_SHORTFALL, WEAK_SIGMAS = 0.35, 4.0
+
+
+class Screen:
+    """`stuck` is the present explanation, and `doubtful` marks the others not yet cleared."""
+
+    def __init__(self, probe: Probe, calibration: Calibration) -> None:
+        self.probe, self.calibration = probe, calibration
+        self.model, self.seen = Model(calibration, probe.switch), Observations()
+        golden, size = self.model.sweep, probe.panel.size
+        design = golden and Design(golden.packed_patterns[: golden.opening_slots], size)
+        self.sweeping = Sweeping.of_panel(probe, design)
+        self.stuck: Mask = np.zeros(size, bool)
+        self.doubtful: Mask = np.ones(size, bool)
+        self.log_odds: Real = np.zeros(size)
+        self._low: Mask = np.zeros(size, bool)
+        self._confirmed: Mask = np.zeros(size, bool)
+        self._answering: Mask = np.zeros(size, bool)
+
+    def open(self) -> Plan[None]:
+        for is_high, reading in zip(
+            (False, True), (yield from self.probe.read_uniform()), strict=True
+        ):
+            self.seen.add(np.full(self.probe.panel.size, is_high), reading, len(self.seen.times))
+        self.seen.times = [self.probe.slots - 1, self.probe.slots]
+        yield from self._sweep_on(OPENING_SLOTS)
+
+    def run(self) -> Plan[bool]:
+        """Whether the calibration could account for the readings, leaving few in doubt."""
+        fewest, stalled = self.probe.panel.size, 0
+        while True:
+            self._infer()
+            count = int(self.doubtful.sum())
+            slots = max(SHORTEST_ROUND, int(len(self.seen.times) * ROUND_SHARE))
+            if not count or stalled > PATIENCE + count or not self._has_room(slots):
+                break
+            if self._pays_to_focus():
+                slots = min(slots, SHORTEST_ROUND + count // 8)
+                stalled = stalled + slots if count >= fewest else 0
+                fewest = min(fewest, count)
+                yield from self._toggle_doubtful(slots)
+            elif self._worth_sweeping_on():
+                yield from self._sweep_on(slots)
+            else:
+                break
+        return self.fit_error < WORST_FIT and count < self.sweeping.remaining / 2
+
+    @property
+    def fit_error(self) -> float:
+        """The rms relative error of the calibration, as this unit shows it."""
+        return float(np.sqrt(self.model.tolerance_power + self.model.coupling_power))
+
+    def learn(self, evidence: Evidence) -> None:
+        """Take in what switching has shown."""
+        self._confirmed, self._answering = evidence.accused(), evidence.answered
+        self.stuck = (self.stuck | self._confirmed) & ~self._answering
+
+    def inform(self, evidence: Evidence) -> None:
+        gains = self.model.all_gains(self.seen, self.stuck)
+        error = calibration_error(self.calibration, self.probe.switch, gains)
+        evidence.reference = Reference(gains * self.model.all_responses, error)
+        evidence.inferred_stuck = self.stuck
+        evidence.inferred_clear = ~(self.stuck | self.doubtful | self._low | self._answering)
+        evidence.inferred_log_odds = self.log_odds
+
+    def aligned_calibration(self) -> Calibration:
+        """The calibration with this run's gain, noise and tolerance."""
+        gains = self.model.all_gains(self.seen, self.stuck)
+        golden = self.model.sweep
+        noise_power = float(self.model.noise_power.mean())
+        channels = self.calibration.channels * gains
+        if not channels.any():
+            return replace(self.calibration, noise_power=noise_power)
+        sweeps = golden and replace(
+            golden,
+            readings=golden.readings * gains,
+            responses=golden.responses * gains,
+            misfit=golden.misfit * gains,
+        )
+        return replace(
+            self.calibration,
+            channels=channels,
+            noise_power=noise_power,
+            tolerance=min(self.fit_error, 1.0),
+            sweeps=(sweeps,) if sweeps else (),
+        )
+
+    def _infer(self) -> None:
+        shape = self.probe.panel.shape
+        movable = ~(self._confirmed | self._answering)
+        fit = self.model.fit(self.seen, self.stuck, self._answering)
+        for _ in range(REFITS):
+            masks = (mask.reshape(shape) for mask in (self.stuck, self._confirmed, movable))
+            better = best_stuck_set(fit, *masks).ravel()
+            if np.array_equal(better, self.stuck):
+                break
+            self.stuck = better
+            fit = self.model.fit(self.seen, self.stuck, self._answering)
+        self._judge(fit, movable & ~self.stuck)
+
+    def _judge(self, fit: Whitened, presumed_working: Mask) -> None:
+        log_odds = fit.log_odds()
+        self.doubtful = presumed_working & (log_odds > -CLEARING_EVIDENCE)
+        shortfall, error = fit.shortfall()
+        self._low = presumed_working & (shortfall > np.maximum(WEAK_SHORTFALL, WEAK_SIGMAS * error))
+        self.log_odds = np.where(self.stuck, -2 * PRIOR_LOG_ODDS, log_odds)
+        self.probe.believe(special.expit(PRIOR_LOG_ODDS + self.log_odds))
+
+    def _has_room(self, slots: int) -> bool:
+        values = (len(self.seen.times) + slots) * len(self.model.antennas)
+        affordable = slots <= self.probe.slots_left
+        return affordable and values <= min(MOST_VALUES, MOST_CELLS / self.probe.panel.size)
+
+    def _worth_sweeping_on(self) -> bool:
+        swept = len(self.sweeping.readings)
+        unrelated = swept >= UNRELATED_AFTER and self.fit_error > UNRELATED_FIT
+        return swept < MOST_SWEPT * self.probe.panel.size and not unrelated
+
+    def _pays_to_focus(self) -> bool:
+        model, element_power = self.model, self.model.element_power
+        noise = model.noise_power.sum()
+        all_toggled = model.tolerance_power * element_power[~self.stuck].sum()
+        # On a fixed background, each of a pair's two elements feels their coupling as tolerance.
+        own_error = model.tolerance_power + 2 * model.coupling_power
+        focused = own_error * element_power[self.doubtful].sum()
+        return bool(focused + noise < FOCUS_GAIN * (all_toggled + noise))
+
+    def _sweep_on(self, slots: int) -> Plan[None]:
+        for _ in range(min(slots, self.sweeping.remaining)):
+            slot = len(self.sweeping.readings)
+            reading = yield from self.sweeping.step("screen", self._slots_to_go())
+            replayed = slot if self.model.sweep else -1
+            self.seen.add(self.sweeping.pattern(slot), reading, self.probe.slots, replayed)
+
+    def _toggle_doubtful(self, slots: int) -> Plan[None]:
+        for _ in range(slots):
+            doubted = np.flatnonzero(self.doubtful)
+            chosen = self.probe.rng.permutation(doubted)[: (len(doubted) + 1) // 2]
+            pattern = self.seen.patterns[-1].copy()
+            pattern[chosen] ^= True
+            reading = yield from self.probe.read(pattern, "focus", self._slots_to_go())
+            self.seen.add(pattern, reading, self.probe.slots)
+
+    def _slots_to_go(self) -> int:
+        """A rough guess, for the display."""
+        missing = (CLEARING_EVIDENCE + self.log_odds[self.doubtful]).clip(0, CLEARING_EVIDENCE)
+        to_clear = missing.sum() * self.model.tolerance_power
+        return int(min(to_clear, self.sweeping.remaining)) + OPENING_SLOTS
