@@ -180,6 +180,6 @@ def test_antenna_positions_serve_a_diagnosis():
     positions = "transmitter: [-0.5 m, 0.1 m, 1.5 m], receivers: [[0.4 m, -0.2 m, 2 m]]"
     setup = load(f"simulator: {{{positions}, snr: 30 dB}}\ncalibration: {{{positions}}}")
     with setup.open() as opened:
-        found = otadiag.diagnose(opened, setup.calibration(), method="bayes")
+        found = otadiag.diagnose(opened, setup.calibration())
     assert list(found.defective) == opened.surface.faults.defective
     assert found.slots < setup.panel.size
