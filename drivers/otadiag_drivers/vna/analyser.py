@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
+import structlog
 
 from otadiag.arrays import Reading
 from otadiag.bench import Identity
@@ -76,8 +77,9 @@ class Analyser:
         if offline and self._ask(offline.query) == offline.reply:
             raise BenchError(f"{self._session.name} says {offline.reply!r}. Connect its hardware.")
         try:
-            self._send(dialect.rf_off + dialect.prepare)
-            self._saved = {header: self._ask([f"{header}?"]) for header in dialect.headers}
+            self.rf_off()
+            self._send(dialect.prepare)
+            self._saved = self._users_settings()
             users_traces = int(self._number(dialect.count_traces)) if dialect.count_traces else 0
             for number, port in enumerate(self._settings.receive_ports, users_traces + 1):
                 parameter = f"S{port}{self._settings.transmit_port}"
@@ -132,6 +134,12 @@ class Analyser:
         reading = np.array([self._mean(reply) for reply in replies])
         self._held = replies
         return reading
+
+    def _users_settings(self) -> dict[str, str]:
+        try:
+            return {header: self._ask([f"{header}?"]) for header in self._dialect.headers}
+        except TransientError as error:  # an unknown query gets no reply
+            raise BenchError(f"{error} If so, the receiver's dialect does not fit it.") from error
 
     def _sweep(self) -> list[str]:
         session, dialect = self._session, self._dialect
@@ -251,8 +259,10 @@ def open_analyser(settings: VnaSettings, panel: Panel) -> Iterator[Analyser]:
             analyser.take_over()
             yield analyser
         except BaseException:
-            with suppress(BenchError):  # the first failure is the one to report
+            try:
                 analyser.restore()
+            except BenchError as second_failure:
+                structlog.get_logger().warning(str(second_failure))
             raise
         analyser.restore()
 

@@ -1,0 +1,158 @@
+import sys
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pytest
+
+from otadiag.bench import Bench
+from otadiag.errors import BenchError, ConfigError, TransientError
+from otadiag.panels import OPEN_SOURCE_RIS as PANEL
+from otadiag.panels import ideal_panel
+from otadiag_drivers.boards import link, ports
+from otadiag_drivers.boards.opensourceris import DRIVER
+from otadiag_drivers.emulators.board import FramedBoardEmulator, OpenSourceRisEmulator
+from otadiag_drivers.emulators.server import LoopbackServer
+from otadiag_drivers.emulators.terminal import pseudo_terminal
+from tests.drivers.benches import mismatch, play, quiet_unit, random_patterns
+
+LINKS = ["socket"] if sys.platform == "win32" else ["socket", "pty"]
+PATTERNS = random_patterns(PANEL, 5)
+needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals.")
+
+
+def opened(address, timeout=0.3):
+    return DRIVER.open(DRIVER.settings(address=address, timeout=timeout), PANEL)
+
+
+@contextmanager
+def emulated(mishaps=None, over="socket", boot_time=0.05):
+    with ExitStack() as stack:
+        board = OpenSourceRisEmulator(quiet_unit(PANEL), mishaps, boot_time=boot_time)
+        stack.enter_context(board)
+        address = stack.enter_context(pseudo_terminal(board)) if over == "pty" else board.address
+        surface = stack.enter_context(opened(address))
+        yield board, Bench(PANEL, surface, board.unit)
+
+
+class Transcript(LoopbackServer):
+    def __init__(self, *exchanges):
+        super().__init__()
+        self.left, self.address = list(exchanges), f"socket://127.0.0.1:{self.port}"
+
+    def talk(self, rfile, send):
+        while self.left and rfile.readline() == self.left[0][0]:
+            send(self.left.pop(0)[1])
+        rfile.peek(1)
+
+
+GREETING = (b"\n", b""), (b"?SerialNo\n", b"#SerNo:  12\n")
+LEFT_HALF = np.tile(np.arange(16) < 8, (16, 1)).astype(int)
+SET_LEFT_HALF = b"!0x" + b"FF00" * 16 + b"\n"
+LEFT_HALF_HELD = b"?Pattern\n", b"#0X" + b"FF00" * 16 + b"\n"
+
+
+def test_every_byte_is_as_the_firmware_documents():
+    corner = PANEL.mask([(16, 1)]).astype(int)
+    exchanges = (
+        *GREETING,
+        (SET_LEFT_HALF, b"#OK\n"),
+        LEFT_HALF_HELD,
+        (b"!0x0001" + b"0000" * 15 + b"\n", b"#OK\n"),
+        (b"?Vext\n", b"#09.14 V\n"),
+    )
+    with Transcript(*exchanges) as board, opened(board.address, timeout=2) as surface:
+        surface.apply(LEFT_HALF)
+        surface.verify()
+        surface.apply(corner)
+        assert surface.supply_voltage() == 9.14
+        assert surface.identity.serial == "12"
+    assert not board.left
+
+
+def test_a_stale_ok_does_not_pass_for_the_next_patterns():
+    all_off = b"!0x" + b"0" * 64 + b"\n"
+    exchanges = (*GREETING, (SET_LEFT_HALF, b""), *GREETING, (all_off, b"#OK\n"), LEFT_HALF_HELD)
+    with Transcript(*exchanges) as board, opened(board.address) as surface:
+        with pytest.raises(TransientError, match="did not acknowledge"):
+            surface.apply(LEFT_HALF)
+        with pytest.raises(TransientError, match="lost its pattern"):
+            surface.apply(0 * LEFT_HALF)
+
+
+@pytest.mark.parametrize("over", LINKS)
+@pytest.mark.parametrize(
+    ("mishap", "cost"),
+    [("deaf", 1), ("no-ack", 1), ("garbled-ack", 1), ("noise", 0), ("late", 1), ("restart", 1)],
+)
+def test_a_mishap_costs_at_most_one_retry(mishap, cost, over):
+    with emulated({3: mishap}, over) as (board, bench):
+        readings, retries = play(bench, PATTERNS)
+    assert [retry.device for retry in retries] == ["surface"] * cost
+    assert mismatch(readings, board.unit, PATTERNS) < 0.01
+
+
+def test_a_dropped_connection_is_reopened():
+    with emulated({3: "hang-up"}) as (board, bench):
+        readings, [retry] = play(bench, PATTERNS)
+    assert "disconnected" in retry.cause
+    assert mismatch(readings, board.unit, PATTERNS) < 0.01
+
+
+def test_a_boot_longer_than_the_timeout_still_costs_one_retry():
+    with emulated({3: "restart"}, boot_time=0.7) as (board, bench):
+        readings, retries = play(bench, PATTERNS)
+    assert len(retries) == 1
+    assert mismatch(readings, board.unit, PATTERNS) < 0.01
+
+
+def test_a_restart_is_noticed_even_if_the_pattern_is_all_off():
+    with emulated({1: "restart"}, boot_time=0) as (_, bench):
+        bench.surface.apply(0 * LEFT_HALF)
+        with pytest.raises(TransientError, match=r"restarted|did not read"):
+            bench.surface.verify()
+
+
+@pytest.mark.parametrize("over", LINKS)
+def test_an_unplugged_board_ends_the_run_in_its_name(over, monkeypatch):
+    monkeypatch.setattr(link, "COMEBACK_SECONDS", 0.2)
+    with emulated({3: "unplug"}, over) as (_, bench), pytest.raises(BenchError) as failure:
+        play(bench, PATTERNS)
+    assert not isinstance(failure.value, TransientError)
+    assert f"board at {bench.surface.identity.address}" in str(failure.value)
+
+
+def test_another_unit_can_not_take_over_a_run():
+    with emulated({2: "hang-up"}) as (board, bench):
+        board.unit.serial = 99
+        with pytest.raises(BenchError, match="not the one that the run began with"):
+            play(bench, PATTERNS)
+
+
+@needs_pty
+def test_a_busy_port_is_told_so():
+    with emulated(over="pty") as (_, bench), pytest.raises(BenchError, match="is busy"):
+        opened(bench.surface.identity.address).__enter__()
+
+
+@needs_pty
+def test_a_port_named_by_usb_is_looked_up_at_each_opening(monkeypatch):
+    for serial in (4, 5):
+        unit = quiet_unit(PANEL)
+        unit.serial = serial
+        with OpenSourceRisEmulator(unit) as board, pseudo_terminal(board) as path:
+            monkeypatch.setattr(ports, "find_usb_port", {"Open Source RIS": path}.get)
+            with opened("usb:Open Source RIS") as surface:
+                assert surface.identity.serial == str(serial)
+
+
+def test_another_kind_of_board_is_not_taken_for_one(monkeypatch):
+    monkeypatch.setattr(link, "COMEBACK_SECONDS", 0)
+    mute = FramedBoardEmulator(quiet_unit(PANEL), lambda frame: None)
+    with mute, pytest.raises(BenchError, match="does not answer as an OpenSourceRIS"):
+        opened(mute.address, timeout=0.05).__enter__()
+
+
+@pytest.mark.parametrize("panel", [ideal_panel(32, 8), ideal_panel(16, 16, states=4)])
+def test_another_panel_is_refused_before_the_port_is_touched(panel):
+    with pytest.raises(ConfigError, match="has 16x16 elements"):
+        DRIVER.open(DRIVER.settings(address="no-such-port"), panel).__enter__()

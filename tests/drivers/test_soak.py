@@ -1,0 +1,123 @@
+"""Whole diagnoses over the wire, with mishaps at random. OTADIAG_SOAK_RUNS says how many."""
+
+import os
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import otadiag
+from otadiag.config import load_setup
+from otadiag.events import Slot
+from otadiag.registry import find_driver
+from otadiag.sim.faults import FAULT_KINDS
+from otadiag.sim.scene import lab_scene
+from otadiag.sim.unit import SimulatedUnit
+from otadiag.storage.record import read_record
+from otadiag_drivers.emulators import board as boards
+from otadiag_drivers.emulators import pluto, vna
+from otadiag_drivers.emulators.terminal import pseudo_terminal
+from tests.drivers.benches import EXAMPLES, QUICK_BOOT, RECEIVERS, two_bit_board
+from tests.drivers.libiio import needs_libiio
+
+RUNS = int(os.environ.get("OTADIAG_SOAK_RUNS", "6"))
+MISHAP_RATE = 0.006  # for each exchange, on each device
+BURST_SHARE = 0.3  # of mishaps are followed at once by another
+UNPLUG_SHARE = 0.05  # of runs, for each device
+EXCHANGES = 5000
+BOARD_TIMEOUT, RECEIVER_TIMEOUT = 0.1, 0.25
+
+
+class WitnessedUnit(SimulatedUnit):
+    """Notes what the panel really held at each sweep, and what was heard."""
+
+    def sweep(self, points):
+        held, heard = self.states.copy(), super().sweep(points)
+        self.last_sweep = held, heard.mean(axis=0)
+        return heard
+
+
+def draw_mishaps(rng, kinds):
+    numbers = np.flatnonzero(rng.random(EXCHANGES) < MISHAP_RATE)
+    numbers = [*numbers, *(numbers[rng.random(len(numbers)) < BURST_SHARE] + 1)]
+    mishaps = {int(number): str(rng.choice(kinds)) for number in numbers}
+    if rng.random() < UNPLUG_SHARE:
+        mishaps[int(rng.integers(1, 100))] = "unplug"
+    return mishaps
+
+
+def open_board(stack, rng, seed):
+    """The OpenSourceRIS on a socket or a port, or the 2-bit board."""
+    link = rng.choice(["socket", "two-bit", "socket" if sys.platform == "win32" else "pty"])
+    example = "two-bit-board" if link == "two-bit" else "opensourceris-vna"
+    setup = load_setup(EXAMPLES / f"{example}.yaml")
+    unit = WitnessedUnit(lab_scene(seed, panel=setup.panel), str(rng.choice(FAULT_KINDS)))
+    # A pseudo-terminal that has hung up never comes back.
+    kinds = [kind for kind in boards.MISHAPS[:-1] if (link, kind) != ("pty", "hang-up")]
+    mishaps = draw_mishaps(rng, kinds)
+    if link == "two-bit":
+        board = two_bit_board(unit, mishaps)
+    else:
+        board = boards.OpenSourceRisEmulator(unit, mishaps, boot_time=QUICK_BOOT)
+    stack.enter_context(board)
+    address = stack.enter_context(pseudo_terminal(board)) if link == "pty" else board.address
+    changes = {"address": address, "timeout": BOARD_TIMEOUT}
+    settings = setup.surface.settings.model_copy(update=changes)
+    return board, stack.enter_context(setup.surface.driver.open(settings, setup.panel))
+
+
+def cases():
+    for seed in range(RUNS):
+        kind = list(RECEIVERS)[seed % len(RECEIVERS)]
+        yield pytest.param(seed, kind, marks=needs_libiio if kind == "pluto" else ())
+
+
+@pytest.mark.parametrize(("seed", "kind"), list(cases()))
+def test_mishaps_never_give_a_wrong_verdict(seed, kind, record_property):
+    rng = np.random.default_rng([seed, *b"soak"])
+
+    def check_pairing(event):
+        if isinstance(event, Slot):
+            held, heard = unit.last_sweep
+            if not (held == event.pattern).all():
+                mispaired.append(event.number)
+            if kind != "pluto" and not np.allclose(event.reading, heard, rtol=1e-7, atol=1e-11):
+                mispaired.append(event.number)  # a Pluto's gain is its own
+
+    with ExitStack() as stack:
+        board, surface = open_board(stack, rng, seed)
+        unit, mispaired, result = board.unit, [], None
+        kinds = pluto.MISHAPS[:-2] if kind == "pluto" else vna.MISHAPS[:-1]
+        meter = stack.enter_context(RECEIVERS[kind](unit, draw_mishaps(rng, kinds)))
+        calibration = None
+        if kind != "pluto" and rng.random() < 0.5:
+            golden = SimulatedUnit(unit.scene, serial=0).bench()
+            calibration = replace(otadiag.calibrate(golden), instruments={})
+        driver = find_driver("receiver", "pluto" if kind == "pluto" else "vna")
+        settings = driver.settings(address=meter.address, timeout=RECEIVER_TIMEOUT)
+        try:
+            with driver.open(settings, unit.scene.panel) as receiver:
+                bench = otadiag.Bench(unit.scene.panel, surface, receiver, transmitter=receiver)
+                options = {"seed": seed, "record": "run.jsonl", "on_event": check_pairing}
+                result = otadiag.diagnose(bench, calibration, **options)
+                assert not meter.rf_on
+        except otadiag.BenchError:
+            if "unplug" not in (*board.mishaps.values(), *meter.mishaps.values()):
+                raise
+        assert not meter.rf_on
+
+    assert not mispaired
+    run = read_record("run.jsonl")
+    record_property("outcome", str(result.verdict) if result else "bench error")
+    record_property("retries", len(run.retries))
+    struck = [mishap for number, mishap in board.mishaps.items() if 0 < number < board.frames]
+    assert run.retries or set(struck) <= {"noise"}
+    if result:
+        truth, named = set(unit.faults.defective), set(result.defective)
+        assert named <= truth
+        assert result.verdict != "healthy" or not truth
+        assert result.verdict != "defective" or truth <= named | set(result.suspects)
+    else:
+        assert run.ended.result is None
