@@ -15,7 +15,7 @@ def test_the_calibration_goes_where_diagnose_finds_it_unless_told_to_ignore_it()
     small_bench("single")
     finished = otadiag("calibrate", "--json")
     saved = finished.json["calibration"]
-    assert (finished.code, finished.json["error"], saved["antennas"]) == (0, None, 4)
+    assert (finished.code, finished.json["error"], saved["antennas"]) == (0, None, 1)
     assert calibration_used().created == Calibration.load(saved["file"]).created
     assert calibration_used("--no-calibration") is None
 

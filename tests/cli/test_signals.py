@@ -1,4 +1,5 @@
 import signal
+import subprocess
 import sys
 from contextlib import contextmanager
 
@@ -91,8 +92,6 @@ def test_a_signal_while_the_reports_are_written_leaves_them_whole(monkeypatch, t
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows can't send SIGTERM")
 def test_a_batch_that_waits_for_a_serial_ends_with_its_yield():
-    import subprocess
-
     small_bench()
     with start("batch", stdin=subprocess.PIPE) as process:
         process.stdin.write(b"A1\n")

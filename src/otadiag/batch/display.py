@@ -37,17 +37,19 @@ def print_batch(console: Console, folder: BatchFolder) -> None:
     tally = Tally.of(folder.entries)
     sized = [entry for entry in folder.entries if entry.size]
     units = len(tally.latest) + len(tally.unjudged)
-    title = f"Batch in {printable(folder.path)}: {counted(units, 'unit')}, "
-    title += counted(len(folder.entries), "test")
+    title = f"Batch: {counted(units, 'unit')}, {counted(len(folder.entries), 'test')}"
     simulated = any(entry.simulated for entry in folder.entries)
-    console.print(Text(f"\n{title}{' (SIMULATED)' * simulated}", "bold"))
+    console.print(Text(f"\nCSV: {printable(folder.csv)}", "dim"), soft_wrap=True)
+    console.print(Text(f"{title}{' (SIMULATED)' * simulated}", "bold"))
     words = section_lines(console, _unit_sections(tally))
     if tally.recurrence and (size := sized[-1].size):
         counts = np.zeros(size[::-1], int)
         for (column, row), count in tally.recurrence.items():
             counts[row - 1, column - 1] = min(count, MANY)
         panel_map = draw_map(counts, _count_glyphs(console), width_of(console), MAP_LINES)
-        key = Section("Faults, seen from the front", [f"Units with a fault there; + is {MANY} up."])
+        key = Section(
+            "Seen from the front", [f"How many units failed at each element (+ is {MANY} or more)."]
+        )
         console.print(beside(console, panel_map, [*section_lines(console, [key]), *words]))
     elif words:
         console.print(Group(*words))

@@ -6,7 +6,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 
-PROMPT = "\nMount a unit, then scan or type its serial number (Ctrl-C ends the batch): "
+HOW_TO = "Mount a unit, then scan or type its serial number. Ctrl-C ends the batch."
+PROMPT = "Next serial number: "
 
 
 def read_serials(drop_type_ahead: bool) -> Iterator[str]:
@@ -20,6 +21,7 @@ def read_serials(drop_type_ahead: bool) -> Iterator[str]:
 def _asked(drop_type_ahead: bool) -> Iterator[str]:
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(errors="surrogateescape")
+    print(HOW_TO, file=sys.stderr)
     while True:
         print(PROMPT, end="", file=sys.stderr, flush=True)
         line = sys.stdin.readline()

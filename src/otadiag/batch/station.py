@@ -16,6 +16,11 @@ class Station:
         self._receiver: Receiver | None = None
         self._lock, self._receiver_link = ExitStack(), ExitStack()
 
+    @property
+    def simulated(self) -> bool:
+        """Also if the receiver is an emulator."""
+        return self._setup.simulated or bool(getattr(self._receiver, "simulated", False))
+
     def open(self) -> None:
         setup = self._setup
         if setup.simulated:

@@ -1,11 +1,19 @@
 """The commands, in the order that `--help` lists them."""
 
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from otadiag.cli.batch import batch
+from otadiag.cli.benchmark import benchmark
+from otadiag.cli.calibrate import calibrate
+from otadiag.cli.demo import demo
+from otadiag.cli.diagnose import diagnose
+from otadiag.cli.doctor import doctor
+from otadiag.cli.emulate import emulate
+from otadiag.cli.init import init
+from otadiag.cli.locate import locate
+from otadiag.cli.replay import replay
 from otadiag.version import __version__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -32,6 +40,5 @@ def otadiag(
         raise typer.Exit(2)
 
 
-for name in ("demo init doctor calibrate diagnose batch locate replay emulate benchmark").split():  # noqa: SIM905
-    if find_spec(f"otadiag.cli.{name}"):
-        app.command()(getattr(import_module(f"otadiag.cli.{name}"), name))
+for command in (demo, init, doctor, locate, calibrate, diagnose, batch, replay, emulate, benchmark):
+    app.command()(command)

@@ -69,7 +69,7 @@ def batch(
                 )
 
         request = Started(
-            command="diagnose", method=method, dut=serial, seed=seed, simulated=setup.simulated
+            command="diagnose", method=method, dut=serial, seed=seed, simulated=station.simulated
         )
         with deferred_stop() as stop_if_asked:
             run = attempt(measure, request, record, stop_if_asked, keep_slots=True)
@@ -83,8 +83,8 @@ def batch(
             if entry.exit_code in _ENDS_THE_BATCH:
                 raise typer.Exit(entry.exit_code)
 
-    with open_folder(out) as folder, open_station(setup) as station:
-        folder.check_fits(setup.panel, setup.simulated)
+    with open_station(setup) as station, open_folder(out) as folder:
+        folder.check_fits(setup.panel, station.simulated)
         folder.update_csv()
         try:
             for serial in read_serials(drop_type_ahead=not setup.simulated):

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from otadiag.cli import options
+from otadiag.cli.choices import bench_file
 from otadiag.cli.paths import check_outputs, new_record_path
 from otadiag.errors import UsageError
 from otadiag.session.signals import deferred_stop
@@ -45,7 +46,7 @@ def calibrate(
         from otadiag.report.text import printable
 
         record = record or new_record_path(dut or "calibrate")
-        check_outputs({"--record": record, "--out": out}, {"the bench file": bench})
+        check_outputs({"--record": record, "--out": out}, {"the bench file": bench_file(bench)})
         saved: list[tuple[Calibration, Path]] = []
 
         def measure(listener: Listener) -> None:

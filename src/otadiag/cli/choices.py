@@ -1,11 +1,12 @@
-"""Checks and choices that `diagnose`, `batch` and `demo` share."""
+"""Checks and choices that the measuring commands share."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from otadiag.errors import UsageError
+from otadiag.errors import ConfigError, UsageError
 
 if TYPE_CHECKING:
     from otadiag.calibration import Calibration
@@ -17,6 +18,15 @@ def check_method(method: str) -> None:
 
     if method not in METHODS:
         raise UsageError(f"There is no method called {method!r}. Use one of: {', '.join(METHODS)}.")
+
+
+def bench_file(given: Path | None) -> Path | None:
+    """The one that will be read, so that no output overwrites it."""
+    from otadiag.config.locations import find_bench_file
+
+    with suppress(ConfigError):  # reported, and recorded, when the bench is loaded
+        return given or find_bench_file()
+    return None
 
 
 def choose_calibration(setup: Setup, file: Path | None, ignore: bool) -> Calibration | None:

@@ -3,7 +3,7 @@
 import typer
 
 from otadiag.cli import options
-from otadiag.cli.choices import check_method, choose_calibration
+from otadiag.cli.choices import bench_file, check_method, choose_calibration
 from otadiag.cli.paths import check_outputs, new_record_path
 from otadiag.session.signals import deferred_stop
 
@@ -37,7 +37,7 @@ def diagnose(
         record = record or new_record_path(dut)
         check_outputs(
             {"--record": record, "--html": html, "--junit": junit},
-            {"the bench file": bench, "the calibration": calibration},
+            {"the bench file": bench_file(bench), "the calibration": calibration},
         )
 
         def measure(listener: Listener) -> None:

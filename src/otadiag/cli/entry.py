@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import FrameType
+from typing import Any, Self
 
 from otadiag.cli.streams import WatchedStream, log_to_stderr, watched_streams
 from otadiag.errors import ExitCode, Stopped, UsageError, explain
@@ -51,12 +52,15 @@ def _dispatch(words: list[str]) -> int:
 
     from otadiag.cli.app import app
 
-    command = typer.main.get_command(app)
+    group = typer.main.get_group(app)
+    if words[1:] == ["--help"] and (command := group.commands.get(words[0])):
+        # Parsing even that much would load pydantic, which doubles the wait.
+        print(command.get_help(typer.Context(command, info_name=f"otadiag {words[0]}")))
+        return ExitCode.HEALTHY
     try:
-        with command.make_context("otadiag", words) as context:
-            if words and "--help" not in words:
-                log_to_stderr()
-            command.invoke(context)
+        with group.make_context("otadiag", words) as context:
+            log_to_stderr()
+            group.invoke(context)
     except typer.Exit as finished:
         return finished.exit_code
     except typer.Abort as error:
@@ -79,14 +83,17 @@ def _report(error: BaseException, as_json: bool, stdout: WatchedStream) -> ExitC
 
 
 class _StopSignals:
-    """Stop signals raise `Stopped` while the command runs, and no longer once it has ended."""
+    """Stop signals raise `Stopped` while the command runs, and no longer once it has ended.
+
+    A process that is about to exit does not `restore` Python's handler, which prints a traceback.
+    """
 
     def __init__(self, restore: bool) -> None:
         self.received: Stopped | None = None
         self._restore, self._armed = restore, False
-        self._previous: dict[int, object] = {}
+        self._previous: dict[int, Any] = {}
 
-    def __enter__(self) -> "_StopSignals":
+    def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM, *_LIKE_SIGTERM):
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
@@ -95,7 +102,7 @@ class _StopSignals:
 
     def __exit__(self, *_: object) -> None:
         for number, handler in self._previous.items():
-            signal.signal(number, handler if self._restore else signal.SIG_IGN)  # type: ignore[arg-type]
+            signal.signal(number, handler if self._restore else signal.SIG_DFL)
 
     @contextmanager
     def raising(self) -> Iterator[None]:

@@ -5,27 +5,21 @@ from typing import Annotated
 
 from typer import Option
 
-_BENCH = "Bench"
-
 BenchFile = Annotated[
     Path | None,
     Option(
         "--bench",
         metavar="FILE",
         help="The bench file. Otherwise $OTADIAG_BENCH, ./otadiag.yaml, or the user's own.",
-        rich_help_panel=_BENCH,
     ),
 ]
-Sim = Annotated[
-    bool, Option("--sim", help="Use the built-in simulated bench.", rich_help_panel=_BENCH)
-]
+Sim = Annotated[bool, Option("--sim", help="Use the built-in simulated bench.")]
 Irs = Annotated[
     str | None,
     Option(
         "--irs",
         metavar="PORT",
         help="The board: COM3, /dev/ttyUSB0, socket://HOST:PORT or usb:PRODUCT.",
-        rich_help_panel=_BENCH,
     ),
 ]
 Vna = Annotated[
@@ -34,7 +28,6 @@ Vna = Annotated[
         "--vna",
         metavar="RESOURCE",
         help="A network analyser, such as TCPIP::HOST::5025::SOCKET.",
-        rich_help_panel=_BENCH,
     ),
 ]
 Pluto = Annotated[
@@ -43,7 +36,6 @@ Pluto = Annotated[
         "--pluto",
         metavar="URI",
         help="An ADALM-Pluto, such as ip:192.168.2.1.",
-        rich_help_panel=_BENCH,
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]

@@ -16,7 +16,7 @@ from otadiag.report.text import counted, paragraph
 from otadiag.report.text_map import draw_map, legend, mark_glyphs
 from otadiag.result import Result, Verdict
 
-MAP_WIDTH = 38  # two fit into 80 columns
+COLUMN_WIDTH = 40
 
 
 def agrees(planted: Sequence[Element], result: Result) -> bool:
@@ -39,12 +39,12 @@ def print_comparison(
 
     truth, found = np.where(result.panel.mask(planted), Mark.STUCK, Mark.CLEAR), marks_of(result)
     maps = [
-        [Text(f"   {title}", "bold"), *draw_map(marks, mark_glyphs(fancy), MAP_WIDTH, MAP_LINES)]
+        [Text(f"   {title}", "bold"), *draw_map(marks, mark_glyphs(fancy), COLUMN_WIDTH, MAP_LINES)]
         for title, marks in (("Planted (simulated)", truth), (f"Found by {result.method}", found))
     ]
     for left, right in zip(*maps, strict=True):
-        console.print(Text.assemble(left, " " * (MAP_WIDTH + 2 - left.cell_len), right))
-    console.print(Text.assemble("   ", legend(np.append(truth, found), fancy)))
+        console.print(Text.assemble(left, " " * (COLUMN_WIDTH - left.cell_len), right))
+    console.print(legend(np.append(truth, found), fancy))
     console.print(
         f"{counted(result.slots, 'slot')} to diagnose. Counted apart: {calibration_slots:,} to "
         "calibrate, once, on a golden unit."
@@ -54,5 +54,5 @@ def print_comparison(
         (str(verdict_of(result)), verdict_of(result).tone),
         ("Planted and found agree.", "good") if agreed else ("Planted and found differ.", "doubt"),
     ):
-        band = words.center(min(width_of(console), 2 * MAP_WIDTH)) if fancy else words
+        band = words.center(min(width_of(console), 2 * COLUMN_WIDTH)) if fancy else words
         console.print(Text(band, f"bold {TONE_STYLES[tone]}"))

@@ -20,16 +20,15 @@ GUTTER = 3
 NARROWEST_COLUMN = 34
 
 
-def print_run(console: Console, run: Run, extra: Iterable[Section] = ()) -> None:
+def print_run(console: Console, run: Run, extra: Sequence[Section] = ()) -> None:
     result = run.result
-    console.print()
     if result:
         marks, fancy = marks_of(result), console.is_terminal
         sections = [*element_sections(result), *extra, *reason_sections(result)]
         panel_map = draw_map(marks, mark_glyphs(fancy), width_of(console), MAP_LINES)
         key = [Text("Seen from the front", "bold"), legend(marks, fancy), Text()]
         console.print(beside(console, panel_map, [*key, *section_lines(console, sections)]))
-    else:
+    elif extra:
         console.print(Group(*section_lines(console, extra)))
     print_outcome(console, run)
 
@@ -39,7 +38,6 @@ def print_outcome(console: Console, run: Run) -> None:
     if not console.is_terminal:
         console.print(f"\n{byline(run)}\n{outcome}")
         return
-    console.print()
     for line in banner(outcome.word, outcome.tone, width):
         console.print(line)
     one_line = f"{outcome} | {byline(run)}"
@@ -71,8 +69,10 @@ def beside(
     """The words to the right of the map where there is room, or else below it."""
     map_width = max(line.cell_len for line in panel_map)
     room = width_of(console) - map_width - GUTTER
-    if not console.is_terminal or room < NARROWEST_COLUMN:
+    if not console.is_terminal:
         return Group(*panel_map, Text(), *words)
+    if room < NARROWEST_COLUMN:
+        return Group(*panel_map, *words)
     table = Table.grid()
     table.add_column(width=map_width + GUTTER, no_wrap=True)
     table.add_column(width=room, overflow="fold")

@@ -34,11 +34,13 @@ def mark_glyphs(fancy: bool) -> dict[int, Glyph]:
 
 
 def legend(marks: Integer, fancy: bool, meanings: Mapping[Mark, str] = MEANINGS) -> Text:
+    """Two entries a line, which fit beside a map."""
     glyphs, text = mark_glyphs(fancy), Text()
-    for mark in marks_in(marks):
+    for index, mark in enumerate(marks_in(marks)):
+        if index:
+            text.append("   " if index % 2 else "\n")
         text.append(f"{glyphs[mark].symbol} ", glyphs[mark].style)
-        text.append(f"{' ' * fancy}{meanings[mark]}   ")
-    text.rstrip()
+        text.append(f"{' ' * fancy}{meanings[mark]}")
     return text
 
 

@@ -1,0 +1,29 @@
+import os
+import select
+import sys
+
+import pytest
+
+from otadiag.batch.serials import read_serials
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
+@pytest.mark.parametrize(("drop", "expected"), [(True, "C"), (False, "early")])
+def test_a_label_scanned_during_a_test_is_not_given_to_the_mounted_unit(
+    monkeypatch, drop, expected
+):
+    keyboard, terminal = os.openpty()
+    typed_at_prompts = iter([b"\n", b" A \n", b"C\n"])
+
+    def prompt(text, **options):
+        if options.get("end") == "":
+            os.write(keyboard, next(typed_at_prompts))
+
+    with open(terminal) as stdin, open(keyboard):
+        monkeypatch.setattr(sys, "stdin", stdin)
+        monkeypatch.setattr("otadiag.batch.serials.print", prompt, raising=False)
+        serials = read_serials(drop_type_ahead=drop)
+        assert next(serials) == "A"
+        os.write(keyboard, b"early\n")
+        assert select.select([stdin], [], [], 30)[0]
+        assert next(serials) == expected
