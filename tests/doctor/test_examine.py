@@ -110,11 +110,21 @@ def test_an_antenna_that_hears_nothing_is_named():
     assert "antenna 2" in report["signal"].finding
 
 
-@pytest.mark.parametrize(("drift", "status"), [(0.1, "ok"), (0.5, "warning"), (5, "failed")])
+@pytest.mark.parametrize(("drift", "status"), [(0.1, "ok"), (0.5, "warning")])
 def test_drift_is_measured_over_a_scan(drift, status):
     step = Report(Chamber(drift=drift, snr_db=30))["drift"]
     assert step.status == status
     assert step.figures["over_a_scan"] == pytest.approx(drift * 320 / 1000, rel=0.4)
+
+
+def test_a_phase_that_keeps_turning_fails():
+    chamber = Chamber()
+    chamber.read = lambda: chamber.unit.read() * np.exp(0.015j * chamber.unit.reads)
+    assert Report(chamber).flaws["drift"] == "failed"
+
+
+def test_a_weak_signal_lengthens_the_time():
+    assert 700 < Report(Chamber(snr_db=0))["time"].figures["slots"] < 1600
 
 
 @pytest.mark.parametrize(("headroom_db", "status"), [(25, "ok"), (5, "warning"), (0, "failed")])
@@ -151,7 +161,7 @@ def test_the_time_follows_the_measured_slot(clock, calibrated, slots):
     calibration = lab_scene().nominal_calibration() if calibrated else None
     report = Report(SlowChamber(clock, 1e-5), settling_time=0.005, **with_calibration(calibration))
     expected = {"slot_seconds": 0.015, "slots": slots, "seconds": 0.015 * slots}
-    assert report["time"].figures == pytest.approx(expected)
+    assert report["time"].figures == pytest.approx(expected, rel=0.06)
 
 
 @pytest.mark.parametrize(

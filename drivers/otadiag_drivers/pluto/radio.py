@@ -63,6 +63,11 @@ class Pluto:
                 f"{error} Check the address and the USB cable, and close other programs that use "
                 "the radio."
             ) from None
+        except KeyError as error:
+            raise BenchError(
+                f"The Pluto at {self._settings.address} has no attribute {error}. "
+                "Update its firmware."
+            ) from error
 
     def close(self) -> None:
         # A second try gets a new connection. Whatever failed has been reported already.
@@ -169,7 +174,9 @@ class Pluto:
             if fit.snr < AUDIBLE_SNR:
                 # A null, or has the pilot's stream died? That would make every element seem stuck.
                 self._resume(link)
-                if pilot.fit_pilot(link.capture()).snr > JUMP_RATIO * AUDIBLE_SNR:
+                samples = link.capture()
+                fit = pilot.fit_pilot(samples)
+                if fit.snr > JUMP_RATIO * AUDIBLE_SNR:
                     raise TransientError("The pilot had stopped, and was started again.")
         return samples, fit
 

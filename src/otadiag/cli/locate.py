@@ -19,7 +19,7 @@ BEAT_SECONDS = 0.4
 Where = Annotated[
     list[str],
     typer.Argument(
-        metavar="COLUMN,ROW... | RECORD",
+        metavar="COLUMN,ROW|RECORD",
         help="Elements, from 1,1 at the top left seen from the front; or a diagnosis's record.",
         show_default=False,
     ),
@@ -62,10 +62,11 @@ def locate(
     with setup.lock(), setup.open_surface() as surface:
         show_whereabouts(console, panel, targets)
         until = "Press Enter to end." if seconds is None else f"It ends after {seconds:g} s."
-        console.print(
-            f"{'Blinking' if blink else 'Holding'} {counted(len(targets.elements), 'element')} "
-            f"on{' the simulated board' if setup.simulated else ''}, with the rest off. {until}"
+        chosen = counted(
+            len(targets.elements), "simulated element" if setup.simulated else "element"
         )
+        doing = f"Blinking {chosen}" if blink else f"Holding {chosen} on"
+        console.print(f"{doing}; the rest are off. {until}")
         light_up(
             panel, surface, panel.mask(targets.elements), blink=blink, carry_on=_timer(seconds)
         )

@@ -54,7 +54,7 @@ class _Round:
                     bench = self._setup.bench(Absent() if surface is None else surface, receiver)
                     heard = self._listen(bench)
             calibrated = self._check_calibration(bench, heard)
-        if heard and heard.figures.element_snr.any():
+        if heard and self._steps[STEPS.index("signal")].status in (Status.OK, Status.WARNING):
             panel = self._setup.panel
             self._tell(judgement.time_needed(heard.figures, panel, heard.slot_seconds, calibrated))
         self._skip_to(len(STEPS))

@@ -20,12 +20,14 @@ OK, WARNING, FAILED = Status.OK, Status.WARNING, Status.FAILED
 QUICK_SNR_DB, LEAST_SNR_DB = 0, -10
 FAINT_ANTENNA = 0.01  # of the best antenna's SNR
 LAG_LIMITS = (0.01, 0.05)  # a warning, and a failure
-DRIFT_LIMITS = (0.1, 1.0)  # the same, over one scan
+DRIFT_LIMITS = (0.1, 3.0)  # the same, over one scan
 SETTLING_MARGIN = 2
+SHORTEST_SHOWN = 0.1  # seconds
 NO_SUPPLY_VOLTS = 1.0
 MOST_SAG = 0.1
 LEAST_EXPLAINED = 0.35  # a unit with half its elements stuck still gives about 0.5
 SCAN_SLOTS, CALIBRATED_SLOTS = 1.25, 0.25  # for each element and switch
+HALF_SPEED_SNR = 2.5  # where averaging doubles the slots, as fitted to simulated scans
 
 _FIND_THE_SIGNAL = (
     "Check the RF cables, that both antennas face the panel in its polarisation, the frequency, "
@@ -117,13 +119,15 @@ def signal(figures: Figures) -> Step:
 
 def clipping(figures: Figures, headroom_db: float | None) -> Step:
     if headroom_db is None:
-        return Step("clipping", Status.SKIPPED, "This receiver does not report its headroom.")
+        finding = "This receiver reports no headroom. An overload would show as a retry."
+        return Step("clipping", Status.SKIPPED, finding)
     needed_db = max(decibels(figures.co_phased_gain), 0)
     numbers = {"headroom_db": round(headroom_db, 1), "needed_db": round(needed_db, 1)}
     mend = "Lower the transmit level, or attenuate the input. On a Pluto, raise `headroom`."
     if headroom_db <= 0:
         return Step("clipping", FAILED, "The receiver clipped.", mend, numbers)
-    finding = f"{headroom_db:.0f} dB of headroom; the loudest pattern may need {needed_db:.0f} dB."
+    need = f"; the loudest pattern may need {needed_db:.0f} dB" if figures.element_snr.any() else ""
+    finding = f"{headroom_db:.0f} dB of headroom{need}."
     if headroom_db < needed_db:
         return Step("clipping", WARNING, finding, mend, numbers)
     return Step("clipping", OK, finding, figures=numbers)
@@ -186,17 +190,17 @@ def calibration(found: Calibration | None, explained: float | None, checked: boo
 
 def time_needed(figures: Figures, panel: Panel, slot_seconds: float, calibrated: bool) -> Step:
     slots_an_element = CALIBRATED_SLOTS if calibrated else SCAN_SLOTS
-    slots = math.ceil(slots_an_element * panel.size * len(panel.switches))
-    is_weak = decibels(figures.element_snr.sum()) < QUICK_SNR_DB
+    slowing = 1 + HALF_SPEED_SNR / figures.element_snr.sum()
+    slots = math.ceil(slots_an_element * panel.size * len(panel.switches) * slowing)
+    seconds = slots * slot_seconds
     finding = (
-        f"A slot takes {slot_seconds * 1e3:.1f} ms, so a diagnosis takes "
-        f"{'well over' if is_weak else 'about'} {duration(slots * slot_seconds)} "
-        f"({counted(slots, 'slot')}). Faults add to that."
+        f"A slot takes {slot_seconds * 1e3:.2f} ms, so a diagnosis takes about "
+        f"{duration(max(seconds, SHORTEST_SHOWN))} ({counted(slots, 'slot')}). Faults add to that."
     )
     numbers = {
         "slot_seconds": round(slot_seconds, 6),
         "slots": slots,
-        "seconds": round(slots * slot_seconds, 3),
+        "seconds": round(seconds, 3),
     }
     return Step("time", OK, finding, figures=numbers)
 

@@ -1,5 +1,6 @@
 """The driver, through pyadi-iio and libiio, against the emulator."""
 
+import weakref
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ import pytest
 import otadiag
 from otadiag.arrays import power
 from otadiag.bench import Bench
-from otadiag.errors import BenchError
+from otadiag.errors import BenchError, TransientError
 from otadiag.events import Retry
 from otadiag.methods.plan import Request
 from otadiag.panels import ideal_panel
@@ -245,6 +246,25 @@ def test_a_radio_that_hangs_up_at_once_gets_one_clear_message():
             pass
 
 
+def test_firmware_that_lacks_an_attribute_is_told_to_update():
+    with PlutoEmulator(quiet_unit()) as emulator:
+        del emulator.radio.attributes["INPUT", "voltage0", "hardwaregain_available"]
+        with pytest.raises(BenchError, match="Update its firmware"), bench_through(emulator):
+            pass
+        assert not emulator.rf_on
+
+
+def test_a_failed_connection_is_let_go_while_its_error_is_still_held():
+    # Over USB, only one connection can be open at a time.
+    with PlutoEmulator(quiet_unit()) as emulator, bench_through(emulator) as bench:
+        pluto = bench.receiver
+        context = weakref.ref(pluto._link._sdr.ctx)
+        emulator.mishaps = {emulator.captures + 1: "hang-up"}
+        with pytest.raises(TransientError) as held:
+            pluto.read()
+        assert (context(), "does not answer" in str(held.value)) == (None, True)
+
+
 def test_the_emulator_has_the_traps_that_the_driver_avoids():
     unit = quiet_unit()
     with PlutoEmulator(unit) as emulator:
@@ -262,14 +282,24 @@ def test_the_emulator_has_the_traps_that_the_driver_avoids():
 
 
 def test_a_calibration_serves_in_a_later_run_with_other_gains():
-    scene = lab_scene(2, antennas=2)
-    with (
-        PlutoEmulator(SimulatedUnit(scene, serial=0)) as good,
-        bench_through(good, antennas=2) as b,
-    ):
-        calibration = otadiag.calibrate(b)
-    unit = SimulatedUnit(scene, "3x2")
-    with PlutoEmulator(unit) as emulator, bench_through(emulator, antennas=2, tx_gain=-14) as bench:
+    scene = lab_scene(2, antennas=2, panel=ideal_panel(6, 6), snr_db=40)
+    golden, unit = SimulatedUnit(scene, serial=0), SimulatedUnit(scene, "3x2")
+    with PlutoEmulator(golden) as emulator:
+        with bench_through(emulator, antennas=2) as bench:
+            calibration = otadiag.calibrate(bench)
+        sweep = calibration.sweeps[0]
+        with bench_through(emulator, antennas=2, tx_gain=-14) as bench:
+            again = play(bench, [sweep.is_high(slot).astype(int) for slot in range(12)])
+    ratios = again / sweep.readings[:12]
+    assert ratios / ratios[0] == pytest.approx(1, abs=0.01)
+    with PlutoEmulator(unit) as emulator, bench_through(emulator, antennas=2) as bench:
         result = otadiag.diagnose(bench, calibration)
     assert (result.defective, result.simulated) == (unit.faults.defective, True)
-    assert result.slots < scene.panel.size
+
+
+def test_a_panel_that_stays_silent_is_read_without_retries():
+    unit, events = quiet_unit(), []
+    unit.read = lambda: np.zeros(1, complex)
+    with PlutoEmulator(unit) as emulator, bench_through(emulator) as bench:
+        assert np.abs(play(bench, random_patterns(unit, 4), events.append)).max() < 1e-6
+    assert not [event for event in events if isinstance(event, Retry)]
