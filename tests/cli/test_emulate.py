@@ -5,6 +5,7 @@ import sys
 from contextlib import contextmanager
 
 import pytest
+import serial
 
 from otadiag.cli import main
 
@@ -34,10 +35,7 @@ def test_a_whole_day_is_rehearsed_at_the_same_addresses(capsys):
         code = main([command, *addresses, "--json", *flags])
         return code, json.loads(capsys.readouterr().out)
 
-    port = [] if sys.platform == "win32" else ["--pty"]
-    with emulating(
-        "--fault", "none", "--dialect", "rohde-schwarz", "--seed", "2", *port
-    ) as process:
+    with emulating("--fault", "none", "--dialect", "rohde-schwarz", "--seed", "2") as process:
         addresses = next_line(process, "--vna").split()[2:]
         assert next_line(process, "Unit ") == "Unit 1 is healthy."
         assert run("calibrate", "--out", "golden.npz")[0] == 0
@@ -63,3 +61,12 @@ def test_a_whole_day_is_rehearsed_at_the_same_addresses(capsys):
 def test_an_unknown_name_lists_those_there_are(flag, complaint, capsys):
     assert main(["emulate", flag, "other"]) == 2
     assert complaint in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals.")
+def test_the_board_can_be_a_serial_port():
+    with emulating("--pty") as process:
+        port = next_line(process, "--irs").split()[3]
+        with serial.Serial(port, timeout=30) as board:
+            board.write(b"?SerialNo\n")
+            assert board.readline() == b"#SerNo:   1\n"

@@ -67,6 +67,8 @@ class Link:
 
     def send(self, data: bytes) -> None:
         with self._in_use() as port:
+            if port.write_timeout and port.write_timeout < 2 * self.wire_time(data):
+                port.write_timeout = 2 * self.wire_time(data)  # a long frame on a slow line
             port.write(data)
 
     def take_waiting(self) -> bytes:

@@ -52,7 +52,7 @@ def open_port(address: str, baud_rate: int, timeout: float) -> "Port":
             write_timeout=None if scheme == "rfc2217" else timeout,  # which refuses one
             exclusive=True,
         )
-    except (OSError, ValueError) as error:
+    except Exception as error:  # termios.error, for one, is no OSError
         raise BenchError(_why_not(device, error)) from error
     # FTDI's latency timer adds up to 16 ms to a reply. Only some ports on Linux can shorten it.
     with suppress(AttributeError, NotImplementedError, OSError, ValueError):

@@ -1,8 +1,10 @@
 import sys
 from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from serial import rfc2217, serial_for_url
 
 from otadiag.bench import Bench
 from otadiag.errors import BenchError, ConfigError, TransientError
@@ -143,6 +145,27 @@ def test_a_port_named_by_usb_is_looked_up_at_each_opening(monkeypatch):
             monkeypatch.setattr(ports, "find_usb_port", {"Open Source RIS": path}.get)
             with opened("usb:Open Source RIS") as surface:
                 assert surface.identity.serial == str(serial)
+
+
+class SerialServer(LoopbackServer):
+    """A board behind pyserial's own RFC 2217 server."""
+
+    def talk(self, rfile, send):
+        telnet = rfc2217.PortManager(serial_for_url("loop://"), SimpleNamespace(write=send))
+        line = b""
+        while chunk := rfile.read1():
+            for byte in telnet.filter(chunk):
+                line += byte
+                if byte == b"\n":
+                    send({**dict(GREETING), SET_LEFT_HALF: b"#OK\n"}[line])
+                    line, self.last_line = b"", line
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc2217")
+def test_a_board_behind_a_serial_server():
+    with SerialServer() as server, opened(f"rfc2217://127.0.0.1:{server.port}", 2) as surface:
+        surface.apply(LEFT_HALF)
+    assert server.last_line == SET_LEFT_HALF
 
 
 def test_another_kind_of_board_is_not_taken_for_one(monkeypatch):

@@ -84,7 +84,9 @@ def test_tiles_share_one_connection_and_survive_its_loss():
     board = benches.openris_controller(unit, {6: "hang-up"})
     connections, talk = [], board.talk
     board.talk = lambda *ends: connections.append(ends) or talk(*ends)
-    setup = load_setup(benches.EXAMPLES / "openris-tiles.yaml", irs=board.address)
+    example = (benches.EXAMPLES / "openris-tiles.yaml").read_text()
+    Path("quick.yaml").write_text(example.replace("ack: a", "ack: a\n    timeout: 300 ms"))
+    setup = load_setup("quick.yaml", irs=board.address)
     with board, setup.open_surface() as surface:
         readings, retries = play(Bench(setup.panel, surface, unit), patterns)
         assert (len(connections), len(retries)) == (2, 1)
