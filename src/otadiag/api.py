@@ -38,7 +38,7 @@ def diagnose(
     stands unchecked. `dut` is the unit's serial number. Running out of `max_slots` (40 for each
     element by default) is inconclusive. `record` names a new file; `on_event` hears every event.
 
-    Raises `UsageError` if the call or the calibration is wrong, and `BenchError` if the bench fails.
+    Raises `UsageError` if the call or the calibration is wrong, `BenchError` if the bench fails.
     """
     if not isinstance(calibration, Calibration | None):
         raise UsageError(

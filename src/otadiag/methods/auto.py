@@ -25,7 +25,7 @@ def auto(probe: Probe, calibration: Calibration | None) -> Plan[Examination]:
         return replace((yield from scan(probe, None)), notes=[UNCALIBRATED])
     screen = Screen(probe, calibration)
     yield from screen.open()
-    examination = yield from _screen_and_confirm(screen)
+    examination = yield from screen_and_confirm(screen)
     if examination is not None:
         return examination
     examination = yield from finish_scan(screen.sweeping, calibration)
@@ -33,7 +33,7 @@ def auto(probe: Probe, calibration: Calibration | None) -> Plan[Examination]:
     return examination if explained else replace(examination, notes=[UNEXPLAINED])
 
 
-def _screen_and_confirm(screen: Screen) -> Plan[Examination | None]:
+def screen_and_confirm(screen: Screen) -> Plan[Examination | None]:
     """The others are cleared on the assumption that the accused are stuck, so that must hold."""
     probe = screen.probe
     evidence = Evidence(probe.panel, screen.calibration.antennas)

@@ -1,8 +1,8 @@
 """What neighbouring elements add to a reading together, beyond the sum of their responses.
 
 To first order, coupling adds b·x_n·x_m for each pair. The weight b is the response a_n times a
-factor that depends on the pair's offset and changes slowly over the panel, so a few numbers for each
-offset describe it.
+factor that depends on the pair's offset and changes slowly over the panel, so a few numbers for
+each offset describe it.
 """
 
 import numpy as np

@@ -9,7 +9,7 @@ from otadiag.errors import UsageError
 from otadiag.events import Started
 from otadiag.methods.auto import auto
 from otadiag.methods.finding import Examination, Finding, conclude
-from otadiag.methods.plan import Plan
+from otadiag.methods.plan import Plan, overhear
 from otadiag.methods.probe import Probe
 from otadiag.methods.rectangles import SEARCHES, bare_search, checked_search
 from otadiag.methods.scan import scan
@@ -39,7 +39,10 @@ def diagnosis_plan(started: Started) -> Plan[Finding]:
     else:
         search = checked_search if started.confirm else bare_search
         plan = search(probe, method, calibration, started.gain_holds)
-    return plan if calibration is None else _with_antennas_checked(plan, calibration)
+    if calibration is None:
+        return plan
+    # Only a reading tells how many antennas the receiver has.
+    return overhear(plan, lambda reading: calibration.check_antennas(len(reading)))
 
 
 def _every_switch(
@@ -51,16 +54,3 @@ def _every_switch(
     for _ in probe.each_switch():
         examinations.append((yield from examine(probe, calibration)))
     return conclude(probe.panel, examinations)
-
-
-def _with_antennas_checked(plan: Plan[Finding], calibration: Calibration) -> Plan[Finding]:
-    """Only a reading tells how many antennas the receiver has."""
-    try:
-        request = next(plan)
-        while True:
-            reading = yield request
-            calibration.check_antennas(len(reading))
-            request = plan.send(reading)
-    except StopIteration as finished:
-        finding: Finding = finished.value
-        return finding

@@ -25,6 +25,19 @@ _Outcome = TypeVar("_Outcome")
 Plan = Generator[Request, Reading, _Outcome]
 
 
+def overhear(plan: Plan[_Outcome], listen: Callable[[Reading], object]) -> Plan[_Outcome]:
+    """`plan`, with each reading shown to `listen` first."""
+    try:
+        request = next(plan)
+        while True:
+            reading = yield request
+            listen(reading)
+            request = plan.send(reading)
+    except StopIteration as finished:
+        outcome: _Outcome = finished.value
+        return outcome
+
+
 @dataclass(frozen=True)
 class Rectangle:
     """Array indices from 0, both ends included."""

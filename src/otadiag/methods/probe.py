@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from otadiag.arrays import Complex, Mask, Reading, Real
-from otadiag.methods.plan import Plan, Request
+from otadiag.methods.plan import Plan, Request, overhear
 from otadiag.panel import Panel, Switch
 
 RETRY_RESERVE = 0.02  # of the budget: a discarded slot counts against it, unseen by the method
+
+_Outcome = TypeVar("_Outcome")
 
 
 @dataclass
@@ -44,6 +47,14 @@ class Probe:
         belief, self._belief = self._belief, None
         self.slots += 1
         return (yield Request(pattern, phase, belief, planned))
+
+    def follow(self, plan: Plan[_Outcome]) -> Plan[_Outcome]:
+        """Run a plan that makes its own requests, counting its slots."""
+
+        def count(_reading: Reading) -> None:
+            self.slots += 1
+
+        return overhear(plan, count)
 
     def read_all(self, patterns: Mask, phase: str) -> Plan[Complex]:
         """[slot, antenna], for patterns [slot, element]."""

@@ -16,6 +16,7 @@ from otadiag.methods.sweep import Measurement, Sweeping, sweep_length
 MAX_STEPS = 40
 LOOKS_STUCK = 0.4  # of the expected response
 RESOLVED = 2.5  # standard errors that a working response must have before its absence means much
+LIKE_ZERO = 1.6  # standard errors
 CLEARING_SNR = 40.0  # what a sweep aims at for the elements in it
 GROWTH = 4  # of a sweep's length, at most, from one try to the next
 FIRST_SPLIT = 8  # how many of a group that answers as a whole are first looked at more closely
@@ -58,13 +59,11 @@ class Settler:
         self._heard_for = np.zeros(size, int)  # the slots of a confirmation in which it stood out
         self._split = FIRST_SPLIT
 
-    def settle(self, only: Mask | None = None) -> Plan[None]:
+    def settle(self) -> Plan[None]:
         evidence = self.evidence
         for _ in range(MAX_STEPS):
             self.probe.believe(evidence.probability())
             undecided = ~(evidence.cleared() | evidence.accused() | self._given_up)
-            if only is not None:
-                undecided &= only
             if self.went_quiet or not undecided.any():
                 break
             expected = evidence.expected()
@@ -113,8 +112,11 @@ class Settler:
 
     def _looks_stuck(self, expected: Real) -> Mask:
         evidence = self.evidence
-        small = magnitude(evidence.responses) < LOOKS_STUCK * expected
-        resolved = expected > RESOLVED * np.sqrt(evidence.variance)
+        response = magnitude(evidence.responses)
+        small = response < LOOKS_STUCK * expected
+        error = np.sqrt(evidence.variance)
+        # A borderline element costs a slot in a sweep, but a dozen if it spoils a confirmation.
+        resolved = (expected > RESOLVED * error) & (response < LIKE_ZERO * error + FAINT * expected)
         looks_stuck = np.where(evidence.measured, small & resolved, evidence.inferred_stuck)
         return looks_stuck & (self._heard_for == 0)
 

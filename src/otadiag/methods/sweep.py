@@ -5,7 +5,6 @@ swing. The set has spare slots, whose residual measures the error, whatever its 
 """
 
 from dataclasses import dataclass, field
-from math import isqrt
 
 import numpy as np
 
@@ -17,14 +16,15 @@ from otadiag.methods.probe import Probe
 from otadiag.methods.statistics import TINY, total_power
 
 FITTED_BESIDES_ELEMENTS = 2  # the constant and the drift
-MIN_SPARE = 4
+MIN_SPARE, MOST_SPARE, ELEMENTS_PER_SPARE = 4, 60, 10
 REREAD_ROUNDS = 6
 WILD_RESIDUAL = 14.0  # times the median; with few spare slots a wild reading stands out no further
 
 
 def sweep_length(elements: int) -> int:
     """A spare slot sharpens the error's estimate for all, so larger sweeps afford more."""
-    return paley_length(elements + FITTED_BESIDES_ELEMENTS + max(MIN_SPARE, isqrt(elements) - 3))
+    spare = max(MIN_SPARE, min(elements // ELEMENTS_PER_SPARE, MOST_SPARE))
+    return paley_length(elements + FITTED_BESIDES_ELEMENTS + spare)
 
 
 @dataclass(frozen=True, eq=False)

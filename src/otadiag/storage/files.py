@@ -44,7 +44,7 @@ def write_atomically(path: AnyPath, data: bytes) -> None:
         draft.replace(target)
     except OSError as error:
         raise UsageError(
-            f"Can't write {path}: {error.strerror}. Close it if it is open, or choose another place."
+            f"Can't write {path}: {error.strerror}. Close it if it is open, or write elsewhere."
         ) from error
     finally:
         with suppress(OSError):

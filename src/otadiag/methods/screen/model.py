@@ -2,9 +2,9 @@
 
     y_tm = c_m + g_m·(Σ_n a_nm·x_nt·(1 + δ_n) + coupling_tm) + error_tm
 
-A stuck element has δ = −1. A working one has a small random δ: the unit's tolerance. The constant c,
-the receiver's gain g, a tilt from remounting and a drift are marginalised. The sizes of the tolerance
-and of each other kind of error are fitted to the readings, so they follow the bench.
+A stuck element has δ = −1. A working one has a small random δ, its tolerance. The constant c,
+the receiver's gain g, a tilt from remounting and a drift are marginalised. The tolerance and each
+other kind of error are sized from the readings, so they follow the bench.
 """
 
 from dataclasses import dataclass, field
@@ -31,6 +31,7 @@ REPLAYED_COUPLING = 0.15  # the share of unmodelled coupling that two units do n
 QUIETER = 0.5  # the noise and coupling are never taken to be under this share of the calibration's
 WILD_LEAVE_ONE_OUT = 16.0  # times the median
 VARIANCE_STEPS = 4
+LARGEST_ERRORS = (1e3, 1e3, 0.5**2)  # tolerance, coupling and jitter, as powers
 
 
 @dataclass
@@ -106,18 +107,18 @@ class Model:
         uniform = abs(x.mean(axis=1)) == 1
         if not self.noise_power.any():
             self._start(y[~uniform], predicted[~uniform])
-        slots, antennas = y.shape
+        antennas = y.shape[1]
         signatures = (x.T[:, :, None] * (self.responses * self.gain)[:, None]).reshape(
             len(stuck), -1
         )
-        residual = y - self.gain * predicted
-        residual = (residual - complex_median(residual)).ravel()
+        modelled = self.gain * predicted + complex_median(y - self.gain * predicted)
+        residual = (y - modelled).ravel()
         gain_terms = _by_antenna(predicted * BROAD * np.sqrt(power(self.gain).mean()) + TINY)
         fixed = self._fixed_covariance(seen, signatures, stuck, loose, gain_terms)
         # Coupling and a smooth error add up in phase over a uniform pattern.
         coherent = uniform[:, None] * power(self.gain * predicted) * self._coherent_error()
         fixed[np.diag_indices_from(fixed)] += coherent.ravel()
-        kernels = self._kernels(x, y, np.array(seen.replayed), signatures, stuck)
+        kernels = self._kernels(x, modelled, np.array(seen.replayed), signatures, stuck)
         precision, dof = self._fit_variances(fixed, kernels, residual)
         spoiled = _wild_slots(precision, residual, antennas)
         if spoiled.any():
@@ -214,7 +215,7 @@ class Model:
                 break
             found = np.array([np.vdot(alpha, k @ alpha).real for k in kernels])
             noise_found = power(alpha).reshape(-1, antennas).sum(axis=0)
-            sizes = np.clip(sizes * found / expected, floors, 1 / LEAST_TOLERANCE)
+            sizes = np.clip(sizes * found / expected, floors, LARGEST_ERRORS)
             noise = np.maximum(noise * noise_found / noise_expected, self._least_noise())
         self.tolerance_power, self.coupling_power, self.jitter_power = sizes
         self.noise_power = noise

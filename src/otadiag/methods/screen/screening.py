@@ -1,8 +1,8 @@
 """Asking until each element is either cleared or part of the best explanation of the readings.
 
 The first patterns are those that the calibration played, so that what two units have in common
-cancels. They also begin a sweep, which a scan can finish. Once few elements are in doubt, only those
-are toggled, and the others' tolerance no longer drowns them.
+cancels. They also begin a sweep, which a scan can finish. Once few elements are in doubt, only
+those are toggled, and the others' tolerance no longer drowns them.
 """
 
 from dataclasses import replace
@@ -21,7 +21,7 @@ from otadiag.methods.screen.model import Model, Observations, Whitened
 from otadiag.methods.screen.shapes import best_stuck_set
 from otadiag.methods.sweep import Sweeping
 
-CLEARING_EVIDENCE = 11.0  # nats against an element being stuck
+CLEARING_EVIDENCE = 10.0  # nats against being stuck; a stuck element passes under e⁻¹⁰ of the time
 OPENING_SLOTS = 12  # enough that no two stuck elements are likely to cancel in all of them
 ROUND_SHARE, SHORTEST_ROUND = 1 / 8, 2  # of the slots so far, between two fits
 REFITS = 3
@@ -50,23 +50,24 @@ class Screen:
         self._answering: Mask = np.zeros(size, bool)
 
     def open(self) -> Plan[None]:
-        for is_high, reading in zip(
-            (False, True), (yield from self.probe.read_uniform()), strict=True
-        ):
-            self.seen.add(np.full(self.probe.panel.size, is_high), reading, len(self.seen.times))
-        self.seen.times = [self.probe.slots - 1, self.probe.slots]
+        low, high = yield from self.probe.read_uniform()
+        self.seen.add(np.zeros_like(self.stuck), low, self.probe.slots - 1)
+        self.seen.add(np.ones_like(self.stuck), high, self.probe.slots)
         yield from self._sweep_on(OPENING_SLOTS)
 
     def run(self) -> Plan[bool]:
         """Whether the calibration could account for the readings, leaving few in doubt."""
         fewest, stalled = self.probe.panel.size, 0
         while True:
+            earlier = self.stuck
             self._infer()
             count = int(self.doubtful.sum())
             slots = max(SHORTEST_ROUND, int(len(self.seen.times) * ROUND_SHARE))
-            if not count or stalled > PATIENCE + count or not self._has_room(slots):
+            # A new explanation must also hold for readings that it was not fitted to.
+            settled = not count and np.array_equal(earlier, self.stuck)
+            if settled or stalled > PATIENCE + count or not self._has_room(slots):
                 break
-            if self._pays_to_focus():
+            if count and self._pays_to_focus():
                 slots = min(slots, SHORTEST_ROUND + count // 8)
                 stalled = stalled + slots if count >= fewest else 0
                 fewest = min(fewest, count)
@@ -98,23 +99,22 @@ class Screen:
     def aligned_calibration(self) -> Calibration:
         """The calibration with this run's gain, noise and tolerance."""
         gains = self.model.all_gains(self.seen, self.stuck)
-        golden = self.model.sweep
-        noise_power = float(self.model.noise_power.mean())
-        channels = self.calibration.channels * gains
-        if not channels.any():
-            return replace(self.calibration, noise_power=noise_power)
-        sweeps = golden and replace(
-            golden,
-            readings=golden.readings * gains,
-            responses=golden.responses * gains,
-            misfit=golden.misfit * gains,
-        )
+        calibration = self.calibration
+        sweeps = [
+            replace(
+                s,
+                readings=s.readings * gains,
+                responses=s.responses * gains,
+                misfit=s.misfit * gains,
+            )
+            for s in calibration.sweeps
+        ]
         return replace(
-            self.calibration,
-            channels=channels,
-            noise_power=noise_power,
+            calibration,
+            channels=calibration.channels * gains,
+            noise_power=float(self.model.noise_power.mean()),
             tolerance=min(self.fit_error, 1.0),
-            sweeps=(sweeps,) if sweeps else (),
+            sweeps=tuple(sweeps),
         )
 
     def _infer(self) -> None:
@@ -165,11 +165,10 @@ class Screen:
             self.seen.add(self.sweeping.pattern(slot), reading, self.probe.slots, replayed)
 
     def _toggle_doubtful(self, slots: int) -> Plan[None]:
+        doubted = np.flatnonzero(self.doubtful)
         for _ in range(slots):
-            doubted = np.flatnonzero(self.doubtful)
-            chosen = self.probe.rng.permutation(doubted)[: (len(doubted) + 1) // 2]
             pattern = self.seen.patterns[-1].copy()
-            pattern[chosen] ^= True
+            pattern[self.probe.rng.permutation(doubted)[: (len(doubted) + 1) // 2]] ^= True
             reading = yield from self.probe.read(pattern, "focus", self._slots_to_go())
             self.seen.add(pattern, reading, self.probe.slots)
 

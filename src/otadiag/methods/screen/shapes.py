@@ -13,6 +13,7 @@ from otadiag.methods.screen.model import Whitened
 from otadiag.methods.statistics import TINY
 
 MAX_MOVES = 60
+MOST_STUCK = 0.8  # of the panel; beyond this, a change of gain explains the readings as well
 EDGE_PASSES = 3
 CORNERS_OF_A_RECTANGLE = 4
 EXTRA_CHARGE = 2.0  # nats a rectangle, beyond those of naming one element
@@ -58,6 +59,8 @@ class _Search:
 
     def _cost(self, stuck: Mask) -> tuple[float, Complex]:
         residual = self.healthy_residual + self.signatures[stuck].sum(axis=0)
+        if stuck.mean() > MOST_STUCK:
+            return np.inf, residual
         corners = abs(_corner_map(stuck)).sum()
         return self.dof * log(power(residual).sum() + TINY) + self.corner_charge * corners, residual
 
