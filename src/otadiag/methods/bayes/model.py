@@ -21,6 +21,8 @@ NOISE_FLOOR = 1e-7  # of a random pattern's power; it keeps rounding far below t
 SMOOTH_SHARE = 0.5  # the variance of the gain, and of each tilt, over that of one channel
 OWN_SHARE = 0.25  # of an error's variance, that differs from antenna to antenna
 NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (1, 2), (1, -2), (2, 1), (2, -1))
+NEAREST = 2  # the first of the neighbours, whose coupling also varies from element to element
+LOCAL_SHARE = 0.5  # the variance of that, over the variance of all coupling
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,10 +118,10 @@ class Model:
         return np.concatenate(causes, axis=2)
 
     def _coupling(self, signs: Real) -> Complex:
-        """[pattern, output, neighbour]: a wave by way of two elements takes both their signs.
+        """[pattern, output, cause]: a wave by way of two elements takes both their signs.
 
-        Its strength is unknown but alike across the panel, so a regular pattern can add it up far
-        beyond what the calibration's random ones showed.
+        Its strength is unknown but much alike across the panel, so a regular pattern can add it up
+        far beyond what the calibration's random ones showed.
         """
         if not self._model_error:
             return np.zeros((len(signs), self.outputs, 0), complex)
@@ -136,5 +138,7 @@ class Model:
         ).reshape(len(signs), len(NEIGHBOURS), -1)
         falloff = 1 / np.square(NEIGHBOURS).sum(axis=1)
         strengths = np.sqrt(self._model_error * falloff / falloff.sum())
-        coupled: Complex = self.responses @ products.mT * strengths
-        return coupled
+        alike = self.responses @ products.mT * strengths
+        nearest = np.sqrt(self._model_error * LOCAL_SHARE / NEAREST) * products[:, None, :NEAREST]
+        local = (self.responses[:, None] * nearest).reshape(len(signs), self.outputs, -1)
+        return np.concatenate([alike, local], axis=2)

@@ -14,7 +14,7 @@ MAX_STORED = 2**22  # slots × outputs × elements, which bounds the memory on a
 LOWEST_CAP = 16
 
 NO_FIT = "No single rectangle explains the readings."
-UNSETTLED = "No rectangle stood out before the search ran out of slots: the signal is too weak."
+UNSETTLED = "No rectangle stood out: the signal is too weak, or the calibration too rough."
 
 
 def bayes(calibration: Calibration, rng: np.random.Generator) -> Plan[Guess]:
