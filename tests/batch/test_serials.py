@@ -19,7 +19,7 @@ def test_a_label_scanned_during_a_test_is_not_given_to_the_mounted_unit(
         if options.get("end") == "":
             os.write(keyboard, next(typed_at_prompts))
 
-    with open(terminal) as stdin, open(keyboard):
+    with os.fdopen(terminal) as stdin, os.fdopen(keyboard):
         monkeypatch.setattr(sys, "stdin", stdin)
         monkeypatch.setattr("otadiag.batch.serials.print", prompt, raising=False)
         serials = read_serials(drop_type_ahead=drop)

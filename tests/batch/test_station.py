@@ -78,3 +78,16 @@ def test_it_carries_on_after_the_bench_failed(monkeypatch, chamber, opened):
     assert opened[0].count(chamber.vna.address) == 2
     assert finished.code == 3
     assert "No verdict, so not in the yield (1)\n  A\n" in finished.out
+
+
+def test_a_board_that_does_not_open_shows_no_verdict_and_keeps_the_receiver(
+    monkeypatch, chamber, opened
+):
+    def operator():
+        chamber.board.close()
+        yield from "AB"
+
+    finished, rows = run_batch(monkeypatch, chamber, operator)
+    assert [row["exit_code"] for row in rows] == ["3", "3"]
+    assert finished.out.count("NO VERDICT") == 2
+    assert opened[0] == [chamber.vna.address]

@@ -48,3 +48,10 @@ def test_a_unit_with_a_silent_element_leaves_the_old_calibration(monkeypatch):
     assert finished.code == 2
     assert "NOT CALIBRATED" in finished.out
     assert Path("golden.npz").read_bytes() == before
+
+
+def test_a_calibration_that_can_not_be_saved_is_no_success(monkeypatch):
+    small_bench()
+    monkeypatch.setattr(SimulatedUnit, "rf_off", lambda unit: Path("g.npz").mkdir(exist_ok=True))
+    finished = otadiag("calibrate", "--out", "g.npz", "--json")
+    assert (finished.code, finished.json["calibration"]) == (2, None)

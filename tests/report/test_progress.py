@@ -23,11 +23,11 @@ def test_the_live_view_shows_the_latest_belief_with_phase_slots_and_time_left():
     belief = np.zeros((16, 16))
     belief[0, :4] = 1, 0.7, 0.2, np.nan
     earlier = replace(run.slots[1], belief=belief)
-    latest = replace(run.slots[2], number=10, seconds=2.0, slots_left=30)
+    latest = replace(run.slots[2], number=12, seconds=2.01, slots_left=30)
     text = frame(screen(), [run.started, earlier, latest])
     assert " 1 X ? - - · ·" in text
     assert "scan" in text
-    assert "slot 10 of about 40, 6.0 s left" in text
+    assert "slot 12 of about 42, 6.0 s left" in text
 
 
 @pytest.mark.parametrize("side", [1, 16, 32, 100, 256])

@@ -12,12 +12,7 @@ from otadiag.result import Verdict
 
 THOROUGH_METHODS = ("auto", "scan")  # they clear every element that they do not list
 
-_WORST_FIRST = (
-    ExitCode.BUG,
-    ExitCode.BENCH,
-    ExitCode.USAGE,
-    ExitCode.DEFECTIVE,
-)
+_WORST_FIRST = (ExitCode.BUG, ExitCode.BENCH, ExitCode.USAGE, ExitCode.DEFECTIVE)
 
 
 @dataclass(frozen=True, kw_only=True)

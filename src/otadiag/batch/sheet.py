@@ -42,7 +42,7 @@ _FORMULA_AFTER_SEMICOLON = re.compile(rf';(?=[\s"]*[{_FORMULA_START}])')
 
 def as_text(text: str) -> str:
     """Printable text that a spreadsheet will neither run nor turn into a number or a date."""
-    text = _FORMULA_AFTER_SEMICOLON.sub(spelt_out(";").replace("\\", "\\\\"), text)
+    text = _FORMULA_AFTER_SEMICOLON.sub(lambda match: spelt_out(match[0]), text)
     needs_guard = _NOT_READ_AS_TEXT.fullmatch(text.lstrip()) and not _SMALL_NUMBER.fullmatch(text)
     return f"'{text}" if needs_guard else text
 

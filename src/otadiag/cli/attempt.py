@@ -66,6 +66,6 @@ def ended_by(error: BaseException, run: Run) -> Run:
     """The run without its verdict, if it had one: a stop or a failure counts even at the last."""
     code, message = explain(error)
     if run.result:
-        message += " The measurement had ended, and 'otadiag replay' reads it from the record."
+        message += " The measurement had already ended: try 'otadiag replay' on its record."
     ended = replace(run.ended or Ended(exit_code=code), exit_code=code, result=None, error=message)
     return replace(run, ended=ended)

@@ -8,7 +8,7 @@ import typer
 from otadiag.cli import options
 from otadiag.cli.choices import bench_file
 from otadiag.cli.paths import check_outputs, new_record_path
-from otadiag.errors import UsageError
+from otadiag.errors import ExitCode, UsageError
 from otadiag.session.signals import deferred_stop
 
 Out = Annotated[
@@ -37,17 +37,18 @@ def calibrate(
     with deferred_stop() as stop_if_asked:
         from otadiag import api
         from otadiag.calibration import Calibration
-        from otadiag.cli.attempt import attempt
+        from otadiag.cli.attempt import attempt, ended_by
         from otadiag.cli.deliver import Delivery
         from otadiag.config import load_setup
         from otadiag.events import Listener, Started
         from otadiag.report.facts import calibration_facts, calibration_summary
         from otadiag.report.findings import Section
+        from otadiag.report.summary import exit_code_of
         from otadiag.report.text import printable
 
         record = record or new_record_path(dut or "calibrate")
         check_outputs({"--record": record, "--out": out}, {"the bench file": bench_file(bench)})
-        saved: list[tuple[Calibration, Path]] = []
+        measured: list[tuple[Calibration, Path]] = []
 
         def measure(listener: Listener) -> None:
             setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto, seed=seed)
@@ -58,17 +59,21 @@ def calibrate(
             with setup.open(known_good=True) as opened:
                 stop_if_asked()
                 made = api.calibrate(opened, seed=seed, dut=dut, record=record, on_event=listener)
-            stop_if_asked()
-            made.save(path)
-            saved.append((made, path))
+            measured.append((made, path))
 
         request = Started(command="calibrate", dut=dut, seed=seed, simulated=sim)
         run = attempt(measure, request, record, stop_if_asked)
         summary, sections = None, []
-        for made, path in saved:
-            summary = {"file": str(path), **calibration_summary(made)}
-            facts = [f"{name}: {value}" for name, value in calibration_facts(made).items()]
-            sections.append(Section(f"Saved to {printable(path)}", facts))
+        if exit_code_of(run) == ExitCode.HEALTHY:
+            ((made, path),) = measured
+            try:
+                made.save(path)
+            except UsageError as error:
+                run = ended_by(error, run)
+            else:
+                summary = {"file": str(path), **calibration_summary(made)}
+                facts = [f"{name}: {value}" for name, value in calibration_facts(made).items()]
+                sections = [Section(f"Saved to {printable(path)}", facts)]
         delivery = Delivery(run, record, stop_if_asked, sections)
         delivery.show(json, calibration=summary)
         raise typer.Exit(delivery.finish())

@@ -46,7 +46,8 @@ class Delivery:
             self.print_json(**extra_keys)
             return
         self.print_files()
-        if self._run.started.panel:  # otherwise nothing was measured, and the error says it all
+        # A unit that has a name always gets its outcome, or the last unit's could pass for it.
+        if self._run.started.panel or self._run.started.dut:
             print_run(make_console(), self._run, self._extra)
 
     def print_json(self, **extra_keys: object) -> None:

@@ -13,7 +13,7 @@ from otadiag.errors import ExitCode
 from otadiag.session.signals import deferred_stop
 
 SHOW_SECONDS = 5.0  # at most, spent waiting for the viewer's eye
-LONGEST_PAUSE = 0.2
+LONGEST_PAUSE = 0.25
 SLOTS_LEFT_IF_UNKNOWN = 20
 
 Fault = Annotated[

@@ -17,7 +17,7 @@ CELL = 10  # SVG units to an element
 HEAT_LEVELS = 32
 HEAT_PIXELS = 384  # small panels are enlarged to about this, as PDF viewers blur large pixels
 THUMBNAIL_PIXELS = 96
-MOST_LABELS = 20  # along the longer side
+MOST_LABELS = 16  # along the longer side
 
 # Strokes from a cell's corner. Each is its own mirror image, so one drawing serves both sides.
 _STROKES = {

@@ -18,10 +18,11 @@ from otadiag.report.terminal import beside, width_of
 from otadiag.report.text import duration, paragraph, serial_text
 from otadiag.report.text_map import draw_map, legend, mark_glyphs
 
-FRAME_SECONDS = 0.125
+FRAME_SECONDS = 0.2
 PLAIN_LINE_SECONDS = 5.0
 STATUS_LINES = 7  # that the map must leave free, should the status go below it
 BAR_WIDTH = 30
+SLOTS_TO_TIME = 5  # before the time left is worth saying
 
 _SO_FAR = MEANINGS | {Mark.CLEAR: "clear", Mark.SUSPECT: "doubtful", Mark.STUCK: "likely stuck"}
 
@@ -32,6 +33,7 @@ class Progress:
     def __init__(self, console: Console) -> None:
         self._console = console
         self._started: Started | None = None
+        self._first_slot: Slot | None = None
         self._slot: Slot | None = None
         self._belief: Real | None = None
         self._phases: set[str] = set()
@@ -50,7 +52,7 @@ class Progress:
 
     def __call__(self, event: Event) -> None:
         if isinstance(event, Slot):
-            self._slot = event
+            self._first_slot, self._slot = self._first_slot or event, event
             if event.belief is not None:
                 self._belief = event.belief
             if (
@@ -70,7 +72,7 @@ class Progress:
             return Text("Opening the bench...", "dim")
         status = [Text(_title(started), "bold")]
         if slot:
-            status += [Text(paragraph(slot.phase), "cyan"), _bar(slot), Text(_count(slot))]
+            status += [Text(paragraph(slot.phase), "cyan"), _bar(slot), Text(self._count(slot))]
         if started.command == "calibrate":
             return Group(*status)
         belief = np.full(started.panel.shape, np.nan) if self._belief is None else self._belief
@@ -86,7 +88,8 @@ class Progress:
             while not self._finished.wait(FRAME_SECONDS):
                 self._tell_news()
                 if console.is_terminal:
-                    live.update(self.frame(), refresh=True)
+                    # The empty line takes the echo of Ctrl-C, which would shift the view.
+                    live.update(Group(self.frame(), Text()), refresh=True)
             self._tell_news()
 
     def _tell_news(self) -> None:
@@ -100,21 +103,23 @@ class Progress:
             elif isinstance(event, Started):
                 self._console.print(_title(event))
             elif isinstance(event, Slot):
-                self._console.print(f"  {paragraph(event.phase)}: {_count(event)}")
+                self._console.print(f"  {paragraph(event.phase)}: {self._count(event)}")
+
+    def _count(self, slot: Slot) -> str:
+        if not slot.slots_left:
+            return f"slot {slot.number:,}"
+        count = f"slot {slot.number:,} of about {slot.number + slot.slots_left:,}"
+        first = self._first_slot or slot  # timed from there, as ranging the gain comes before it
+        if slot.number - first.number < SLOTS_TO_TIME:
+            return count
+        pace = (slot.seconds - first.seconds) / (slot.number - first.number)
+        return f"{count}, {duration(slot.slots_left * pace)} left"
 
 
 def _title(started: Started) -> str:
     doing = "Calibrating on" if started.command == "calibrate" else "Diagnosing"
     unit = f"unit {serial_text(started.dut)}" if started.dut else "the unit"
     return f"{doing} {unit}{' (simulated)' if started.simulated else ''}"
-
-
-def _count(slot: Slot) -> str:
-    if not slot.slots_left:
-        return f"slot {slot.number:,}"
-    seconds_left = slot.slots_left * slot.seconds / slot.number
-    total = slot.number + slot.slots_left
-    return f"slot {slot.number:,} of about {total:,}, {duration(seconds_left)} left"
 
 
 def _bar(slot: Slot) -> Text:

@@ -15,7 +15,7 @@ from otadiag.run import Run
 
 MAX_WIDTH = 100
 MAP_LINES = 66  # a ruler and up to 64 rows in full; the terminal scrolls
-MOST_LINES = 12  # of one section; the JSON and the page have them all
+MOST_LINES = 20  # of one section
 GUTTER = 3
 NARROWEST_COLUMN = 34
 
@@ -55,7 +55,9 @@ def section_lines(console: Console, sections: Iterable[Section]) -> list[Rendera
     for section in sections:
         lines = list(section.lines)
         if len(lines) > MOST_LINES:
-            lines[MOST_LINES - 1 :] = [f"and {len(lines) - MOST_LINES + 1:,} more"]
+            lines[MOST_LINES - 1 :] = [
+                f"and {len(lines) - MOST_LINES + 1:,} more: the reports list them"
+            ]
         found.append(Text(section.title, "bold"))
         for line in lines:
             indented = Padding(Text(line), (0, 0, 0, 2), expand=False)
