@@ -40,7 +40,6 @@ def test_a_retest_is_compared_with_the_units_last_verdict():
     assert [retest(tests, test) for test in tests[:-1]] == [None] * 4
 
 
-@pytest.mark.parametrize("doubt", [{"suspects": [A]}, {"method": "bayes"}])
-def test_an_element_that_was_not_cleared_is_not_called_repaired(doubt):
-    tests = entries(("U", [A, B]), ("U", {"defective": [B], **doubt}))
+def test_a_suspect_is_not_called_repaired():
+    tests = entries(("U", [A, B]), ("U", {"defective": [B], "suspects": [A]}))
     assert retest(tests, tests[-1]).repaired == set()

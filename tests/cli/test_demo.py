@@ -1,5 +1,8 @@
+from functools import partial
+
 import pytest
 
+from otadiag import api
 from otadiag.cli import demo
 from tests.cli.running import otadiag, records
 
@@ -12,22 +15,27 @@ def test_the_demo_shows_planted_beside_found():
     ]
     assert any("X" in row for row in rows)
     assert all(row[:40].split() == row[40:].split() for row in rows[:16])
-    for expected in ("  0-\n", "  0+\n", "Found by bayes", "Counted apart", "simulated"):
+    for expected in ("(0-: ", ", 0+: ", "Found by bayes", "Counted apart", "simulated"):
         assert expected in finished.out
     assert finished.out.endswith("Planted and found agree.\n")
     assert len(records()) == 1
 
 
-@pytest.mark.parametrize(
-    ("method", "fault", "code"),
-    [("auto", "scattered", 0), ("auto", "none", 0), ("bayes", "scattered", 4)],
-)
-def test_it_exits_0_only_if_they_agree(method, fault, code):
-    finished = otadiag("demo", "--method", method, "--fault", fault, "--seed", 3, "--json")
+@pytest.mark.parametrize("fault", ["scattered", "none"])
+def test_other_methods_faults_and_seeds(fault):
+    finished = otadiag("demo", "--method", "auto", "--fault", fault, "--seed", 3, "--json")
     summary = finished.json
-    assert finished.code == code
-    assert summary["agree"] == (summary["planted"] == summary["defective"]) == (code == 0)
+    assert (finished.code, summary["agree"], summary["method"]) == (0, True, "auto")
+    assert summary["planted"] == summary["defective"]
+    assert bool(summary["planted"]) == (fault != "none")
     assert summary["calibration_slots"] > 256
+
+
+def test_it_does_not_exit_0_if_they_differ(monkeypatch):
+    monkeypatch.setattr("otadiag.api.diagnose", partial(api.diagnose, max_slots=3))
+    finished = otadiag("demo")
+    assert finished.code == 4
+    assert finished.out.endswith("Planted and found differ.\n")
 
 
 def test_an_unknown_fault_lists_the_known_ones():

@@ -10,8 +10,6 @@ from otadiag.panel import Element
 from otadiag.report.summary import Summary
 from otadiag.result import Verdict
 
-THOROUGH_METHODS = ("auto", "scan")  # they clear every element that they do not list
-
 _WORST_FIRST = (ExitCode.BUG, ExitCode.BENCH, ExitCode.USAGE, ExitCode.DEFECTIVE)
 
 
@@ -83,9 +81,7 @@ def retest(entries: Sequence[Entry], entry: Entry) -> Retest | None:
     if not earlier or not entry.decided:
         return None
     before, now = earlier[-1].defective, entry.defective
-    all_cleared = entry.verdict == Verdict.HEALTHY or entry.method in THOROUGH_METHODS
-    repaired = before - now - entry.suspects if all_cleared else frozenset()
-    return Retest(earlier[-1], repaired, before & now, now - before)
+    return Retest(earlier[-1], before - now - entry.suspects, before & now, now - before)
 
 
 @dataclass(frozen=True)

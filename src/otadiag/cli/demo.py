@@ -21,8 +21,8 @@ Fault = Annotated[
     typer.Option(
         "--fault",
         metavar="KIND",
-        help="What to plant: block, a size such as 4x4, single, row, column, none; or, for "
-        "--method auto, scattered, half-columns, two-blocks, l-shape.",
+        help="What to plant: block, a size such as 4x4, none, single, row, column, "
+        "half-panel, scattered, half-columns, two-blocks or l-shape.",
     ),
 ]
 

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from otadiag.panel import Element
 from otadiag.report.banner import TONE_STYLES
-from otadiag.report.findings import Section, element_sections, reason_sections, verdict_of
+from otadiag.report.findings import element_sections, reason_sections, verdict_of
 from otadiag.report.marks import Mark, marks_of
 from otadiag.report.terminal import MAP_LINES, section_lines, width_of
 from otadiag.report.text import counted, paragraph
@@ -33,8 +33,7 @@ def print_comparison(
 ) -> None:
     """`phases` has the phase of each slot."""
     fancy = console.is_terminal
-    spent = [f"{count:>4}  {paragraph(phase)}" for phase, count in Counter(phases).items()]
-    sections = [*element_sections(result), *reason_sections(result), Section("Slots", spent)]
+    sections = [*element_sections(result), *reason_sections(result)]
     console.print(Group(*section_lines(console, sections), Text()))
 
     truth, found = np.where(result.panel.mask(planted), Mark.STUCK, Mark.CLEAR), marks_of(result)
@@ -45,10 +44,9 @@ def print_comparison(
     for left, right in zip(*maps, strict=True):
         console.print(Text.assemble(left, " " * (COLUMN_WIDTH - left.cell_len), right))
     console.print(legend(np.append(truth, found), fancy))
-    console.print(
-        f"{counted(result.slots, 'slot')} to diagnose. Counted apart: {calibration_slots:,} to "
-        "calibrate, once, on a golden unit."
-    )
+    spent = ", ".join(f"{paragraph(phase)}: {count}" for phase, count in Counter(phases).items())
+    console.print(f"{counted(result.slots, 'slot')} ({spent})")
+    console.print(f"Counted apart: {calibration_slots:,} to calibrate, once, on a golden unit.")
     agreed = agrees(planted, result)
     for words, tone in (
         (str(verdict_of(result)), verdict_of(result).tone),
