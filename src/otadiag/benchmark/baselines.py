@@ -6,10 +6,11 @@ import numpy as np
 
 from otadiag.arrays import Complex, Mask, power
 from otadiag.calibration import Calibration
+from otadiag.methods.design import Design
 from otadiag.methods.plan import Plan, Request
 
 
-def one_at_a_time(calibration: Calibration) -> Plan[Mask]:
+def one_at_a_time(calibration: Calibration, rng: np.random.Generator) -> Plan[Mask]:
     """Read the panel all low, then with each element high in turn."""
     panel = calibration.panel
     element = np.arange(panel.size).reshape(panel.shape)
@@ -19,24 +20,15 @@ def one_at_a_time(calibration: Calibration) -> Plan[Mask]:
     return _nearer_to_silence((readings[1:] - readings[0]) / 2, calibration)
 
 
-def one_sweep(calibration: Calibration) -> Plan[Mask]:
-    """Play the rows of a Hadamard matrix, after one slot that tells what never switches."""
+def one_sweep(calibration: Calibration, rng: np.random.Generator) -> Plan[Mask]:
+    """Play the shortest orthogonal set of patterns, and invert it."""
     panel = calibration.panel
-    element = np.arange(panel.size).reshape(panel.shape)
-    all_low = yield Request(panel.widest_switch.pattern(element < 0), "sweep")
-    readings = np.empty((1 << (panel.size - 1).bit_length(), calibration.antennas), complex)
-    for row in range(len(readings)):
-        is_high = np.bitwise_count(element & row) % 2 == 0
-        readings[row] = yield Request(panel.widest_switch.pattern(is_high), "sweep")
-    fixed_part = (all_low + readings[0]) / 2
-    responses = _hadamard_transform(readings - fixed_part) / len(readings)
-    return _nearer_to_silence(responses[: panel.size], calibration)
-
-
-def _hadamard_transform(rows: Complex) -> Complex:
-    for _ in range(len(rows).bit_length() - 1):
-        rows = np.concatenate([rows[::2] + rows[1::2], rows[::2] - rows[1::2]])
-    return rows
+    design = Design.draw(panel.size, panel.size, rng)
+    readings = np.empty((len(design), calibration.antennas), complex)
+    for slot in range(len(design)):
+        is_high = design.is_high(slot).reshape(panel.shape)
+        readings[slot] = yield Request(panel.widest_switch.pattern(is_high), "sweep")
+    return _nearer_to_silence(design.correlate(readings), calibration)
 
 
 def _nearer_to_silence(responses: Complex, calibration: Calibration) -> Mask:
@@ -46,7 +38,7 @@ def _nearer_to_silence(responses: Complex, calibration: Calibration) -> Mask:
     return stuck
 
 
-BASELINES: dict[str, Callable[[Calibration], Plan[Mask]]] = {
+BASELINES: dict[str, Callable[[Calibration, np.random.Generator], Plan[Mask]]] = {
     "one at a time": one_at_a_time,
     "one sweep": one_sweep,
 }

@@ -8,6 +8,7 @@ from math import ceil
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from otadiag.benchmark.study import Study
 from otadiag.benchmark.summary import Estimate, Summary
@@ -23,6 +24,7 @@ STYLES = {
     "one sweep": ("#222222", "+", "--"),
 }
 PANEL_INCHES = (4.8, 3.6)
+DODGE_INCHES = 0.035
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,9 @@ def png(study: Study, summaries: Sequence[Summary]) -> bytes:
     for axes, quantity in zip(
         figure.subplots(rows, 2, squeeze=False).flat, quantities, strict=True
     ):
+        _label(axes, study, quantity)
         for method in study.methods:
             _draw(axes, study, [s for s in summaries if s.method == method], quantity)
-        _label(axes, study, quantity)
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
     image = io.BytesIO()
@@ -68,11 +70,16 @@ def _draw(axes: Axes, study: Study, curve: Sequence[Summary], quantity: _Quantit
     colour, marker, line = STYLES[method]
     values = [quantity.of(summary) for summary in curve]
     y = [v if isinstance(v, Estimate) else Estimate(v, v, v) for v in values]
-    axes.plot(
+    lows = [v.low if quantity.is_share else max(v.low, min(v.value, 1)) for v in y]
+    bars = axes.vlines(x, lows, [v.high for v in y], color=colour, linewidth=1, alpha=0.5)
+    (means,) = axes.plot(
         x, [v.value for v in y], color=colour, marker=marker, linestyle=line, label=method, ms=5
     )
-    lows = [v.low if quantity.is_share else max(v.low, min(v.value, 1)) for v in y]
-    axes.vlines(x, lows, [v.high for v in y], color=colour, linewidth=3, alpha=0.3)
+    # Side by side, so that methods with one value do not hide each other.
+    place = list(study.methods).index(method) - (len(study.methods) - 1) / 2
+    for artist in (bars, means):
+        shift = ScaledTranslation(place * DODGE_INCHES, 0, axes.figure.dpi_scale_trans)
+        artist.set_transform(axes.transData + shift)
 
 
 def _label(axes: Axes, study: Study, quantity: _Quantity) -> None:

@@ -6,6 +6,8 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Literal
 
+import numpy as np
+
 from otadiag.api import calibrate, diagnose
 from otadiag.arrays import Complex, Pattern, Reading
 from otadiag.bench import Bench
@@ -154,7 +156,8 @@ def _diagnosis(trial: Trial, mount: _Mount, calibration: Calibration | None) -> 
     outcome = partial(Outcome, trial=trial, truth=frozenset(faults.defective))
     if trial.method in BASELINES:
         assert calibration is not None
-        stuck = elements_of(Orchestrator(mount.bench()).run(BASELINES[trial.method](calibration)))
+        plan = BASELINES[trial.method](calibration, np.random.default_rng(trial.case.scene.seed))
+        stuck = elements_of(Orchestrator(mount.bench()).run(plan))
         verdict = Verdict.DEFECTIVE if stuck else Verdict.HEALTHY
         return outcome(verdict=verdict, defective=frozenset(stuck))
     try:

@@ -28,7 +28,7 @@ def test_a_block_is_found_in_a_few_slots(setting, most_slots):
     for unit in units:
         guess, _ = run_search(bayes, unit)
         assert named(guess, unit) == unit.faults.defective
-        assert guess.confidence >= 0.999
+        assert guess.confidence >= (0.999 if unit.reads <= 10 else 0.997)
         assert np.array_equal(guess.probability > 0.5, unit.scene.panel.mask(unit.faults.stuck))
     assert np.mean([unit.reads for unit in units]) <= most_slots
 

@@ -9,6 +9,8 @@ from otadiag.methods.bayes.model import Model
 from otadiag.methods.plan import Rectangle
 
 CONFIDENCE = 0.999
+# A search that is still going is one in which a slot buys little, so it settles for a little less.
+LONG_SEARCH_SLOTS, LONG_SEARCH_CONFIDENCE = 10, 0.997
 NEGLIGIBLE = 1e-5  # the most probability that one pruning may throw away
 LONGEST_SHORTLIST = 2**14
 PASS_SPACING = 3  # the readings grow by this factor from one pass through all to the next
@@ -34,7 +36,8 @@ class Posterior:
 
     @property
     def settled(self) -> bool:
-        return self.confidence >= CONFIDENCE
+        is_long = len(self._model.residuals) >= LONG_SEARCH_SLOTS * self._model.outputs
+        return self.confidence >= (LONG_SEARCH_CONFIDENCE if is_long else CONFIDENCE)
 
     @property
     def best(self) -> Rectangle | None:
