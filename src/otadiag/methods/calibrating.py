@@ -24,7 +24,7 @@ SPARE_PER_ELEMENT, MOST_SPARE = 6, 1200  # the spare slots are what the coupling
 RESPONSE_ERROR = 0.03  # rms relative error that the long sweep aims at
 MOST_COUPLED_ELEMENTS = 2048  # larger panels would take minutes to fit
 SLOTS_PER_COEFFICIENT = 3
-LIKELY_STUCK = 0.5
+LIKELY_STUCK = 0.999
 MOST_UNHEARD = 0.5  # of the panel
 MOST_NAMED = 12
 

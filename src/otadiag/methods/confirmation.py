@@ -30,6 +30,7 @@ GAIN_SLACK = 0.75  # the step between backgrounds is predicted only this well
 CONTROL_SIGMAS = 3.0
 DEAD_GAIN = 0.2
 NOISE_REPEATS = 4  # on each background
+NOISE_DOF = 2 * (NOISE_REPEATS - 1)
 REPEATS_WORTHWHILE = 24  # slots still needed, past which it pays to ask if the scatter is noise
 
 
@@ -120,7 +121,7 @@ def confirm(
     `working` [element, antenna] holds the responses of those known to work, and zero for the rest.
     """
     backgrounds = _opposite_backgrounds(probe, working)
-    tally = _Tally(int(group.sum()), (signs(backgrounds[0]) - signs(backgrounds[1])) @ working)
+    tally = _Tally(int(group.sum()), _predicted_step(backgrounds, working))
     allowance, block, noise_known = probe.slots_left // 2, FIRST_BLOCK, False
     while True:
         yield from _hear_block(probe, group, backgrounds, block, tally)
@@ -168,9 +169,27 @@ def _is_just_noise(probe: Probe, backgrounds: Mask, tally: _Tally) -> Plan[bool]
     """Whether readings scatter as much when nothing is toggled but the background."""
     if probe.slots_left < 2 * NOISE_REPEATS:
         return True
-    readings = yield from probe.read_all(np.tile(backgrounds, (NOISE_REPEATS, 1)), PHASE)
-    by_side = readings.reshape(NOISE_REPEATS, 2, -1)
-    dof = 2 * (NOISE_REPEATS - 1)
-    noise = (total_power(by_side - by_side.mean(axis=0)).sum() + tally.floor) / dof
+    _, noise = yield from _step_and_noise(probe, backgrounds, PHASE)
     ratio = tally.scatter_power / tally.spare / noise
-    return bool(statistics.surprise(ratio, tally.spare, dof) < -log(FALSE_ALARM))
+    return bool(statistics.surprise(ratio, tally.spare, NOISE_DOF) < -log(FALSE_ALARM))
+
+
+def still_answers(probe: Probe, working: Complex) -> Plan[bool]:
+    """False if the elements known to work have clearly fallen silent."""
+    backgrounds = _opposite_backgrounds(probe, working)
+    step, noise = yield from _step_and_noise(probe, backgrounds, "recheck")
+    at_most = step + CONTROL_SIGMAS * np.sqrt(2 * noise / NOISE_REPEATS)
+    return bool(at_most > DEAD_GAIN * magnitude(_predicted_step(backgrounds, working)))
+
+
+def _step_and_noise(probe: Probe, backgrounds: Mask, phase: str) -> Plan[tuple[float, float]]:
+    readings = yield from probe.read_all(np.tile(backgrounds, (NOISE_REPEATS, 1)), phase)
+    by_side = readings.reshape(NOISE_REPEATS, 2, -1)
+    first, second = means = by_side.mean(axis=0)
+    noise = total_power(by_side - means).sum() / NOISE_DOF + statistics.rounding_power(readings)
+    return float(magnitude(first - second)), float(noise)
+
+
+def _predicted_step(backgrounds: Mask, working: Complex) -> Complex:
+    step: Complex = (signs(backgrounds[0]) - signs(backgrounds[1])) @ working
+    return step

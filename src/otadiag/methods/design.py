@@ -55,7 +55,8 @@ class Design:
         total = np.zeros((self.elements, values.shape[1]), complex)
         for slots, block in self._blocks():
             total += _real_times_complex(block.T, values[slots])
-        return total / len(self)
+        total /= len(self)
+        return total
 
     def combine(self, responses: Complex) -> Complex:
         """X·responses: [slot, k]."""
@@ -75,4 +76,5 @@ class Design:
 
 def _real_times_complex(real: Real, values: Complex) -> Complex:
     # A quarter of the work of casting `real` to complex.
-    return (real @ np.ascontiguousarray(values, complex).view(float)).view(complex)
+    product: Complex = (real @ np.ascontiguousarray(values, complex).view(float)).view(complex)
+    return product

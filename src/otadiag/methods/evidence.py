@@ -105,7 +105,8 @@ class Evidence:
     def weak(self) -> Mask:
         if self.reference is None:
             return np.zeros_like(self.measured)
-        return self.cleared() & (self.relative_response() < WEAK) & (self.expected() > 0)
+        at_most = magnitude(self.responses) + np.sqrt(self.variance)
+        return self.cleared() & (at_most < WEAK * magnitude(self.reference.responses))
 
     def probability(self) -> Real:
         """Of being stuck: the likelihood of no response against that of the expected one."""

@@ -83,7 +83,8 @@ def conclude(panel: Panel, examinations: Sequence[Examination]) -> Finding:
     all_evidence = [examination.evidence for examination in examinations]
     cleared = by_switch([evidence.cleared() for evidence in all_evidence])
     accused = by_switch([evidence.accused() for evidence in all_evidence])
-    defective = accused.any(axis=0)
+    defective: Mask = np.logical_or.reduce(accused)
+    weak: Mask = np.logical_or.reduce(by_switch([e.weak() for e in all_evidence]))
     undecided = ~cleared & ~defective
     suspects = undecided.any(axis=0)
     obstacles = [e.obstacle for e, left in zip(examinations, undecided, strict=True) if left.any()]
@@ -99,7 +100,7 @@ def conclude(panel: Panel, examinations: Sequence[Examination]) -> Finding:
         reason=reason,
         defective=defective,
         suspects=suspects,
-        weak=by_switch([e.weak() for e in all_evidence]).any(axis=0) & cleared.all(axis=0),
+        weak=weak & ~defective & ~suspects,
         lost_bits=lost_bits,
         notes=tuple(dict.fromkeys(note for e in examinations for note in e.notes)),
         probability=by_switch([e.probability() for e in all_evidence]).max(axis=0),

@@ -13,9 +13,9 @@ NEIGHBOURHOOD = 5  # elements a side
 RIPPLE = 1.5  # an echo makes an element up to this much dimmer than its neighbourhood
 DIMMEST_SHARE = 0.02
 FEWEST_WORKING = 0.1  # of the panel; with fewer, the bench is the likelier culprit
-DEEP_FADE = 0.25  # of the neighbourhood's level
-FADING_SHARE, FEWEST_FADES = 0.015, 3
-NULL_RISK = 1e-2  # working elements a panel that may lie in a null deeper than we then expect
+DEEPEST_FADES = 12
+NULL_RISK = 3e-3  # of a working element lying deeper in a fade than is allowed for
+USUAL_DEPTH = 0.08  # a fade that confirmation hears through without any margin
 
 
 def neighbourhood_level(response: Real, working: Mask) -> Real:
@@ -40,7 +40,7 @@ def expected_response(response: Real, answered: Mask, faint: float) -> Real:
     level = np.where(working, np.minimum(around, RIPPLE * response), np.nan)
     enclosed = np.fmax(_dimmer_end(level), _dimmer_end(level.T).T)
     dimmest = np.quantile(response[working], DIMMEST_SHARE)
-    fading = _fading_margin(response[working] / around[working])
+    fading = _fading_margin(np.where(working, response, 0))
     return fading * np.where(np.isnan(enclosed), dimmest, enclosed)
 
 
@@ -54,9 +54,22 @@ def _dimmer_end(level: Real) -> Real:
     return np.minimum(from_the_left(level), from_the_left(level[:, ::-1])[:, ::-1])
 
 
-def _fading_margin(relative: Real) -> float:
-    """Strong multipath digs nulls, and the count of those below a depth goes as its square."""
-    fades = int((relative < DEEP_FADE).sum())
-    if fades < max(FEWEST_FADES, FADING_SHARE * len(relative)):
+def _fading_margin(response: Real) -> float:
+    """Echoes dig nulls that look like stuck elements. The deepest fades seen tell how deep they go.
+
+    The count of fades below a depth is taken as a power of it, fitted by Hill's estimator.
+    """
+    crest = np.maximum(_lower_crest(response), _lower_crest(response.T).T)
+    depths = np.sort(response[response > 0] / crest[response > 0])
+    count = min(DEEPEST_FADES, len(depths) // 4)
+    if not count:
         return 1.0
-    return float(DEEP_FADE * np.sqrt(NULL_RISK / fades))
+    inverse_exponent = np.log(depths[count] / depths[:count]).mean()
+    deepest = depths[count] * (NULL_RISK / count) ** inverse_exponent
+    return float(min(deepest / USUAL_DEPTH, 1))
+
+
+def _lower_crest(response: Real) -> Real:
+    """Along each row, the lower of the largest responses on either side, its own included."""
+    from_the_right = np.maximum.accumulate(response[:, ::-1], axis=1)[:, ::-1]
+    return np.minimum(np.maximum.accumulate(response, axis=1), from_the_right)

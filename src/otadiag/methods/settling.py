@@ -5,7 +5,7 @@ from enum import Enum
 import numpy as np
 
 from otadiag.arrays import Mask, Real
-from otadiag.methods.confirmation import FIRST_BLOCK, confirm
+from otadiag.methods.confirmation import FIRST_BLOCK, confirm, still_answers
 from otadiag.methods.design import Design, paley_length
 from otadiag.methods.evidence import FAINT, SILENT, Evidence
 from otadiag.methods.plan import Plan
@@ -19,6 +19,8 @@ RESOLVED = 2.5  # standard errors that a working response must have before its a
 LIKE_ZERO = 1.6  # standard errors
 CLEARING_SNR = 40.0  # what a sweep aims at for the elements in it
 GROWTH = 4  # of a sweep's length, at most, from one try to the next
+LONG_SWEEP = 128  # slots; worth first asking whether the bench is still alive
+DIM = 1 / 3  # of the typical response
 FIRST_SPLIT = 8  # how many of a group that answers as a whole are first looked at more closely
 MAYBE_WEAK = 0.65  # one background's coupling can add this much to a weak response
 GAUGING_SNR = 200.0
@@ -106,7 +108,7 @@ class Settler:
         undecided = ~cleared & ~evidence.accused()
         if cleared.any() and undecided.any():
             typical = np.median(magnitude(evidence.working_responses()[cleared]))
-            if np.median(evidence.expected()[undecided]) < typical / 3:
+            if np.median(evidence.expected()[undecided]) < DIM * typical:
                 return Obstacle.TOO_DIM
         return Obstacle.TOO_NOISY
 
@@ -117,8 +119,9 @@ class Settler:
         error = np.sqrt(evidence.variance)
         # A borderline element costs a slot in a sweep, but a dozen if it spoils a confirmation.
         resolved = (expected > RESOLVED * error) & (response < LIKE_ZERO * error + FAINT * expected)
-        looks_stuck = np.where(evidence.measured, small & resolved, evidence.inferred_stuck)
-        return looks_stuck & (self._heard_for == 0)
+        looks_stuck: Mask = np.where(evidence.measured, small & resolved, evidence.inferred_stuck)
+        looks_stuck &= (self._heard_for == 0) & (expected > 0)
+        return looks_stuck
 
     def _sweep_length(self, doubtful: Mask, expected: Real) -> int:
         """Zero, giving up on all or some of `doubtful`, if no sweep that we can afford will do."""
@@ -138,6 +141,11 @@ class Settler:
         return max(shortest, paley_length(int(min(length, slots_left / 2))))
 
     def _sweep_doubtful(self, doubtful: Mask, length: int) -> Plan[None]:
+        working = self.evidence.working_responses()
+        if LONG_SWEEP < length < self.probe.slots_left - FIRST_BLOCK and working.any():
+            self.went_quiet = not (yield from still_answers(self.probe, working))
+            if self.went_quiet:
+                return
         yield from self._sweep(doubtful, length, self.probe.random_pattern())
         self._tries[doubtful] += 1
         self._heard_for[doubtful] = 0

@@ -71,6 +71,9 @@ _KINDS: dict[str, Callable[[Panel, np.random.Generator], set[Element]]] = {
     "half-panel": lambda panel, rng: _block(panel, rng, max(panel.columns // 2, 1), panel.rows),
 }
 FAULT_KINDS = tuple(_KINDS)
+PRODUCTION = "production"
+"""A production line's mix: most units are healthy, and the rest have a fault of any kind."""
+PRODUCTION_YIELD = 0.75
 
 
 def draw_faults(kind: str, panel: Panel, rng: np.random.Generator) -> Faults:
@@ -79,11 +82,14 @@ def draw_faults(kind: str, panel: Panel, rng: np.random.Generator) -> Faults:
     for part in kind.lower().replace(" ", "").split("+"):
         if size := re.fullmatch(r"([1-9]\d{0,3})x([1-9]\d{0,3})", part):
             stuck |= _block(panel, rng, int(size[1]), int(size[2]))
+        elif part == PRODUCTION:
+            if rng.random() > PRODUCTION_YIELD:
+                stuck |= _KINDS[str(rng.choice(FAULT_KINDS[1:]))](panel, rng)
         elif part in _KINDS:
             stuck |= _KINDS[part](panel, rng)
         else:
             raise UsageError(
                 f"There is no fault called {part!r}. Use a size such as 4x4, or one of: "
-                f"{', '.join(FAULT_KINDS)}."
+                f"{', '.join([*FAULT_KINDS, PRODUCTION])}."
             )
     return Faults(frozenset(stuck))

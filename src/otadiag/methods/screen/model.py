@@ -30,6 +30,7 @@ FIRST_NOISE = 1e-2  # of an element's power, if the calibration has no figure
 REPLAYED_COUPLING = 0.15  # the share of unmodelled coupling that two units do not have in common
 QUIETER = 0.5  # the noise and coupling are never taken to be under this share of the calibration's
 WILD_LEAVE_ONE_OUT = 16.0  # times the median
+CONDITIONING = 1e-11  # keeps a noiseless bench's covariance invertible
 VARIANCE_STEPS = 4
 LARGEST_ERRORS = (1e3, 1e3, 0.5**2)  # tolerance, coupling and jitter, as powers
 
@@ -58,6 +59,8 @@ class Whitened:
     signatures: Complex
     """[element, value]."""
     dof: float
+    tilt_gain: Real
+    """What the fitted tilt makes of each response. On a narrow panel it can mimic a stuck line."""
 
     @property
     def misfit(self) -> float:
@@ -85,6 +88,7 @@ class Model:
     def __init__(self, calibration: Calibration, switch: Switch) -> None:
         self.calibration, self.sweep = calibration, calibration.sweep(switch)
         self.shape = calibration.panel.shape
+        self.slopes = coupling.planar_basis(self.shape)[..., 1:].reshape(calibration.panel.size, -1)
         self.all_responses = calibration.responses(switch).reshape(calibration.panel.size, -1)
         self.antennas = np.sort(np.argsort(-power(self.all_responses).sum(axis=0))[:MOST_ANTENNAS])
         self.responses = self.all_responses[:, self.antennas]
@@ -113,8 +117,13 @@ class Model:
         )
         modelled = self.gain * predicted + complex_median(y - self.gain * predicted)
         residual = (y - modelled).ravel()
-        gain_terms = _by_antenna(predicted * BROAD * np.sqrt(power(self.gain).mean()) + TINY)
-        fixed = self._fixed_covariance(seen, signatures, stuck, loose, gain_terms)
+        gain_prior = BROAD * np.sqrt(power(self.gain).mean())
+        gain_terms = _by_antenna(gain_prior * predicted)
+        tilt_terms = TILT * signatures.T @ (self.slopes * ~stuck[:, None])
+        terms = np.hstack(
+            [gain_terms, tilt_terms, *self._nuisances(seen, signatures, stuck, loose)]
+        )
+        fixed = terms @ terms.conj().T
         # Coupling and a smooth error add up in phase over a uniform pattern.
         coherent = uniform[:, None] * power(self.gain * predicted) * self._coherent_error()
         fixed[np.diag_indices_from(fixed)] += coherent.ravel()
@@ -125,10 +134,11 @@ class Model:
             ignored = BROAD**2 * power(residual).max()
             fixed[np.diag_indices_from(fixed)] += ignored * np.repeat(spoiled, antennas)
             precision, dof = self._fit_variances(fixed, kernels, residual)
-        gain_change = gain_terms.conj().T @ precision @ residual
+        alpha = precision @ residual
+        tilt = TILT * tilt_terms.conj().T @ alpha
         whiten = linalg.cholesky((precision + precision.conj().T) / 2, check_finite=False)
-        self.gain = self.gain + gain_change * BROAD * np.sqrt(power(self.gain).mean())
-        return Whitened(whiten @ residual, signatures @ whiten.T, dof)
+        self.gain = self.gain + gain_prior * gain_terms.conj().T @ alpha
+        return Whitened(whiten @ residual, signatures @ whiten.T, dof, abs(1 + self.slopes @ tilt))
 
     def all_gains(self, seen: Observations, stuck: Mask) -> Complex:
         """The gain of every antenna, those left out of the model too."""
@@ -154,28 +164,22 @@ class Model:
         calibrated = self.calibration.noise_power or FIRST_NOISE * power(self.responses).mean()
         self.noise_power = np.full(len(self.gain), calibrated * power(self.gain).mean() + TINY)
 
-    def _fixed_covariance(
-        self, seen: Observations, signatures: Complex, stuck: Mask, loose: Mask, gain_terms: Complex
-    ) -> Complex:
+    def _nuisances(
+        self, seen: Observations, signatures: Complex, stuck: Mask, loose: Mask
+    ) -> list[Complex]:
+        """[value, term]: the constants, the drift, and responses that are off for a known reason."""
         y = np.array(seen.readings)[:, self.antennas]
-        typical = complex_median(y)
-        spread = np.sqrt(self.element_power.sum() + np.median(power(y - typical))) + TINY
+        spread = np.sqrt(self.element_power.sum() + np.median(power(y - complex_median(y))))
         times = np.array(seen.times) - np.mean(seen.times)
-        slopes = coupling.planar_basis(self.shape)[..., 1:].reshape(len(stuck), -1)
         # A stuck element's unknown reflection shifts its neighbours' responses, through coupling.
         around = ndimage.uniform_filter(stuck.reshape(self.shape).astype(float), 3, mode="constant")
-        shifted = 2 * self.calibration.model_error * around.ravel() * ~stuck + loose
-        terms = np.hstack(
-            [
-                _by_antenna(np.full(y.shape, BROAD * spread, complex)),
-                gain_terms,
-                DRIFT * (times[:, None] * y).reshape(-1, 1),
-                TILT * signatures.T @ (slopes * ~stuck[:, None]),
-                signatures[shifted > TINY].T * np.sqrt(shifted[shifted > TINY]),
-            ]
-        )
-        covariance: Complex = terms @ terms.conj().T
-        return covariance
+        shift_power = 2 * self.calibration.model_error * around.ravel() * ~stuck + loose
+        shifted = shift_power > LEAST_TOLERANCE**2
+        return [
+            _by_antenna(np.full(y.shape, BROAD * spread + TINY, complex)),
+            DRIFT * (times[:, None] * y).reshape(-1, 1),
+            signatures[shifted].T * np.sqrt(shift_power[shifted]),
+        ]
 
     def _kernels(
         self, x: Real, y: Complex, replayed: np.ndarray, signatures: Complex, stuck: Mask
@@ -205,7 +209,7 @@ class Model:
             covariance = fixed + sum(size * k for size, k in zip(sizes, kernels, strict=True))
             diagonal = np.diag_indices_from(covariance)
             covariance[diagonal] += np.tile(noise, len(residual) // antennas)
-            covariance[diagonal] *= 1 + _CONDITIONING
+            covariance[diagonal] *= 1 + CONDITIONING
             precision = linalg.inv(covariance, check_finite=False)
             alpha = precision @ residual
             expected = np.array([np.vdot(k, precision).real for k in kernels]).clip(min=TINY)
@@ -236,9 +240,6 @@ class Model:
 
     def _coherent_error(self) -> float:
         return self.calibration.model_error + self.tolerance_power
-
-
-_CONDITIONING = 1e-11  # keeps a noiseless bench's covariance invertible
 
 
 def _by_antenna(values: Complex) -> Complex:

@@ -19,6 +19,7 @@ from otadiag.methods.probe import Probe
 from otadiag.methods.scan import WORST_FIT, calibration_error
 from otadiag.methods.screen.model import Model, Observations, Whitened
 from otadiag.methods.screen.shapes import best_stuck_set
+from otadiag.methods.statistics import TINY
 from otadiag.methods.sweep import Sweeping
 
 CLEARING_EVIDENCE = 10.0  # nats against being stuck; a stuck element passes under e⁻¹⁰ of the time
@@ -29,6 +30,7 @@ MOST_VALUES, MOST_CELLS = 640, 6_000_000  # readings × antennas, and those × e
 MOST_SWEPT = 0.6  # of the panel's size; by then finishing the sweep is the quicker way
 UNRELATED_FIT, UNRELATED_AFTER = 1.0, 40  # tolerance, and slots, that show a calibration is no use
 FOCUS_GAIN = 0.75  # toggling the doubtful alone must cut the error to this share
+OVERSHOOT = 3.0  # nats past the mark by the time that an element is cleared
 PATIENCE = 10  # focused slots without progress
 WEAK_SHORTFALL, WEAK_SIGMAS = 0.35, 4.0
 
@@ -40,7 +42,7 @@ class Screen:
         self.probe, self.calibration = probe, calibration
         self.model, self.seen = Model(calibration, probe.switch), Observations()
         golden, size = self.model.sweep, probe.panel.size
-        design = golden and Design(golden.packed_patterns[: golden.opening_slots], size)
+        design = Design(golden.packed_patterns[: golden.opening_slots], size) if golden else None
         self.sweeping = Sweeping.of_panel(probe, design)
         self.stuck: Mask = np.zeros(size, bool)
         self.doubtful: Mask = np.ones(size, bool)
@@ -76,7 +78,7 @@ class Screen:
                 yield from self._sweep_on(slots)
             else:
                 break
-        return self.fit_error < WORST_FIT and count < self.sweeping.remaining / 2
+        return self.fit_error < WORST_FIT and count <= self.sweeping.remaining / 2
 
     @property
     def fit_error(self) -> float:
@@ -134,7 +136,8 @@ class Screen:
         log_odds = fit.log_odds()
         self.doubtful = presumed_working & (log_odds > -CLEARING_EVIDENCE)
         shortfall, error = fit.shortfall()
-        self._low = presumed_working & (shortfall > np.maximum(WEAK_SHORTFALL, WEAK_SIGMAS * error))
+        low = shortfall > np.maximum(WEAK_SHORTFALL, WEAK_SIGMAS * error)
+        self._low = presumed_working & (low | (1 - fit.tilt_gain > WEAK_SHORTFALL))
         self.log_odds = np.where(self.stuck, -2 * PRIOR_LOG_ODDS, log_odds)
         self.probe.believe(special.expit(PRIOR_LOG_ODDS + self.log_odds))
 
@@ -146,16 +149,29 @@ class Screen:
     def _worth_sweeping_on(self) -> bool:
         swept = len(self.sweeping.readings)
         unrelated = swept >= UNRELATED_AFTER and self.fit_error > UNRELATED_FIT
-        return swept < MOST_SWEPT * self.probe.panel.size and not unrelated
+        worth = swept < max(MOST_SWEPT * self.probe.panel.size, 2 * OPENING_SLOTS)
+        return worth and self.sweeping.remaining > 0 and not unrelated
 
     def _pays_to_focus(self) -> bool:
-        model, element_power = self.model, self.model.element_power
-        noise = model.noise_power.sum()
-        all_toggled = model.tolerance_power * element_power[~self.stuck].sum()
+        """Focused slots must tell more than swept ones, and end sooner than the sweep would."""
+        all_toggled = self.model.tolerance_power * self.model.element_power[~self.stuck].sum()
+        sharper = self._focused_error() < FOCUS_GAIN * (all_toggled + self.model.noise_power.sum())
+        return bool(sharper and 2 * self._slots_to_clear() < self.sweeping.remaining)
+
+    def _focused_error(self) -> float:
+        """The error power of a reading in which only the doubtful are toggled."""
+        model = self.model
         # On a fixed background, each of a pair's two elements feels their coupling as tolerance.
         own_error = model.tolerance_power + 2 * model.coupling_power
-        focused = own_error * element_power[self.doubtful].sum()
-        return bool(focused + noise < FOCUS_GAIN * (all_toggled + noise))
+        return float(own_error * model.element_power[self.doubtful].sum() + model.noise_power.sum())
+
+    def _slots_to_clear(self) -> int:
+        """For half of the doubtful elements, by focusing. A rough figure."""
+        if not self.doubtful.any():
+            return 0
+        missing = CLEARING_EVIDENCE + self.log_odds[self.doubtful].clip(max=0) + OVERSHOOT
+        slots = missing * self._focused_error() / (self.model.element_power[self.doubtful] + TINY)
+        return int(min(np.median(slots), self.probe.budget))
 
     def _sweep_on(self, slots: int) -> Plan[None]:
         for _ in range(min(slots, self.sweeping.remaining)):
@@ -173,7 +189,4 @@ class Screen:
             self.seen.add(pattern, reading, self.probe.slots)
 
     def _slots_to_go(self) -> int:
-        """A rough guess, for the display."""
-        missing = (CLEARING_EVIDENCE + self.log_odds[self.doubtful]).clip(0, CLEARING_EVIDENCE)
-        to_clear = missing.sum() * self.model.tolerance_power
-        return int(min(to_clear, self.sweeping.remaining)) + OPENING_SLOTS
+        return min(self._slots_to_clear(), self.sweeping.remaining) + SHORTEST_ROUND

@@ -90,7 +90,8 @@ class _Search:
             if (rows, columns) == before:
                 break
         flip[rows, columns] = True
-        return flip & (direction != 0)
+        flip &= direction != 0
+        return flip
 
 
 def _corner_map(stuck: Mask) -> np.ndarray:
