@@ -13,6 +13,7 @@ NEIGHBOURHOOD = 5  # elements a side
 RIPPLE = 1.5  # an echo makes an element up to this much dimmer than its neighbourhood
 DIMMEST_SHARE = 0.02
 FEWEST_WORKING = 0.1  # of the panel; with fewer, the bench is the likelier culprit
+STRAY_LIGHT = 0.4  # of the typical response
 DEEPEST_FADES = 12
 NULL_RISK = 3e-3  # of a working element lying deeper in a fade than is allowed for
 USUAL_DEPTH = 0.08  # a fade that confirmation hears through without any margin
@@ -41,7 +42,11 @@ def expected_response(response: Real, answered: Mask, faint: float) -> Real:
     enclosed = np.fmax(_dimmer_end(level), _dimmer_end(level.T).T)
     dimmest = np.quantile(response[working], DIMMEST_SHARE)
     fading = _fading_margin(np.where(working, response, 0))
-    return fading * np.where(np.isnan(enclosed), dimmest, enclosed)
+    expected = np.where(np.isnan(enclosed), dimmest, enclosed)
+    # Where the beam has fallen to the level of stray light, the two can cancel.
+    stray_light = STRAY_LIGHT * np.median(response[working])
+    cautious: Real = fading * expected * np.minimum(expected / stray_light, 1) ** 2
+    return cautious
 
 
 def _dimmer_end(level: Real) -> Real:

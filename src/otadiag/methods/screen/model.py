@@ -167,7 +167,7 @@ class Model:
     def _nuisances(
         self, seen: Observations, signatures: Complex, stuck: Mask, loose: Mask
     ) -> list[Complex]:
-        """[value, term]: the constants, the drift, and responses that are off for a known reason."""
+        """[value, term]: the constants, the drift, and responses known to be off."""
         y = np.array(seen.readings)[:, self.antennas]
         spread = np.sqrt(self.element_power.sum() + np.median(power(y - complex_median(y))))
         times = np.array(seen.times) - np.mean(seen.times)
