@@ -113,7 +113,7 @@ _STUDIES = (
             _lab("The same, healthy units only", ["none"], "golden"),
             _lab("16x16 lab bench, no calibration", FAULT_KINDS, "none"),
         ],
-        methods={"auto": 1.0, "scan": 1.0},
+        methods={"auto": 1.0, "scan": 0.2},
         units=50,
         kind="settings",
     ),

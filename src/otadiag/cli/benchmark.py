@@ -29,7 +29,7 @@ def benchmark(
     seed: Annotated[int, Option(min=0, metavar="N", help="Seeds every unit and method.")] = 0,
     out: Annotated[
         Path, Option(metavar="FOLDER", help="Where the tables, CSV files and plots go.")
-    ] = Path("benchmark-results"),
+    ] = Path("benchmark"),
     jobs: Annotated[
         int | None, Option(min=1, metavar="N", help="Processes. By default, one for each core.")
     ] = None,
