@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -13,6 +15,20 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--hardware", metavar="BENCH_FILE", help="Also test this real bench.")
+    parser.addoption("--no-skips", action="store_true", help="Fail any test that is skipped.")
+
+
+def pytest_configure(config):
+    # Workers and child processes inherit this; the matrices are too small to share among threads.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"Not allowed to skip: {report.longrepr}"
+    return report
 
 
 @pytest.fixture(autouse=True)

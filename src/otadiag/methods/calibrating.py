@@ -22,7 +22,6 @@ PHASE = "calibrate"
 NOISE_PAIRS = 24
 SPARE_PER_ELEMENT, MOST_SPARE = 6, 1200  # the spare slots are what the coupling is fitted to
 RESPONSE_ERROR = 0.03  # rms relative error that the long sweep aims at
-MOST_COUPLED_ELEMENTS = 2048  # larger panels would take minutes to fit
 SLOTS_PER_COEFFICIENT = 3
 LIKELY_STUCK = 0.999
 MOST_UNHEARD = 0.5  # of the panel
@@ -137,7 +136,7 @@ def _fit_coupling(design: Design, responses: Complex, long: Measurement) -> tupl
     nothing = offsets[:0], np.zeros((0, terms, antennas), complex)
     unknowns = len(offsets) * terms
     if (
-        design.elements > MOST_COUPLED_ELEMENTS
+        design.elements > coupling.MOST_ELEMENTS
         or not 0 < SLOTS_PER_COEFFICIENT * unknowns < long.spare
     ):
         return nothing

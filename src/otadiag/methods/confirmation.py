@@ -22,6 +22,7 @@ EVIDENCE = (
     5.0  # nats against a response as large as the bound; twice the bound gets over 4 times it
 )
 FALSE_ALARM = 1e-3  # that a silent group is taken to answer, which only costs slots
+SHARPER, CHEAP = 2.0, 40  # bounds are made this much tighter than wanted, if so few slots do it
 FIRST_BLOCK, SHORTEST_BLOCK, LONGEST_BLOCK = 12, 8, 64
 DRIFT_BLOCK = 16  # from this length a block also fits a drift
 BLOCK_MULTIPLE = 4  # each element is high and low equally often on each background
@@ -135,6 +136,9 @@ def confirm(
         if quiet and not noise_known and (needed > REPEATS_WORTHWHILE).any():
             quiet, noise_known = (yield from _is_just_noise(probe, backgrounds, tally)), True
         affordable = needed[needed < allowance - tally.slots]
+        if not affordable.size:
+            to_sharpen = tally.slots * ((SHARPER * excess) ** 2 - 1)
+            affordable = to_sharpen[(to_sharpen > 0) & (to_sharpen < CHEAP - tally.slots)]
         if not (quiet and alive and affordable.size) or probe.slots_left < SHORTEST_BLOCK:
             return Hearing(bound, tally.loudness, answering, quiet, alive, tally.slots)
         longest = min(LONGEST_BLOCK, tally.slots, probe.slots_left)

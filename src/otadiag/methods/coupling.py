@@ -10,6 +10,7 @@ import numpy as np
 from otadiag.arrays import Complex, Integer, Real
 
 REACH = 3.7  # elements
+MOST_ELEMENTS = 2048  # larger panels would take too long to fit
 
 
 def neighbour_offsets(shape: tuple[int, int]) -> Integer:

@@ -8,7 +8,7 @@ from scipy import special
 from otadiag.arrays import Complex, Mask, Real
 from otadiag.methods.confirmation import Hearing
 from otadiag.methods.illumination import expected_response, neighbourhood_level
-from otadiag.methods.statistics import TINY, magnitude, total_power
+from otadiag.methods.statistics import TINY, magnitude
 from otadiag.methods.sweep import Measurement
 from otadiag.panel import Panel
 
@@ -51,7 +51,7 @@ class Evidence:
         share = (precision / (precision + earlier))[:, None]
         self.responses[group] += share * (measurement.responses - self.responses[group])
         self.variance[group] = 1 / (precision + earlier)
-        self._surprise[group] += measurement.surprise(total_power(measurement.responses))
+        self._surprise[group] += measurement.surprise()
         self._sweeps[group] += 1
 
     def add_silence(self, group: Mask, hearing: Hearing) -> None:

@@ -70,6 +70,7 @@ def _fading_margin(response: Real) -> float:
     if not count:
         return 1.0
     inverse_exponent = np.log(depths[count] / depths[:count]).mean()
+    inverse_exponent *= 1 + 1 / np.sqrt(count)  # one standard error, towards deeper fades
     deepest = depths[count] * (NULL_RISK / count) ** inverse_exponent
     return float(min(deepest / USUAL_DEPTH, 1))
 

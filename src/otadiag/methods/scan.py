@@ -34,7 +34,7 @@ def scan(probe: Probe, calibration: Calibration | None) -> Plan[Examination]:
 def finish_scan(sweeping: Sweeping, calibration: Calibration | None) -> Plan[Examination]:
     """A calibration that proves to fit tells how strongly each element should answer."""
     probe, everyone = sweeping.probe, sweeping.group
-    measurement = yield from sweeping.finish(PHASE)
+    measurement = yield from sweeping.finish(PHASE, fit_coupling=True)
     evidence = Evidence(probe.panel, measurement.responses.shape[1])
     evidence.add(everyone, measurement)
     if not _shows_life(measurement, evidence):
@@ -55,9 +55,7 @@ def finish_scan(sweeping: Sweeping, calibration: Calibration | None) -> Plan[Exa
 
 
 def _shows_life(measurement: Measurement, evidence: Evidence) -> bool:
-    response_power = total_power(measurement.responses)
-    together = measurement.surprise(float(response_power.mean()), len(response_power))
-    return bool(together > SIGN_OF_LIFE or evidence.answered.any())
+    return bool(measurement.joint_surprise() > SIGN_OF_LIFE or evidence.answered.any())
 
 
 def calibration_error(calibration: Calibration, switch: Switch, gain: Complex) -> float:

@@ -9,14 +9,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from otadiag.arrays import Complex, Mask, Reading, Real, power
-from otadiag.methods import statistics
+from otadiag.methods import coupling, statistics
 from otadiag.methods.design import Design, paley_length
 from otadiag.methods.plan import Plan
-from otadiag.methods.probe import Probe
+from otadiag.methods.probe import Probe, signs
 from otadiag.methods.statistics import TINY, total_power
 
 FITTED_BESIDES_ELEMENTS = 2  # the constant and the drift
 MIN_SPARE, MOST_SPARE, ELEMENTS_PER_SPARE = 4, 60, 10
+SPARE_FOR_COUPLING = 20
+NEAREST = np.array([(1, 0), (0, 1), (1, 1), (1, -1)])  # (down, across)
+UNSEEN = 1e-6
 REREAD_ROUNDS = 6
 WILD_RESIDUAL = 14.0  # times the median; with few spare slots a wild reading stands out no further
 
@@ -31,43 +34,67 @@ def sweep_length(elements: int) -> int:
 class Measurement:
     responses: Complex
     """[element, antenna]."""
+    variance: Real
+    """[element]: of each response, over all antennas."""
     residual: Complex
     """[slot, antenna]."""
     steady_readings: Complex
-    """[slot, antenna], with the drift taken out."""
+    """[slot, antenna], less the drift and any coupling that was fitted."""
     error_power: float
     """Of one reading, over all antennas."""
     spare: int
     antennas: float
 
-    @property
-    def variance(self) -> float:
-        """Of one element's response, over all antennas. Fitting the drift adds its share."""
-        return self.error_power / len(self.residual) * (1 + 1 / self.spare)
+    def surprise(self) -> Real:
+        """[element]: nats against a stuck element having shown such a response."""
+        ratio = total_power(self.responses) / self.variance
+        return statistics.surprise(ratio, self.antennas, self.antennas * self.spare)
 
-    def surprise(self, response_power: Real | float, elements: int = 1) -> Real:
-        """Against stuck elements having shown this mean response power."""
-        ratio = response_power / self.variance
-        return statistics.surprise(ratio, self.antennas * elements, self.antennas * self.spare)
+    def joint_surprise(self) -> float:
+        """Nats against all of them being stuck."""
+        ratio = float(np.mean(total_power(self.responses) / self.variance))
+        signal_dof = self.antennas * len(self.responses)
+        return float(statistics.surprise(ratio, signal_dof, self.antennas * self.spare))
 
 
-def measure(design: Design, readings: Complex, times: Real) -> Measurement:
+def measure(
+    design: Design, readings: Complex, times: Real, grid: tuple[int, int] | None = None
+) -> Measurement:
+    """Given the `grid` that the elements fill, the nearest neighbours' coupling is fitted too."""
+    slots, antennas = readings.shape
     residual = design.residual(readings)
-    fitted = readings - residual
-    drift_shape = (times - times.mean())[:, None] * fitted
-    drift_left = design.residual(drift_shape)
-    drift = (drift_left.conj() * residual).sum(axis=0) / (power(drift_left).sum(axis=0) + TINY)
-    steady_readings = readings - drift * drift_shape
-    residual = residual - drift * drift_left
-    spare = len(design) - design.elements - FITTED_BESIDES_ELEMENTS
+    drift = (times - times.mean())[:, None] * (readings - residual)
+    nuisances = drift[:, None]  # [slot, term, antenna]
+    if grid and len(design) - design.elements >= SPARE_FOR_COUPLING:
+        responses = design.correlate(readings).reshape(*grid, antennas)
+        pairs = coupling.pair_features(signs(design.is_high(slice(None))), responses, NEAREST)
+        nuisances = np.concatenate([nuisances, pairs[:, :, 0]], axis=1)
+    steady_readings, inflation = readings.copy(), np.ones(design.elements)
+    for antenna in range(antennas):
+        terms = nuisances[..., antenna] / (np.linalg.norm(nuisances[..., antenna], axis=0) + TINY)
+        solve = _solver(design.residual(terms))
+        steady_readings[:, antenna] -= terms @ solve @ residual[:, antenna]
+        # Only the spare slots tell these terms from the responses, which costs each some precision.
+        leak = design.correlate(terms) @ solve
+        inflation = np.maximum(inflation, 1 + slots * total_power(leak))
+    residual = design.residual(steady_readings)
+    spare = slots - design.elements - 1 - nuisances.shape[1]
+    error_power = float(power(residual).sum() / spare) + statistics.rounding_power(readings)
     return Measurement(
         responses=design.correlate(steady_readings),
+        variance=error_power / slots * inflation,
         residual=residual,
         steady_readings=steady_readings,
-        error_power=float(power(residual).sum() / spare) + statistics.rounding_power(readings),
+        error_power=error_power,
         spare=spare,
         antennas=statistics.independent_antennas(residual.conj().T @ residual),
     )
+
+
+def _solver(terms: Complex) -> Complex:
+    """Least squares, leaving out whatever the spare slots can hardly see of unit-sized terms."""
+    gram = terms.conj().T @ terms + UNSEEN * np.eye(terms.shape[1])
+    return np.linalg.solve(gram, terms.conj().T)
 
 
 @dataclass
@@ -102,23 +129,25 @@ class Sweeping:
         self.times.append(self.probe.slots)
         return reading
 
-    def finish(self, phase: str) -> Plan[Measurement]:
+    def finish(self, phase: str, fit_coupling: bool = False) -> Plan[Measurement]:
         """Play what is left. A reading that looks wild is taken again, once."""
         while self.remaining:
             yield from self.step(phase, self.remaining)
         repeated = np.zeros(len(self.design), bool)
         for _ in range(REREAD_ROUNDS):
-            doubted = self._wild_slots(measurement := self._measure()) & ~repeated
+            doubted = self._wild_slots(measurement := self._measure(fit_coupling)) & ~repeated
             if not 0 < doubted.sum() <= self.probe.slots_left:
                 return measurement
             for slot in np.flatnonzero(doubted).tolist():
                 self.readings[slot] = yield from self.probe.read(self.pattern(slot), phase)
                 self.times[slot] = self.probe.slots
             repeated |= doubted
-        return self._measure()
+        return self._measure(fit_coupling)
 
-    def _measure(self) -> Measurement:
-        return measure(self.design, np.array(self.readings), np.array(self.times, float))
+    def _measure(self, fit_coupling: bool) -> Measurement:
+        panel = self.probe.panel
+        grid = panel.shape if fit_coupling and panel.size <= coupling.MOST_ELEMENTS else None
+        return measure(self.design, np.array(self.readings), np.array(self.times, float), grid)
 
     def _wild_slots(self, measurement: Measurement) -> Mask:
         readings = np.array(self.readings)

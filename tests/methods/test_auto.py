@@ -1,0 +1,149 @@
+import numpy as np
+import pytest
+
+import otadiag
+from otadiag.events import Slot
+from otadiag.panels import ideal_panel
+from otadiag.sim.faults import FAULT_KINDS, Faults, rectangle
+from otadiag.sim.scene import paper_scene
+from otadiag.sim.unit import SimulatedUnit
+from tests.simulated import (
+    LinearUnit,
+    altered_bench,
+    assert_exact,
+    assert_not_wrong,
+    golden,
+    lab_unit,
+    random_phases,
+)
+
+
+@pytest.mark.parametrize("kind", [*FAULT_KINDS, "column+single"])
+def test_exact_channels_find_any_shape_in_a_few_dozen_slots(kind):
+    unit = SimulatedUnit(paper_scene(5), kind)
+    result = otadiag.diagnose(unit.bench(), unit.scene.nominal_calibration())
+    assert_exact(result, unit)
+    assert result.slots <= 40
+
+
+@pytest.mark.parametrize("kind", FAULT_KINDS)
+def test_a_golden_unit_saves_half_a_scan(kind):
+    unit = lab_unit(kind)
+    result = otadiag.diagnose(unit.bench(), golden())
+    assert_exact(result, unit)
+    assert result.slots < 160
+    assert result.notes == ()
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_opens_with_the_uniform_slots(calibrated):
+    events = []
+    otadiag.diagnose(lab_unit().bench(), golden() if calibrated else None, on_event=events.append)
+    first, second = [event for event in events if isinstance(event, Slot)][:2]
+    assert (first.phase, first.pattern.max()) == ("0-", 0)
+    assert (second.phase, second.pattern.min()) == ("0+", 1)
+
+
+@pytest.mark.parametrize("gain", [-1, 0.01j, 80 - 30j])
+def test_a_change_of_gain_costs_no_scan(gain):
+    unit = lab_unit("two-blocks")
+    result = otadiag.diagnose(altered_bench(unit, lambda reading, _: gain * reading), golden())
+    assert_exact(result, unit)
+    assert result.slots < 160
+
+
+def test_moved_antennas_are_noticed_and_the_answer_is_still_right():
+    unit = lab_unit("block", seed=1)
+    result = otadiag.diagnose(unit.bench(), golden())
+    assert_exact(result, unit)
+    assert "moved" in result.notes[0]
+
+
+def test_dense_faults_fall_back_to_a_scan_that_keeps_its_readings():
+    stuck = np.random.default_rng(0).integers(1, 17, (90, 2)).tolist()
+    unit = lab_unit(Faults(frozenset(map(tuple, stuck))))
+    result = otadiag.diagnose(unit.bench(), golden())
+    assert_exact(result, unit)
+    assert "scanned" in result.notes[0]
+    assert result.slots < 400
+
+
+@pytest.mark.parametrize(("columns", "rows"), [(2, 2), (2, 30), (3, 20)])
+def test_a_stuck_line_is_not_taken_for_a_tilt(columns, rows):
+    for seed in range(5):
+        scene = paper_scene(seed, panel=ideal_panel(columns, rows))
+        unit = SimulatedUnit(scene, Faults(frozenset(rectangle(1, 1, 1, rows))))
+        assert_exact(otadiag.diagnose(unit.bench(), scene.nominal_calibration()), unit)
+
+
+def test_an_element_too_dim_to_judge_is_a_suspect():
+    panel = ideal_panel(8, 8)
+    channels = random_phases(panel)
+    channels[2, 6] *= 1e-4
+    calibration = otadiag.Calibration.from_channels(panel, channels, noise_power=0.05**2)
+    result = otadiag.diagnose(LinearUnit(panel, channels).bench(), calibration)
+    assert (result.verdict, result.defective, result.suspects) == ("inconclusive", [], [(7, 3)])
+    assert "dimly lit" in result.reason
+
+
+def test_a_weak_element_is_a_warning():
+    result = otadiag.diagnose(lab_unit(Faults(weak={(5, 9): 0.3})).bench(), golden())
+    assert (result.verdict, result.weak) == ("healthy", [(5, 9)])
+    assert result.response[8, 4] == pytest.approx(0.3, abs=0.1)
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize("codes", [None, (0, 1, 3, 2)])
+def test_a_lost_bit_is_named(calibrated, codes):
+    panel = otadiag.Panel(8, 8, (1, 1j, -1, -1j), frequency=5e9, pitch=(0.03, 0.03), codes=codes)
+    faults = Faults(frozenset({(1, 1)}), lost_bits={(3, 4): 0, (7, 2): 1})
+    unit = lab_unit(faults, panel=panel)
+    result = otadiag.diagnose(unit.bench(), golden(panel=panel) if calibrated else None)
+    assert_exact(result, unit)
+    assert result.lost_bits == {(3, 4): (0,), (7, 2): (1,)}
+
+
+def test_a_dac_element_that_covers_half_its_range_is_defective():
+    reflections = np.exp(1j * np.radians([0, 75, 150, 225, 300]))
+    panel = otadiag.Panel(6, 6, reflections, control="dac")
+    unit = LinearUnit(panel, random_phases(panel))
+    ceiling = np.where(panel.mask([(2, 5)]), 2, 4)
+    unit.apply = lambda states, apply=unit.apply: apply(np.minimum(states, ceiling))
+    assert otadiag.diagnose(unit.bench()).defective == [(2, 5)]
+
+
+HARD_BENCHES = [
+    {"snr_db": 3},
+    {"drift": 0.5},
+    {"coupling": 0.3},
+    {"jitter": 0.01},
+    {"wild_rate": 0.02},
+    {"spread": 0.15},
+]
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize("changes", HARD_BENCHES, ids=str)
+def test_a_hard_bench_costs_slots_but_not_the_answer(changes, calibrated):
+    unit = lab_unit("block+single", **changes)
+    assert_exact(otadiag.diagnose(unit.bench(), golden(**changes) if calibrated else None), unit)
+
+
+def test_a_hopeless_signal_is_inconclusive_with_the_cause():
+    unit = lab_unit("block", snr_db=-16)
+    result = otadiag.diagnose(unit.bench())
+    assert (result.verdict, result.defective) == ("inconclusive", [])
+    assert "too weak" in result.reason
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize("falls_off_at", [8, 40, 70, 270, 290, 305])
+def test_a_cable_that_falls_off_accuses_no_working_element(falls_off_at, calibrated):
+    unit = lab_unit("block")
+
+    def unplug(reading, slot):
+        unit.transmitting = slot < falls_off_at
+        return reading
+
+    result = otadiag.diagnose(altered_bench(unit, unplug), golden() if calibrated else None)
+    assert_not_wrong(result, unit)

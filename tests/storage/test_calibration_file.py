@@ -1,0 +1,50 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import otadiag
+from otadiag.storage.calibration_file import encode_calibration
+from tests.simulated import golden, lab_unit
+
+
+def test_a_saved_calibration_diagnoses_alike():
+    golden().save("golden.npz")
+    loaded = otadiag.Calibration.load("golden.npz")
+    assert (loaded.panel, loaded.created) == (golden().panel, golden().created)
+    assert loaded.instruments == golden().instruments
+    results = [otadiag.diagnose(lab_unit("row").bench(), c) for c in (golden(), loaded)]
+    assert results[0] == results[1]
+
+
+def test_a_failed_save_leaves_the_old_file(monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    Path("golden.npz").write_bytes(b"old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(otadiag.UsageError, match="No space left"):
+        golden().save("golden.npz")
+    assert [(path.name, path.read_bytes()) for path in Path().iterdir()] == [("golden.npz", b"old")]
+
+
+@given(st.floats(0, 0.999))
+def test_a_file_cut_short_is_refused(share):
+    whole = encode_calibration(golden())
+    Path("cut.npz").write_bytes(whole[: int(share * len(whole))])
+    with pytest.raises(otadiag.ConfigError, match="damaged"):
+        otadiag.Calibration.load("cut.npz")
+
+
+def test_pickled_content_is_refused():
+    np.savez("pickled.npz", header=np.array([{"format": 1}], object))
+    with pytest.raises(otadiag.ConfigError, match="not an otadiag calibration"):
+        otadiag.Calibration.load("pickled.npz")
+
+
+def test_a_missing_file_is_named():
+    with pytest.raises(otadiag.ConfigError, match=r"absent\.npz"):
+        otadiag.Calibration.load("absent.npz")
