@@ -54,3 +54,7 @@ def parse(dimension: Dimension, written: object) -> float:
             raise UsageError(f"{written} needs a unit; write it like {dimension.example}")
     mend = "use a decimal point and no commas," if "," in text else "write it"
     raise UsageError(f"can't read {written!r}; {mend} like {dimension.example}")
+
+
+def gigahertz(frequency: float) -> str:
+    return f"{frequency / 1e9:.9g} GHz"

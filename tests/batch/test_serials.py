@@ -1,3 +1,4 @@
+import io
 import os
 import select
 import sys
@@ -27,3 +28,13 @@ def test_a_label_scanned_during_a_test_is_not_given_to_the_mounted_unit(
         os.write(keyboard, b"early\n")
         assert select.select([stdin], [], [], 30)[0]
         assert next(serials) == expected
+
+
+@pytest.mark.parametrize(("typed", "expected"), [(True, ["A"]), (False, ["A", "Quit", "B"])])
+def test_a_typed_quit_ends_the_batch_and_is_no_unit(monkeypatch, typed, expected):
+    class Input(io.StringIO):
+        def isatty(self):
+            return typed
+
+    monkeypatch.setattr(sys, "stdin", Input("A\nQuit\nB\n"))
+    assert list(read_serials(drop_type_ahead=False)) == expected

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 from otadiag.calibration import Calibration
@@ -25,6 +26,7 @@ def test_out_names_another_file():
     finished = otadiag("calibrate", "--out", "golden.npz")
     assert finished.code == 0
     assert "Saved to golden.npz" in finished.out
+    assert "--calibration golden.npz" in finished.out
     assert calibration_used() is None
     assert calibration_used("--calibration", "golden.npz").source == "measured"
     assert otadiag("diagnose", "--calibration", "golden.npz", "--no-calibration").code == 2
@@ -47,6 +49,7 @@ def test_a_unit_with_a_silent_element_leaves_the_old_calibration(monkeypatch):
     finished = otadiag("calibrate", "--out", "golden.npz")
     assert finished.code == 2
     assert "NOT CALIBRATED" in finished.out
+    assert "column 5, row 2" in finished.err
     assert Path("golden.npz").read_bytes() == before
 
 
@@ -55,3 +58,11 @@ def test_a_calibration_that_can_not_be_saved_is_no_success(monkeypatch):
     monkeypatch.setattr(SimulatedUnit, "rf_off", lambda unit: Path("g.npz").mkdir(exist_ok=True))
     finished = otadiag("calibrate", "--out", "g.npz", "--json")
     assert (finished.code, finished.json["calibration"]) == (2, None)
+
+
+def test_it_says_what_it_measured_and_that_diagnoses_will_use_it():
+    out = otadiag("calibrate", "--bench", small_bench("none, coupling: 0.14")).out
+    assert 27 < float(re.search(r"SNR of an element: (\S+) dB", out)[1]) < 33
+    share, error_db = re.search(r"Model fit: (\S+)% explained \(error (\S+) dB", out).groups()
+    assert abs(float(share) - 100 / (1 + 10 ** (float(error_db) / 10))) < 0.2
+    assert "now use it" in out

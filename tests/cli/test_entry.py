@@ -42,6 +42,10 @@ def test_help_loads_nothing_heavy():
         ("diagnose --sim --max-slots many --json", "--max-slots"),
         ("diagnose --sim --method magic --json", "auto, scan"),
         ("diagnose --json --dut", "--dut"),
+        ("diagnose --json --html", "otadiag diagnose --help"),
+        ("diagnose --sim --dut --json", "--dut needs a value"),
+        ("diagnose --sim --json --html --seed=3", "--html needs a value"),
+        ("diagnose COM3 --json", "follows its own flag"),
         ("replay --json", "RECORD"),
         ("diagnos --json", "diagnose"),
     ],
@@ -92,3 +96,15 @@ def test_a_cp1252_console_gets_plain_text():
     out, _ = process.communicate(timeout=120)
     assert process.returncode == 1
     assert r"Unit é\u4e2d" in out.decode("cp1252")
+
+
+@pytest.mark.parametrize("words", [[], ["diagnose"], ["diagnose", "--sim"]])
+def test_h_is_help(words):
+    finished = otadiag(*words, "-h")
+    assert (finished.code, finished.out[:14]) == (0, "Usage: otadiag")
+
+
+@pytest.mark.parametrize(("words", "serial"), [("--dut=--sim", "--sim"), ("--dut --7", "--7")])
+def test_a_serial_number_may_still_start_with_dashes(words, serial):
+    small_bench()
+    assert otadiag("diagnose", *words.split(), "--json").json["dut"] == serial

@@ -30,6 +30,7 @@ def files(monkeypatch):
         "diagnose --record same --html same",
         "diagnose --html same --junit sub/../same",
         "diagnose --html .",
+        "diagnose --html report.PDF",
         "diagnose --html notes.txt/a.html",
         f"diagnose --html {'x' * 300}.html",
         f"diagnose --junit {os.devnull}",

@@ -89,7 +89,7 @@ def test_a_file_is_simulated_or_not():
 def test_a_missing_device_is_an_error_before_any_is_touched(device_log, flags, mend):
     setup = load_setup(**flags)
     assert not setup.simulated
-    assert setup.has_receiver == ("vna" in flags)
+    assert (setup.receiver is not None) == ("vna" in flags)
     with pytest.raises(UsageError, match=mend), setup.open():
         pass
     assert device_log == []
@@ -141,3 +141,12 @@ def test_tiles_are_read_by_their_own_drivers_types():
 )
 def test_a_slip_in_a_tile_gets_its_line(right, wrong, place):
     assert place in refusal(TILES.replace(right, wrong))
+
+
+@pytest.mark.parametrize("line", ["surface: COM3", "surface: /dev/ttyUSB0", f"receiver: {NO_VNA}"])
+def test_an_address_in_a_sections_place_is_told_where_to_go(line):
+    assert f"`address: {line.split()[1]}`" in refusal(line)
+
+
+def test_a_key_indented_too_far_is_told_so():
+    assert "Indent it like its neighbours" in refusal("surface:\n  address: COM3\n   timeout: 1 s")

@@ -19,7 +19,7 @@ TRANSMITTER, RECEIVERS = (-0.5, 0, 1.5), ((0.4, 0, 2), (0.43, 0, 2))
 @pytest.mark.parametrize("path", BENCH_FILES, ids=lambda path: path.name)
 def test_every_bench_file_loads_without_a_warning(path):
     setup = load_setup(path)
-    assert setup.has_receiver
+    assert setup.simulated or setup.receiver
     assert setup.warnings == ()
 
 

@@ -87,22 +87,21 @@ def test_an_element_off_the_panel_is_refused(word):
 
 def test_the_solder_side_is_mirrored_and_keeps_the_column_numbers():
     assert drawn(PANEL, Targets(CHOSEN, [(5, 4)])) == [
+        "Column 1, row 2: on the solder side, number 6 from the left.",
+        "Column 5, row 4 (suspect): on the solder side, number 2 from the left.",
+        "A ? is only a suspect: do not repair it on this evidence.",
+        "",
         "From the front    From the solder side",
-        "  1   3   5         6         1",
+        "  1   3   5         6   4   2",
         "1 . . . . . .     1 . . . . . .",
         "2 X . . . . .     2 . . . . . X",
         "3 . . . . . .     3 . . . . . .",
         "4 . . . . ? .     4 . ? . . . .",
-        "",
-        "Column 1, row 2: on the solder side, number 6 from the left and 2 from the top.",
-        "Column 5, row 4 (? only a suspect): on the solder side, number 2 from the left and 4 "
-        "from the top.",
     ]
 
 
 @pytest.mark.parametrize("panel", [ideal_panel(1, 1), OPEN_SOURCE_RIS, ideal_panel(101, 100)])
 def test_the_maps_fit_80_columns(panel):
     lines = drawn(panel, Targets([(1, 1)], []))
-    maps = lines[: lines.index("")]
-    assert max(map(len, maps)) <= 80
-    assert "".join(maps).count("X") == 2
+    assert max(map(len, lines)) <= 80
+    assert "".join(lines).count("X") == 2

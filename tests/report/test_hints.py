@@ -53,3 +53,8 @@ def test_areas_hold_each_element_once_and_no_other(elements):
         e for columns, rows in areas(elements) for e in WiringGroup("", columns, rows).elements
     ]
     assert sorted(covered) == sorted(elements)
+
+
+def test_a_neighbour_does_not_cut_a_line_into_pieces():
+    assert places([*column(7, 1, 8), (6, 5)]) == ["column 6, row 5", "column 7, rows 1 to 8"]
+    assert places(rectangle(1, 7, 8, 1) | {(5, 6)}) == ["columns 1 to 8, row 7", "column 5, row 6"]

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,6 +19,11 @@ from otadiag.report.html import render_html
 from otadiag.report.marks import COLOURS, Mark
 from otadiag.report.pictures import heat_image
 from otadiag.report.text import serial_text
+from otadiag.sim.scene import lab_scene
+from otadiag.storage.record import read_record
+from otadiag_drivers.emulators.chamber import serve_chamber
+from tests.cli.running import otadiag
+from tests.config.files import ROOT
 from tests.report.runs import (
     AWKWARD_SERIALS,
     column,
@@ -120,7 +126,14 @@ def test_chromium_draws_the_fault_from_the_front_and_mirrored(tmp_path):
 
 
 @needs_chromium
-def test_chromium_prints_it_on_two_pages(tmp_path):
+def test_chromium_prints_a_run_with_all_its_instruments_on_two_pages(tmp_path):
     pdf = tmp_path / "report.pdf"
-    chromium(tmp_path, make_run(full_result(), slots=300), f"--print-to-pdf={pdf}")
+    calibration = ROOT / "calibration/simulated.npz"
+    otadiag("diagnose", "--sim", "--calibration", calibration, "--record", "run.jsonl")
+    with serve_chamber(lab_scene(), "none", "keysight-pna") as chamber:
+        addresses = "--irs", chamber.board.address, "--vna", chamber.vna.address
+        otadiag("diagnose", *addresses, "--max-slots", 1, "--record", "wired.jsonl")
+    run, wired = read_record("run.jsonl"), read_record("wired.jsonl")
+    started = replace(run.started, instruments=wired.started.instruments)
+    chromium(tmp_path, replace(run, started=started), f"--print-to-pdf={pdf}")
     assert len(re.findall(rb"/Type\s*/Page\b", pdf.read_bytes())) == 2

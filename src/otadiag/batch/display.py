@@ -48,7 +48,8 @@ def print_batch(console: Console, folder: BatchFolder) -> None:
             counts[row - 1, column - 1] = min(count, MANY)
         panel_map = draw_map(counts, _count_glyphs(console), width_of(console), MAP_LINES)
         key = Section(
-            "Seen from the front", [f"How many units failed at each element (+ is {MANY} or more)."]
+            "Seen from the front",
+            ["How many units failed at each element.", f"+ is {MANY} or more."],
         )
         console.print(beside(console, panel_map, [*section_lines(console, [key]), *words]))
     elif words:

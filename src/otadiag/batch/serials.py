@@ -6,8 +6,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 
-HOW_TO = "Mount a unit, then scan or type its serial number. Ctrl-C ends the batch."
+HOW_TO = "Mount a unit, then scan or type its serial number. Type quit to end the batch."
 PROMPT = "Next serial number: "
+WORDS_THAT_END = ("quit", "exit")  # taken for a serial number, one would count in the yield
 
 
 def read_serials(drop_type_ahead: bool) -> Iterator[str]:
@@ -27,6 +28,8 @@ def _asked(drop_type_ahead: bool) -> Iterator[str]:
         line = sys.stdin.readline()
         if not line:
             print(file=sys.stderr)
+            return
+        if line.strip().lower() in WORDS_THAT_END:
             return
         yield line
         # A label scanned during a test would give the unit still mounted another's name.

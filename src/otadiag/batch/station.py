@@ -25,8 +25,7 @@ class Station:
         setup = self._setup
         if setup.simulated:
             return
-        if setup.surface is None or setup.receiver is None:
-            self._lock.enter_context(setup.open())  # raises, and says what to name
+        setup.require_devices("surface", "receiver")
         self._lock.enter_context(setup.lock())
         self._open_receiver()
 

@@ -16,7 +16,14 @@ from otadiag.cli.locate import locate
 from otadiag.cli.replay import replay
 from otadiag.version import __version__
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+HELP_FLAGS = ["-h", "--help"]
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": HELP_FLAGS},
+)
 
 
 @app.callback(

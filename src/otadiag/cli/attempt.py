@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from otadiag.cli.entry import say_error, trace_if_bug
+from otadiag.cli.messages import say_error, trace_if_bug
 from otadiag.errors import OtadiagError, explain
 from otadiag.events import Ended, Event, Listener, Slot, Started
 from otadiag.report.console import make_console

@@ -48,7 +48,7 @@ def calibrate(
 
         record = record or new_record_path(dut or "calibrate")
         check_outputs({"--record": record, "--out": out}, {"the bench file": bench_file(bench)})
-        measured: list[tuple[Calibration, Path]] = []
+        measured: list[tuple[Calibration, Path, Path | None]] = []
 
         def measure(listener: Listener) -> None:
             setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto, seed=seed)
@@ -59,13 +59,13 @@ def calibrate(
             with setup.open(known_good=True) as opened:
                 stop_if_asked()
                 made = api.calibrate(opened, seed=seed, dut=dut, record=record, on_event=listener)
-            measured.append((made, path))
+            measured.append((made, path, setup.calibration_path))
 
         request = Started(command="calibrate", dut=dut, seed=seed, simulated=sim)
         run = attempt(measure, request, record, stop_if_asked)
         summary, sections = None, []
         if exit_code_of(run) == ExitCode.HEALTHY:
-            ((made, path),) = measured
+            ((made, path, usual),) = measured
             try:
                 made.save(path)
             except UsageError as error:
@@ -73,7 +73,11 @@ def calibrate(
             else:
                 summary = {"file": str(path), **calibration_summary(made)}
                 facts = [f"{name}: {value}" for name, value in calibration_facts(made).items()]
-                sections = [Section(f"Saved to {printable(path)}", facts)]
+                if usual and usual.resolve() == path.resolve():
+                    use = "Diagnoses on this bench now use it."
+                else:
+                    use = f"To use it, give diagnose or batch: --calibration {printable(path)}"
+                sections = [Section(f"Saved to {printable(path)}", [*facts, use])]
         delivery = Delivery(run, record, stop_if_asked, sections)
         delivery.show(json, calibration=summary)
         raise typer.Exit(delivery.finish())

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rich.text import Text
 
-from otadiag.cli.entry import say_error, trace_if_bug
+from otadiag.cli.messages import say_error, trace_if_bug
 from otadiag.errors import ExitCode, Stopped, explain
 from otadiag.report.console import make_console
 from otadiag.report.findings import Section

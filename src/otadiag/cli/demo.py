@@ -22,7 +22,7 @@ Fault = Annotated[
         "--fault",
         metavar="KIND",
         help="What to plant: block, a size such as 4x4, none, single, row, column, "
-        "half-panel, scattered, half-columns, two-blocks or l-shape.",
+        "half-panel, scattered, half-columns, two-blocks, l-shape or production.",
     ),
 ]
 

@@ -1,26 +1,19 @@
 """otadiag init"""
 
 import os
-import re
-from collections.abc import Callable
+import sys
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import typer
 
 from otadiag.cli import options
-from otadiag.errors import ConfigError, UsageError
-from otadiag.report.text import paragraph, printable
-
-_Answer = TypeVar("_Answer")
+from otadiag.cli.choices import bench_file
+from otadiag.cli.messages import fitted, say
+from otadiag.cli.questions import RECEIVERS, ask, ask_port, ask_receiver
+from otadiag.errors import UsageError
 
 DEFAULT_FREQUENCY = "5.53 GHz"
-SCPI_PORT = 5025
-_RECEIVERS = {"vna": "a network analyser", "pluto": "an ADALM-Pluto"}
-_ADDRESS_QUESTIONS = {
-    "vna": "Its host name, IP address or VISA resource",
-    "pluto": "Its IP address or URI (192.168.2.1 out of the box)",
-}
 
 Frequency = Annotated[
     str | None,
@@ -30,7 +23,7 @@ Simulated = Annotated[bool, typer.Option("--sim", help="Write a simulated bench,
 Faults = Annotated[
     str | None,
     typer.Option(
-        "--faults", metavar="KIND", help="With --sim: none, block, scattered, 4x4 and so on."
+        "--faults", metavar="KIND", help="With --sim: none, production, block, 4x4 and so on."
     ),
 ]
 Out = Annotated[
@@ -73,11 +66,11 @@ def init(
     setup = build_setup(parse_document(text, path), {})
     _write(path, text, force)
     for warning in setup.warnings:
-        typer.echo(f"Warning: {paragraph(warning)}", err=True)
-    _say(f"Wrote {path}.")
+        print(fitted(f"Warning: {warning}", sys.stderr), file=sys.stderr)
+    say(f"Wrote {path}.")
     if setup.calibration_path and os.path.lexists(setup.calibration_path):
-        _say(f"{setup.calibration_path} will be used. If the bench has changed, calibrate again.")
-    _say_what_next(path, needs_port=not sim and setup.surface is None)
+        say(f"{setup.calibration_path} will be used. If the bench has changed, calibrate again.")
+    _say_what_next(path, needs_port=not sim and setup.surface is None, has_board=not sim)
 
 
 def _simulated(frequency: str | None, faults: str | None) -> str:
@@ -98,15 +91,15 @@ def _hardware(path: Path, frequency: str | None, addresses: dict[str, str]) -> s
     check_addresses(addresses)
     hertz = _frequency(frequency or DEFAULT_FREQUENCY, "--frequency")
     irs = addresses.get("irs")
-    kind = next((kind for kind in _RECEIVERS if kind in addresses), None)
+    kind = next((kind for kind in RECEIVERS if kind in addresses), None)
     if kind:
         return hardware_file(path, hertz, irs, kind, addresses[kind])
-    _say("This writes a bench file for an OpenSourceRIS board. For another, edit it afterwards.")
-    irs = irs or _ask_port()
-    kind, address = _ask_receiver()
+    say("This writes a bench file for an OpenSourceRIS board. For another, edit it afterwards.")
+    irs = irs or ask_port()
+    kind, address = ask_receiver()
     if frequency is None:
-        hertz = _ask("\nThe test frequency", _frequency, DEFAULT_FREQUENCY)
-    _say("")
+        hertz = ask("\nThe test frequency", _frequency, DEFAULT_FREQUENCY)
+    say("")
     return hardware_file(path, hertz, irs, kind, address)
 
 
@@ -119,76 +112,6 @@ def _frequency(written: str, flag: str = "") -> float:
         frequency = read_frequency(written)
         preset_reflections(frequency, [])  # refuses one outside the board's band
     return frequency
-
-
-def _ask_port() -> str | None:
-    from serial.tools import list_ports
-
-    ports = sorted(list_ports.comports(), key=lambda port: (port.vid is None, port))
-    _say("\nSerial ports:" if ports else "\nNo serial port is to be seen. Is the board plugged in?")
-    for number, port in enumerate(ports, start=1):
-        about = port.product or port.description
-        _say(f"  {number}  {port.device}  {'' if about == 'n/a' else about}".rstrip())
-    by_number = {str(number): port.device for number, port in enumerate(ports, start=1)}
-
-    def read(answer: str) -> str | None:
-        if answer.isdigit() and answer not in by_number:
-            raise UsageError(f"No port is listed as {answer}. You can type its name, like COM3.")
-        return _checked("irs", by_number.get(answer, answer)) if answer else None
-
-    how = "its number in the list, or its name" if ports else "such as COM3 or /dev/ttyUSB0"
-    return _ask(f"The board's port ({how}; Enter to give --irs each time)", read)
-
-
-def _ask_receiver() -> tuple[str, str]:
-    _say("\nReceivers:")
-    by_answer = {kind: kind for kind in _RECEIVERS}
-    for number, (kind, about) in enumerate(_RECEIVERS.items(), start=1):
-        _say(f"  {number}  {kind:<6} {about}")
-        by_answer[str(number)] = kind
-
-    def read(answer: str) -> str:
-        if answer.lower() not in by_answer:
-            raise UsageError(f"Type one of: {', '.join(by_answer)}.")
-        return by_answer[answer.lower()]
-
-    kind = _ask("The receiver", read, "vna")
-    return kind, _ask(_ADDRESS_QUESTIONS[kind], lambda a: _checked(kind, _spelt_out(kind, a)))
-
-
-def _spelt_out(kind: str, answer: str) -> str:
-    """The driver's address for a bare HOST or HOST:PORT."""
-    host = re.fullmatch(r"(?!ip:|usb:)([\w.-]+)(?::([0-9]+))?", answer)
-    if not host:
-        return answer
-    return f"TCPIP::{host[1]}::{host[2] or SCPI_PORT}::SOCKET" if kind == "vna" else f"ip:{answer}"
-
-
-def _checked(flag: str, address: str) -> str:
-    from otadiag.config.loading import check_addresses
-
-    try:
-        check_addresses({flag: address})
-    except ConfigError as error:
-        raise UsageError(str(error).removeprefix(f"--{flag}: ")) from error
-    return address
-
-
-def _ask(question: str, read: Callable[[str], _Answer], default: str = "") -> _Answer:
-    """Asks again until `read` accepts the answer."""
-    while True:
-        try:
-            answer = input(f"{question} [{default}]: " if default else f"{question}: ")
-        except EOFError as error:
-            _say("")
-            raise UsageError(
-                "The input ended before every question had an answer, so nothing was written. "
-                "With --vna RESOURCE, --pluto URI or --sim, no question is asked."
-            ) from error
-        try:
-            return read(answer.strip("\ufeff \t\r'\"") or default)
-        except UsageError as error:
-            _say(f"  {error}")
 
 
 def _check_free(path: Path, force: bool) -> None:
@@ -205,26 +128,18 @@ def _write(path: Path, text: str, force: bool) -> None:
     write_atomically(path, text.encode())
 
 
-def _say_what_next(path: Path, needs_port: bool) -> None:
-    from otadiag.config.locations import find_bench_file
-
-    try:
-        found = find_bench_file()
-    except ConfigError:
-        found = None
-    flags = " --irs PORT" if needs_port else ""
+def _say_what_next(path: Path, needs_port: bool, has_board: bool) -> None:
+    found, flags = bench_file(None), " --irs PORT" if needs_port else ""
     if found is None or found.resolve() != path.resolve():
         if found:
-            _say(f"Without --bench, otadiag uses {found} here.")
+            say(f"Without --bench, otadiag uses {found} here.")
         flags = (f' --bench "{path}"' if " " in str(path) else f" --bench {path}") + flags
-    _say("Next:")
-    for command, purpose in (
-        ("doctor", "checks the bench"),
-        ("calibrate", "measures a known-good unit, if you have one"),
-        ("diagnose", "finds a unit's stuck elements"),
-    ):
-        _say(f"  otadiag {command + flags:<{len(flags) + 11}} {purpose}")
-
-
-def _say(text: str) -> None:
-    typer.echo("\n".join(map(printable, text.split("\n"))))
+    steps = {
+        "doctor": "checks the bench",
+        **({"locate 1,1": "lights the front's top left element"} if has_board else {}),
+        "calibrate": "measures a known-good unit",
+        "diagnose": "finds a unit's stuck elements",
+    }
+    say("Next:")
+    for command, purpose in steps.items():
+        say(f"  otadiag {command + flags:<{len(flags) + 11}} {purpose}")

@@ -54,6 +54,10 @@ def _overlap(path: Path, other: Path) -> bool:
 
 
 def _check_writable(flag: str, path: Path) -> None:
+    if flag == "--html" and path.suffix.lower() == ".pdf":
+        raise UsageError(
+            "--html writes a web page. Name it .html, and print to PDF from a browser."
+        )
     if not os.path.lexists(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch(exist_ok=False)

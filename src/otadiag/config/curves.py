@@ -35,13 +35,14 @@ class Curves:
         conflicts = (np.diff(known) == 0) & np.diff(curves, axis=0).any(axis=1)
         if conflicts.any():
             raise ConfigError(
-                f"{self.source} has different values for {known[conflicts.argmax()] / 1e9:.9g} "
-                "GHz. Keep one, and save the frequencies with all their digits."
+                f"{self.source} has different values for "
+                f"{units.gigahertz(known[conflicts.argmax()])}. Keep one, and save the frequencies "
+                "with all their digits."
             )
         if not known[0] * (1 - SAME_FREQUENCY) <= frequency <= known[-1] * (1 + SAME_FREQUENCY):
             raise ConfigError(
-                f"{self.source} covers {known[0] / 1e9:.9g} to {known[-1] / 1e9:.9g} GHz, but the "
-                f"test frequency is {frequency / 1e9:.9g} GHz. Choose one in that range."
+                f"{self.source} covers {known[0] / 1e9:.9g} to {units.gigahertz(known[-1])}, but "
+                f"the test frequency is {units.gigahertz(frequency)}. Choose one in that range."
             )
         return [
             complex(

@@ -1,5 +1,6 @@
 """The `surface` and `receiver` sections, with the flags that override them."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -14,6 +15,8 @@ from otadiag.panel import Panel
 from otadiag.plugin import Driver, Settings
 
 DEFAULT_SURFACE = "opensourceris"
+
+_ADDRESS = re.compile(r"[:/]|^(com[0-9]+|[0-9.]+)$", re.IGNORECASE)  # as no driver is named
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ def _as_section(node: Node) -> Node:
     if isinstance(node.value, list):
         raise node.error("give one device, with its `driver` and `address` indented below")
     if isinstance(node.value, str):
+        if _ADDRESS.search(node.value):
+            raise node.error(f"move this to a line of its own, indented: `address: {node.value}`")
         return replace(node, value={"driver": node})
     if not node.get("driver"):
         for key, child in node.entries.items():

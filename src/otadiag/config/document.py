@@ -163,7 +163,8 @@ def _scalar(event: yaml.ScalarEvent, place: Node) -> Node:
     first, last = (m.line + 1 if m else place.line for m in (event.start_mark, event.end_mark))
     if not event.style and place.name and (first != last or first > place.line):
         raise replace(place, line=last).error(
-            f"this line runs on from the one above. {_KEY_MEND} Close any open bracket"
+            f"this line runs on from the one above. {_KEY_MEND} Indent it like its neighbours. "
+            "Close any open bracket"
         )
     if not event.style and event.value[0] in "“”„‘’":
         raise place.error("these are typographic quotes; retype them as 'plain quotes'")

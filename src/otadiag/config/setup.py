@@ -41,10 +41,6 @@ class Setup:
         return self.simulation is not None
 
     @property
-    def has_receiver(self) -> bool:
-        return self.simulated or self.receiver is not None
-
-    @property
     def calibration_path(self) -> Path | None:
         """Where a measured calibration belongs, if `calibration()` would find it there."""
         return self.calibration_source.path
@@ -61,7 +57,7 @@ class Setup:
             unit = self.simulated_unit(serial, faults)
             yield self.bench(unit, unit)
             return
-        self._require_devices("surface", "receiver")
+        self.require_devices("surface", "receiver")
         with ExitStack() as opened:
             opened.enter_context(self.lock())
             try:
@@ -78,11 +74,11 @@ class Setup:
         return locked(address for device in devices for address in device.addresses)
 
     def open_surface(self) -> AbstractContextManager[Any]:
-        self._require_devices("surface")
+        self.require_devices("surface")
         return self.surface.open(self.panel) if self.surface else nullcontext(self._mounted_unit)
 
     def open_receiver(self) -> AbstractContextManager[Any]:
-        self._require_devices("receiver")
+        self.require_devices("receiver")
         return self.receiver.open(self.panel) if self.receiver else nullcontext(self._mounted_unit)
 
     def bench(self, surface: Surface, receiver: Receiver) -> Bench:
@@ -107,7 +103,7 @@ class Setup:
     def _mounted_unit(self) -> SimulatedUnit:
         return self.simulated_unit()
 
-    def _require_devices(self, *roles: str) -> None:
+    def require_devices(self, *roles: str) -> None:
         missing = [role for role in roles if getattr(self, role) is None]
         if self.simulated or not missing:
             return

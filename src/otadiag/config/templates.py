@@ -66,7 +66,7 @@ def simulated_file(frequency: float, faults: str) -> str:
         (f"drift: {scene.drift:g}", "of the gain, over 1000 readings"),
         (f"jitter: {scene.jitter:g} rad", "of each reading's phase"),
         (f"wild_rate: {100 * scene.wild_rate:g}%", "of readings are spoilt by interference"),
-        (f"faults: {_quoted(faults)}", "or none, scattered, 4x4, {columns: 3-6, rows: 2-5}, ..."),
+        (f"faults: {_quoted(faults)}", "or none, production, 4x4, {columns: 3-6, rows: 2-5}, ..."),
     )
     section = "\n".join(f"  {setting:<19} # {comment}" for setting, comment in settings)
     return f"""\

@@ -17,6 +17,7 @@ from otadiag.doctor.survey import Survey, load_plan, survey_plan
 from otadiag.errors import BenchError, OtadiagError, TransientError
 from otadiag.events import Event, Retry, Slot
 from otadiag.session.orchestrator import Orchestrator
+from otadiag.units import gigahertz
 
 STEPS = (
     *("set-up", "surface", "supply", "receiver", "exchanges", "noise", "signal", "clipping"),
@@ -67,7 +68,7 @@ class _Round:
         except OtadiagError as error:
             self._tell(Step.failure("set-up", error))
             return False
-        frequency = f" at {panel.frequency / 1e9:.9g} GHz" if panel.frequency else ""
+        frequency = f" at {gigahertz(panel.frequency)}" if panel.frequency else ""
         finding = (
             f"{panel.columns}x{panel.rows} elements with {len(panel.reflections)} states"
             f"{frequency}, from {setup.path or 'the built-in settings'}."

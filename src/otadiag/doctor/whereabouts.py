@@ -1,15 +1,13 @@
 """Where elements are, seen from the front and from the solder side, where left is right."""
 
-from itertools import zip_longest
-
 import numpy as np
-from rich.console import Console
+from rich.console import Console, Group
 from rich.text import Text
 
 from otadiag.doctor.locating import Targets
 from otadiag.panel import Panel
 from otadiag.report.text import counted
-from otadiag.report.text_map import Glyph, draw_map
+from otadiag.report.text_map import Glyph, draw_map, side_by_side
 
 MOST_LISTED = 8
 MAP_HEIGHT = 34
@@ -24,31 +22,20 @@ _GLYPHS = {
 
 
 def show_whereabouts(console: Console, panel: Panel, targets: Targets) -> None:
+    """The maps come last, so that a small terminal still shows them."""
+    for column, row in targets.elements[:MOST_LISTED]:
+        doubt = " (suspect)" if (column, row) in targets.suspects else ""
+        from_behind = f"on the solder side, number {panel.columns + 1 - column} from the left"
+        console.print(f"Column {column}, row {row}{doubt}: {from_behind}.")
+    if (unlisted := len(targets.elements) - MOST_LISTED) > 0:
+        console.print(f"The maps show {counted(unlisted, 'more element')}.")
+    if targets.suspects:
+        console.print("A ? is only a suspect: do not repair it on this evidence.")
     cells = np.where(panel.mask(targets.elements), _CHOSEN, _OTHER)
     cells[panel.mask(targets.suspects)] = _SUSPECT
     width = (console.width - GAP) // 2
-    front = [Text("From the front"), *draw_map(cells, _GLYPHS, width, MAP_HEIGHT)]
-    back = [Text("From the solder side"), *draw_map(cells[:, ::-1], _GLYPHS, width, MAP_HEIGHT)]
-    back[1] = _mirrored_ruler(panel, back[2].plain)
-    indent = max(map(len, front)) + GAP
-    for left, right in zip_longest(front, back, fillvalue=Text()):
-        line = Text.assemble(left, " " * (indent - len(left)), right)
-        line.rstrip()
-        console.print(line)
-    console.print()
-    for column, row in targets.elements[:MOST_LISTED]:
-        doubt = " (? only a suspect)" if (column, row) in targets.suspects else ""
-        console.print(
-            f"Column {column}, row {row}{doubt}: on the solder side, number "
-            f"{panel.columns + 1 - column} from the left and {row} from the top."
-        )
-    if (unlisted := len(targets.elements) - MOST_LISTED) > 0:
-        doubt = " A ? is only a suspect." if targets.suspects else ""
-        console.print(f"The maps show {counted(unlisted, 'more element')}.{doubt}")
-
-
-def _mirrored_ruler(panel: Panel, first_row: str) -> Text:
-    """The columns keep their numbers, so they count down."""
-    margin, end = len(str(panel.rows)) + 1, len(first_row.rstrip())
-    highest = " " * margin + str(panel.columns)
-    return Text(highest.ljust(end - 1) + "1" if end > len(highest) + 1 else highest, "dim")
+    front, back = [
+        [Text(title), *draw_map(cells, _GLYPHS, width, MAP_HEIGHT, mirrored)]
+        for title, mirrored in (("From the front", False), ("From the solder side", True))
+    ]
+    console.print(Group(Text(), *side_by_side(front, back, max(map(len, front)) + GAP)))

@@ -13,7 +13,7 @@ from otadiag.report.findings import element_sections, reason_sections, verdict_o
 from otadiag.report.marks import Mark, marks_of
 from otadiag.report.terminal import MAP_LINES, section_lines, width_of
 from otadiag.report.text import counted, paragraph
-from otadiag.report.text_map import draw_map, legend, mark_glyphs
+from otadiag.report.text_map import draw_map, legend, mark_glyphs, side_by_side
 from otadiag.result import Result, Verdict
 
 COLUMN_WIDTH = 40
@@ -37,12 +37,11 @@ def print_comparison(
     console.print(Group(*section_lines(console, sections), Text()))
 
     truth, found = np.where(result.panel.mask(planted), Mark.STUCK, Mark.CLEAR), marks_of(result)
-    maps = [
+    left, right = [
         [Text(f"   {title}", "bold"), *draw_map(marks, mark_glyphs(fancy), COLUMN_WIDTH, MAP_LINES)]
         for title, marks in (("Planted (simulated)", truth), (f"Found by {result.method}", found))
     ]
-    for left, right in zip(*maps, strict=True):
-        console.print(Text.assemble(left, " " * (COLUMN_WIDTH - left.cell_len), right))
+    console.print(Group(*side_by_side(left, right, COLUMN_WIDTH)))
     console.print(legend(np.append(truth, found), fancy))
     spent = ", ".join(f"{paragraph(phase)}: {count}" for phase, count in Counter(phases).items())
     console.print(f"{counted(result.slots, 'slot')} ({spent})")

@@ -7,12 +7,14 @@ from otadiag.bench import Identity
 from otadiag.calibration import Calibration
 from otadiag.events import Started
 from otadiag.report.text import percent, printable
+from otadiag.units import gigahertz
 
 _SOURCES = {
     "measured": "a known-good unit",
     "channels": "given channels",
     "geometry": "antenna positions",
 }
+_INITIALS = ("if", "rf", "rx", "tx")
 
 
 def timestamp(time: datetime) -> str:
@@ -26,7 +28,7 @@ def settings_facts(started: Started) -> dict[str, str]:
         facts["Panel"] = f"{panel.columns} columns, {panel.rows} rows"
         facts["States"] = str(len(panel.reflections))
         if panel.frequency:
-            facts["Frequency"] = f"{panel.frequency / 1e9:.9g} GHz"
+            facts["Frequency"] = gigahertz(panel.frequency)
         facts["Settling time"] = f"{started.settling_time * 1e3:.6g} ms"
     if started.method:
         facts["Method"] = printable(started.method) + ("" if started.confirm else ", unconfirmed")
@@ -41,9 +43,14 @@ def instrument_facts(identity: Identity) -> dict[str, str]:
         ("Serial", identity.serial),
         ("Firmware", identity.firmware),
         ("Address", identity.address),
-        *((key[:1].upper() + key[1:].replace("_", " "), v) for key, v in identity.details.items()),
+        *((_heading(key), value) for key, value in identity.details.items()),
     ]
     return {printable(name): printable(value) for name, value in named if value}
+
+
+def _heading(key: str) -> str:
+    words = " ".join(word.upper() if word in _INITIALS else word for word in key.split("_"))
+    return words[:1].upper() + words[1:]
 
 
 def calibration_summary(calibration: Calibration) -> dict[str, float | None]:
@@ -64,7 +71,9 @@ def calibration_facts(calibration: Calibration) -> dict[str, str]:
     }
     if calibration.source == "measured":
         facts["Made on"] = timestamp(calibration.created)
-    for name, key in (("SNR of an element", "element_snr_db"), ("Model error", "model_error_db")):
-        if figures[key] is not None:
-            facts[name] = f"{figures[key]} dB"
+    if (snr_db := figures["element_snr_db"]) is not None:
+        facts["SNR of an element"] = f"{snr_db} dB"
+    if (error_db := figures["model_error_db"]) is not None:
+        explained = percent(1 / (1 + calibration.model_error))
+        facts["Model fit"] = f"{explained} explained (error {error_db} dB)"
     return facts

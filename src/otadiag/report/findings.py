@@ -50,7 +50,7 @@ def outcome_of(run: Run) -> Outcome:
     code = exit_code_of(run)
     calibrating = run.started.command == "calibrate"
     if calibrating and code == ExitCode.HEALTHY:
-        return Outcome("CALIBRATED", "good", "every element answered")
+        return Outcome("CALIBRATED", "good", "no stuck element showed")
     if calibrating:
         return Outcome("NOT CALIBRATED", "none", "any earlier calibration is unchanged")
     return Outcome("NO VERDICT", "none", _WHY_NO_VERDICT.get(code, "otadiag itself failed"))
@@ -72,11 +72,15 @@ def verdict_of(result: Result) -> Outcome:
     return Outcome(result.verdict.upper(), _TONES[result.verdict], ", ".join(parts))
 
 
+def cost_of(run: Run) -> str:
+    slots, seconds = slots_and_seconds(run)
+    return f"{counted(slots, 'slot')} in {duration(seconds)}"
+
+
 def byline(run: Run) -> str:
     """Which unit, and what it took."""
-    started, (slots, seconds) = run.started, slots_and_seconds(run)
+    started, cost = run.started, cost_of(run)
     method = run.result.method if run.result else started.method
-    cost = f"{counted(slots, 'slot')} in {duration(seconds)}"
     parts = [
         started.dut and f"Unit {serial_text(started.dut)}",
         f"{printable(method)}, {cost}" if method else cost,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -24,20 +25,26 @@ def place(columns: Span, rows: Span) -> str:
 
 def areas(elements: Iterable[Element]) -> list[tuple[Span, Span]]:
     """(columns, rows) of rectangles that hold each of the elements once, and no others."""
-    left_over = set(elements)
-    found = []
-    for left, top in sorted(left_over):
-        if (left, top) not in left_over:
-            continue
-        right, bottom = left, top
-        while (left, bottom + 1) in left_over:
-            bottom += 1
-        rows = range(top, bottom + 1)
-        while all((right + 1, row) in left_over for row in rows):
-            right += 1
-        left_over -= {(column, row) for column in range(left, right + 1) for row in rows}
-        found.append(((left, right), (top, bottom)))
-    return found
+    ordered = sorted(set(elements))
+    upright = _strips(ordered)
+    flat = [(columns, rows) for rows, columns in _strips(sorted((r, c) for c, r in ordered))]
+    return sorted(flat if len(flat) < len(upright) else upright)
+
+
+def _strips(ordered: list[Element]) -> list[tuple[Span, Span]]:
+    """Each column's unbroken runs, kept whole, and joined to equal runs beside them."""
+    columns_with: dict[Span, list[int]] = {}
+    for column, elements in groupby(ordered, key=lambda element: element[0]):
+        for rows in _runs([row for _, row in elements]):
+            columns_with.setdefault(rows, []).append(column)
+    return [(span, rows) for rows, columns in columns_with.items() for span in _runs(columns)]
+
+
+def _runs(rising: list[int]) -> list[Span]:
+    present = set(rising)
+    firsts = (number for number in rising if number - 1 not in present)
+    lasts = (number for number in rising if number + 1 not in present)
+    return list(zip(firsts, lasts, strict=True))
 
 
 def places(elements: Iterable[Element]) -> list[str]:

@@ -8,10 +8,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from otadiag.report import facts, pictures, timeline
 from otadiag.report.evidence import RAMP, UNKNOWN, evidence_of
-from otadiag.report.findings import Section, element_sections, outcome_of, reason_sections
+from otadiag.report.findings import Section, cost_of, element_sections, outcome_of, reason_sections
 from otadiag.report.marks import MEANINGS, marks_in, marks_of
-from otadiag.report.summary import error_of, slots_and_seconds
-from otadiag.report.text import counted, duration, paragraph, printable, serial_text
+from otadiag.report.summary import error_of
+from otadiag.report.text import duration, paragraph, printable, serial_text
 from otadiag.result import Result
 from otadiag.run import Run
 
@@ -21,7 +21,6 @@ MOST_RETRIES = 50
 
 def render_html(run: Run, extra: Iterable[Section] = ()) -> str:
     started, result = run.started, run.result
-    slots, seconds = slots_and_seconds(run)
     error = error_of(run)
     return _template().render(
         run=run,
@@ -30,7 +29,7 @@ def render_html(run: Run, extra: Iterable[Section] = ()) -> str:
         serial=started.dut and serial_text(started.dut),
         began=facts.timestamp(started.time),
         method=printable(result.method if result else started.method or started.command),
-        cost=f"{counted(slots, 'slot')} in {duration(seconds)}",
+        cost=cost_of(run),
         reasons=reason_sections(result) if result else [],
         error=error and paragraph(error),
         sections=[*(element_sections(result) if result else []), *extra],

@@ -1,8 +1,8 @@
 """A map of the panel in characters, shrunk where it must be to fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, zip_longest
 from math import ceil
 
 import numpy as np
@@ -44,8 +44,13 @@ def legend(marks: Integer, fancy: bool, meanings: Mapping[Mark, str] = MEANINGS)
     return text
 
 
-def draw_map(values: Integer, glyphs: Mapping[int, Glyph], width: int, height: int) -> list[Text]:
-    """At most `height` lines of `width`. A cell that holds several elements shows their highest."""
+def draw_map(
+    values: Integer, glyphs: Mapping[int, Glyph], width: int, height: int, mirrored: bool = False
+) -> list[Text]:
+    """At most `height` lines of `width`. A cell that holds several elements shows their highest.
+
+    In a `mirrored` map the columns keep their numbers, which then count down.
+    """
     rows, columns = values.shape
     margin = len(str(rows)) + 1
     room = max(width - margin, 1)
@@ -54,9 +59,11 @@ def draw_map(values: Integer, glyphs: Mapping[int, Glyph], width: int, height: i
     # Characters are twice as tall as wide, so two of them make a square cell.
     cell = 2 if 2 * columns <= room and down == 1 else 1
     across = max(ceil(columns / room), down // 2)
-    cells = _highest(_highest(values, down).T, across).T
+    direction = -1 if mirrored else 1
+    cells = _highest(_highest(values[:, ::direction], down).T, across).T
+    numbers = range(1, columns + 1)[::direction][::across]
 
-    lines = [Text((" " * margin + _ruler(cells.shape[1], across, cell))[:width], "dim")]
+    lines = [Text((" " * margin + _ruler(numbers, cell))[:width], "dim")]
     for index, row in enumerate(cells.tolist()):
         line = Text.assemble((f"{index * down + 1:>{margin - 1}} ", "dim"))
         for value, run in groupby(row):
@@ -67,18 +74,29 @@ def draw_map(values: Integer, glyphs: Mapping[int, Glyph], width: int, height: i
     return lines
 
 
+def side_by_side(left: Sequence[Text], right: Sequence[Text], width: int) -> list[Text]:
+    """`width` is that of the left column."""
+    lines = [
+        Text.assemble(first, " " * (width - first.cell_len), second)
+        for first, second in zip_longest(left, right, fillvalue=Text())
+    ]
+    for line in lines:
+        line.rstrip()
+    return lines
+
+
 def _highest(values: Integer, rows_each: int) -> Integer:
     highest: Integer = np.maximum.reduceat(values, np.arange(0, len(values), rows_each))
     return highest
 
 
-def _ruler(cells: int, across: int, cell: int) -> str:
+def _ruler(numbers: range, cell: int) -> str:
     """Column numbers, each starting over its own cell."""
-    label_width = len(str(cells * across)) + 1
+    label_width = len(str(max(numbers))) + 1
     step = 2 if 2 * cell >= label_width else 5
     labels = ""
-    for index in range(0, cells, step):
-        label = str(index * across + 1)
-        if index == 0 or index * cell + len(label) <= cells * cell:
+    for index in range(0, len(numbers), step):
+        label = str(numbers[index])
+        if index == 0 or index * cell + len(label) <= len(numbers) * cell:
             labels = labels.ljust(index * cell) + label
     return labels

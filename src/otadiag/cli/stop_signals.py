@@ -1,0 +1,54 @@
+"""Every way of being told to stop, turned into `Stopped`."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import Any, Self
+
+from otadiag.errors import Stopped
+
+# A closed terminal and Ctrl-Break would otherwise end the process with RF on.
+_LIKE_SIGTERM = [getattr(signal, name) for name in ("SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+
+
+class StopSignals:
+    """Stop signals raise `Stopped` while the command runs, and no longer once it has ended.
+
+    A process that is about to exit does not `restore` Python's handler, which prints a traceback.
+    """
+
+    def __init__(self, restore: bool) -> None:
+        self.received: Stopped | None = None
+        self._restore, self._armed = restore, False
+        self._previous: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM, *_LIKE_SIGTERM):
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    self._previous[number] = signal.signal(number, self._handle)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, handler if self._restore else signal.SIG_DFL)
+
+    @contextmanager
+    def raising(self) -> Iterator[None]:
+        self._armed = True
+        try:
+            if self.received:
+                raise self.received
+            yield
+        finally:
+            self._armed = False
+
+    def _handle(self, number: int, _frame: FrameType | None) -> None:
+        if number in _LIKE_SIGTERM:
+            signal.raise_signal(signal.SIGTERM)  # so that whoever holds SIGTERM back holds this too
+            return
+        self.received = Stopped(number)
+        if self._armed:
+            raise self.received
