@@ -48,7 +48,7 @@ def altered_bench(unit, alter):
 
 
 class LinearUnit:
-    """The paper's model with any channels [row, column, antenna], written apart from the simulator."""
+    """The paper's model with any channels [row, column, antenna], apart from the simulator."""
 
     def __init__(self, panel, channels, stuck=(), noise=0.05, seed=0):
         self.panel, self.channels, self.noise = panel, channels, noise
