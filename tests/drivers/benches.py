@@ -22,6 +22,7 @@ from otadiag_drivers.emulators.board import FramedBoardEmulator, OpenSourceRisEm
 from otadiag_drivers.emulators.pluto import PlutoEmulator
 from otadiag_drivers.emulators.terminal import pseudo_terminal
 from otadiag_drivers.emulators.vna_families import FAMILIES
+from tests.drivers.patience import AMPLE
 
 EXAMPLES = Path(__file__).parents[2] / "bench"
 QUICK_BOOT = 0.02
@@ -36,13 +37,14 @@ def random_patterns(panel, count):
     return np.random.default_rng(count).integers(len(panel.reflections), size=(count, *panel.shape))
 
 
-def play(bench, patterns):
+def play(bench, patterns, before_each=lambda index: None):
     """The readings, and the retries that they took."""
     events = []
 
     def plan():
         readings = []
-        for pattern in patterns:
+        for index, pattern in enumerate(patterns):
+            before_each(index)
             readings.append((yield Request(pattern, "test")))
         return np.array(readings)
 
@@ -74,6 +76,8 @@ def two_bit_board(unit, mishaps=None):
 
 
 def dac_board(unit, mishaps=None):
+    """It has no banner, so only its deafness shows a restart."""
+
     def decode(frame):
         levels = frame.removeprefix(b"SET ").split(b",")
         states = np.zeros((6, 10), int)
@@ -81,7 +85,7 @@ def dac_board(unit, mishaps=None):
             states[channel % 6, 9 - channel // 6] = [0, 1650, 2300, 4095].index(int(level))
         return states
 
-    return FramedBoardEmulator(unit, decode, mishaps, ack=b"DONE\n", boot_time=QUICK_BOOT)
+    return FramedBoardEmulator(unit, decode, mishaps, ack=b"DONE\n", boot_time=None)
 
 
 def openris_controller(unit, mishaps=None):
@@ -158,6 +162,7 @@ def wired(example, receiver="keysight-pna", *, faults="none", antennas=1, pty=Fa
         else:
             file["receiver"]["receive_ports"] = list(range(2, 2 + antennas))
         file["receiver"]["address"] = meter.address
+        file["receiver"]["timeout"] = surface.get("each", surface)["timeout"] = f"{AMPLE} s"
         file["settling_time"] = "0 ms"
         path = Path("wired.yaml")
         path.write_text(yaml.safe_dump(file))

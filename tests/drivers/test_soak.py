@@ -21,13 +21,13 @@ from otadiag_drivers.emulators import pluto, vna
 from otadiag_drivers.emulators.terminal import pseudo_terminal
 from tests.drivers.benches import EXAMPLES, QUICK_BOOT, RECEIVERS, two_bit_board
 from tests.drivers.libiio import needs_libiio
+from tests.drivers.patience import patient
 
 RUNS = int(os.environ.get("OTADIAG_SOAK_RUNS", "6"))
 MISHAP_RATE = 0.006  # for each exchange, on each device
 BURST_SHARE = 0.3  # of mishaps are followed at once by another
 UNPLUG_SHARE = 0.05  # of runs, for each device
 EXCHANGES = 5000
-BOARD_TIMEOUT, RECEIVER_TIMEOUT = 0.1, 0.25
 
 
 class WitnessedUnit(SimulatedUnit):
@@ -48,7 +48,7 @@ def draw_mishaps(rng, kinds):
     return mishaps
 
 
-def open_board(stack, rng, seed):
+def open_board(stack, rng, seed, timeout):
     """The OpenSourceRIS on a socket or a port, or the 2-bit board."""
     link = rng.choice(["socket", "two-bit", "socket" if sys.platform == "win32" else "pty"])
     example = "two-bit-board" if link == "two-bit" else "opensourceris-vna"
@@ -63,7 +63,7 @@ def open_board(stack, rng, seed):
         board = boards.OpenSourceRisEmulator(unit, mishaps, boot_time=QUICK_BOOT)
     stack.enter_context(board)
     address = stack.enter_context(pseudo_terminal(board)) if link == "pty" else board.address
-    changes = {"address": address, "timeout": BOARD_TIMEOUT}
+    changes = {"address": address, "timeout": timeout}
     settings = setup.surface.settings.model_copy(update=changes)
     return board, stack.enter_context(setup.surface.driver.open(settings, setup.panel))
 
@@ -75,8 +75,10 @@ def cases():
 
 
 @pytest.mark.parametrize(("seed", "kind"), list(cases()))
-def test_mishaps_never_give_a_wrong_verdict(seed, kind, record_property):
+@patient
+def test_mishaps_never_give_a_wrong_verdict(seed, kind, record_property, timeout):
     rng = np.random.default_rng([seed, *b"soak"])
+    record = f"run-{timeout}.jsonl"
 
     def check_pairing(event):
         if isinstance(event, Slot):
@@ -87,8 +89,8 @@ def test_mishaps_never_give_a_wrong_verdict(seed, kind, record_property):
                 mispaired.append(event.number)  # a Pluto's gain is its own
 
     with ExitStack() as stack:
-        board, surface = open_board(stack, rng, seed)
-        unit, mispaired, result = board.unit, [], None
+        board, surface = open_board(stack, rng, seed, timeout)
+        unit, mispaired, result, failure = board.unit, [], None, None
         kinds = pluto.MISHAPS[:-2] if kind == "pluto" else vna.MISHAPS[:-1]
         meter = stack.enter_context(RECEIVERS[kind](unit, draw_mishaps(rng, kinds)))
         calibration = None
@@ -96,21 +98,23 @@ def test_mishaps_never_give_a_wrong_verdict(seed, kind, record_property):
             golden = SimulatedUnit(unit.scene, serial=0).bench()
             calibration = replace(otadiag.calibrate(golden), instruments={})
         driver = find_driver("receiver", "pluto" if kind == "pluto" else "vna")
-        settings = driver.settings(address=meter.address, timeout=RECEIVER_TIMEOUT)
+        settings = driver.settings(address=meter.address, timeout=timeout)
         try:
             with driver.open(settings, unit.scene.panel) as receiver:
                 bench = otadiag.Bench(unit.scene.panel, surface, receiver, transmitter=receiver)
-                options = {"seed": seed, "record": "run.jsonl", "on_event": check_pairing}
+                options = {"seed": seed, "record": record, "on_event": check_pairing}
                 result = otadiag.diagnose(bench, calibration, **options)
                 assert not meter.rf_on
-        except otadiag.BenchError:
-            if "unplug" not in (*board.mishaps.values(), *meter.mishaps.values()):
-                raise
+        except otadiag.BenchError as error:
+            failure = error
+        assert not mispaired
+        if failure and board.plugged and meter.plugged:
+            raise failure
         assert not meter.rf_on
 
-    assert not mispaired
-    run = read_record("run.jsonl")
+    run = read_record(record)
     record_property("outcome", str(result.verdict) if result else "bench error")
+    record_property("timeout", timeout)
     record_property("retries", len(run.retries))
     struck = [mishap for number, mishap in board.mishaps.items() if 0 < number < board.frames]
     assert run.retries or set(struck) <= {"noise"}

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from otadiag.arrays import Pattern
 from otadiag.bench import Identity
-from otadiag.errors import TransientError
+from otadiag.errors import BenchError, TransientError
 from otadiag.panel import Panel
 from otadiag.plugin import Driver, Duration
 from otadiag_drivers.boards.frame import Bytes, FrameCodec, FrameFormat, as_bytes
@@ -43,10 +43,11 @@ class Controller:
         self.settings = settings
         # Only at the start of a line, or "NOK" would pass for "OK".
         ack = rb"(?:\A|[\r\n])" + re.escape(as_bytes(settings.ack)) if settings.ack else _NEVER
-        banner = re.escape(as_bytes(settings.banner)) if settings.banner else _NEVER
+        self._banner_text = as_bytes(settings.banner or "")
+        banner = re.escape(self._banner_text) or _NEVER
         self._banner = re.compile(banner)
         self._reply = re.compile(b"(?P<banner>%s)|%s" % (banner, ack))
-        self._ack_owed = self._started = False
+        self._ack_owed = self._started = self._sent_blind = False
         self._link = Link(settings)
 
     def close(self) -> None:
@@ -54,18 +55,47 @@ class Controller:
 
     def send(self, frame: bytes) -> None:
         """Return once the frame is latched, or without an `ack`, once it has left the wire."""
-        link = self._link
         self._start()
         self.check_silence()
-        if not self.settings.ack:
-            link.send(frame)
-            time.sleep(link.wire_time(frame))
+        if self.settings.ack:
+            self._send_acknowledged(frame)
             return
+        with self._doubting_earlier_frames():
+            self._link.send(frame)
+        self._sent_blind = True
+        time.sleep(self._link.wire_time(frame))
+
+    def check_silence(self) -> None:
+        """A banner or an acknowledgement that nobody asked for means the pattern is in doubt."""
+        with self._doubting_earlier_frames():
+            unasked = self._reply.search(self._link.take_waiting(whole=self._banner_text))
+            if unasked and unasked["banner"]:
+                raise self._restarted()
+        if unasked and not self._ack_owed:
+            self._ack_owed = True
+            raise TransientError(f"{self._link.name} acknowledged out of turn.")
+
+    @contextmanager
+    def _doubting_earlier_frames(self) -> Iterator[None]:
+        """A banner comes only after the boot, and a hang-up shows late: one retry is too few."""
+        try:
+            yield
+        except TransientError as error:
+            if not self._sent_blind:
+                raise
+            self._sent_blind = False
+            raise BenchError(
+                f"{error} It has no `ack`, so it may have missed earlier patterns too: run again. "
+                "If it resets when its port opens, set `startup_time`."
+            ) from error
+
+    def _send_acknowledged(self, frame: bytes) -> None:
+        link = self._link
         in_doubt, self._ack_owed = self._ack_owed, True
         link.send(frame)
         allowed = self.settings.timeout + link.wire_time(frame)
         if not self._acknowledged(allowed):
-            link.close()  # so the board forgets a half frame, and a late reply has nowhere to go
+            link.close()  # a late reply then has nowhere to go, and many boards drop a half frame
             raise TransientError(
                 f"{link.name} did not acknowledge the pattern with {self.settings.ack!r}. Check "
                 "its cable, and the frame, baud_rate and startup_time in the bench file."
@@ -73,15 +103,6 @@ class Controller:
         if in_doubt:  # that may have been the earlier frame's, and then this one's is to come
             self._acknowledged(allowed)
         self._ack_owed = False
-
-    def check_silence(self) -> None:
-        """A banner or an acknowledgement that nobody asked for means the pattern is in doubt."""
-        unasked = self._reply.search(self._link.take_waiting())
-        if unasked and unasked["banner"]:
-            raise self._restarted()
-        if unasked and not self._ack_owed:
-            self._ack_owed = True
-            raise TransientError(f"{self._link.name} acknowledged out of turn.")
 
     def _start(self) -> None:
         if not self._link.is_open:

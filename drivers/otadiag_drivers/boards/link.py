@@ -53,6 +53,7 @@ class Link:
         self.close()
         deadline = time.monotonic() + self.patience
         while self._port is None:
+            time.sleep(REOPEN_PAUSE)  # first, as a serial server accepts even with its board gone
             try:
                 self._port = self._open()
             except BenchError as error:
@@ -60,7 +61,6 @@ class Link:
                     raise BenchError(
                         f"{self.name} was lost and has not come back. {error}"
                     ) from error
-                time.sleep(REOPEN_PAUSE)
 
     def wire_time(self, data: bytes) -> float:
         return len(data) * BITS_A_BYTE / self.settings.baud_rate
@@ -71,10 +71,12 @@ class Link:
                 port.write_timeout = 2 * self.wire_time(data)  # a long frame on a slow line
             port.write(data)
 
-    def take_waiting(self) -> bytes:
-        """Whatever has come and is not yet read."""
+    def take_waiting(self, whole: bytes = b"") -> bytes:
+        """Whatever has come and is not yet read. If it ends in a part of `whole`, that stays."""
         with self._in_use() as port:
-            taken, self._unread = self._unread + port.read(port.in_waiting), b""
+            taken = self._unread + port.read(port.in_waiting)
+        beginnings = (whole[:length] for length in reversed(range(len(whole))))
+        self._unread = next(filter(taken.endswith, beginnings), b"")
         return taken
 
     def read_through(self, wanted: re.Pattern[bytes], seconds: float) -> re.Match[bytes] | None:

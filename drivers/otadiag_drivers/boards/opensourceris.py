@@ -34,6 +34,11 @@ class OpenSourceRis:
         self._digits: bytes | None = None
         self._in_step = False
         serial_number = self._synchronise()
+        if serial_number is None:
+            raise BenchError(
+                f"{link.name} does not answer as an OpenSourceRIS. Check that it is the right port "
+                "and has power. For another kind of board, name its driver in the bench file."
+            )
         self.identity = Identity(
             "OpenSourceRIS", serial=serial_number, address=link.settings.address
         )
@@ -76,27 +81,29 @@ class OpenSourceRis:
         """Get back in step if an exchange failed, and say whether one had."""
         if self._in_step and self._link.is_open:
             return False
-        if not self._link.is_open:
-            self._link.reopen()
-        if self._synchronise() != self.identity.serial:
+        serial_number = self._synchronise()
+        if serial_number is None:
+            raise BenchError(
+                f"{self._link.name} has stopped answering. Check its cable and supply."
+            )
+        if serial_number != self.identity.serial:
             self._in_step = False
             raise BenchError(f"{self._link.name} is not the one that the run began with.")
         return True
 
-    def _synchronise(self) -> str:
-        """Replies come in order, so none that is late can follow that to a new question."""
+    def _synchronise(self) -> str | None:
+        """Ask for the serial number. Replies come in order, so no late one can follow that."""
         link = self._link
         deadline = time.monotonic() + link.patience
         while time.monotonic() < deadline:
-            link.send(b"\n")
-            time.sleep(LINE_END_PAUSE)
-            link.take_waiting()
+            if not link.is_open:
+                link.reopen()
             with suppress(TransientError):
+                link.send(b"\n")
+                time.sleep(LINE_END_PAUSE)
+                link.take_waiting()
                 return self._ask(b"?SerialNo", _SERIAL_NUMBER, "answer").decode()
-        raise BenchError(
-            f"{link.name} does not answer as an OpenSourceRIS. Check that it is the right port "
-            "and has power. For another kind of board, name its driver in the bench file."
-        )
+        return None
 
 
 @contextmanager

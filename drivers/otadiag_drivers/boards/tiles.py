@@ -1,6 +1,5 @@
 """One panel made of several boards, each with any surface driver."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -69,8 +68,7 @@ class TilesSettings(Settings):
             return tiles
         if not all(isinstance(tile, dict) for tile in tiles):
             raise UsageError("give each tile as a mapping, like {column: 1, row: 1}")
-        common = _respelt(so_far.data.get("each", {}))
-        tiles = [_respelt(tile) for tile in tiles]
+        common = dict(so_far.data.get("each", {}))
         if address := so_far.data.get("address"):
             if all("address" in tile for tile in tiles):
                 raise UsageError(f"each tile has its own address, so leave out {address}")
@@ -87,11 +85,6 @@ class TilesSettings(Settings):
                     "or its own prefix"
                 )
         return self
-
-
-def _respelt(keys: dict[str, Any]) -> dict[str, Any]:
-    """As elsewhere in the bench file, a key's case and word separators do not count."""
-    return {re.sub(r"[ -]", "_", str(key).lower()): value for key, value in keys.items()}
 
 
 class TiledSurface:

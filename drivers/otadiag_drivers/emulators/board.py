@@ -26,7 +26,7 @@ class BoardEmulator(LoopbackServer):
     """`mishaps` maps a frame's number, counted from 1 in `frames`, to what goes wrong with it.
 
     "late" stalls the board until the host says more. "restart" acknowledges, turns every element
-    off, and is deaf until its banner.
+    off, and is deaf until its banner: for `boot_time`, or if that is None, for one message.
     """
 
     ack = banner = b""
@@ -36,21 +36,23 @@ class BoardEmulator(LoopbackServer):
         unit: SimulatedUnit,
         mishaps: Mapping[int, Mishap] | None = None,
         *,
-        boot_time: float = BOOT_SECONDS,
+        boot_time: float | None = BOOT_SECONDS,
     ) -> None:
         super().__init__()
         self.address = f"socket://{HOST}:{self.port}"
         self.unit, self.mishaps, self.boot_time = unit, dict(mishaps or {}), boot_time
         self.frames = 0
-        self._plugged, self._booting = True, False
+        self._booting = False
         self._host: Send = lambda data: None
         self._processor = threading.RLock()
 
     def talk(self, rfile: BufferedReader, send: Send) -> None:
         self._host = send
-        while self._plugged and (message := self.receive(rfile)):
+        while self.plugged and (message := self.receive(rfile)):
             with self._processor:
                 states = None if self._booting else self.obey(message, send)
+                if self._booting and self.boot_time is None:
+                    self._announce()
             if states is not None:
                 self._latch(states, rfile, send)
 
@@ -65,9 +67,10 @@ class BoardEmulator(LoopbackServer):
         with self._processor:
             self._booting = True
             self.unit.apply(np.zeros(self.unit.scene.panel.shape, int))
-        timer = threading.Timer(self.boot_time, self._announce)
-        timer.daemon = True
-        timer.start()
+        if self.boot_time is not None:
+            timer = threading.Timer(self.boot_time, self._announce)
+            timer.daemon = True
+            timer.start()
 
     def _announce(self) -> None:
         with self._processor, suppress(OSError):
@@ -78,7 +81,7 @@ class BoardEmulator(LoopbackServer):
         self.frames += 1
         mishap = self.mishaps.get(self.frames)
         if mishap in ("hang-up", "unplug"):
-            self._plugged = mishap == "hang-up"
+            self.plugged = mishap == "hang-up"
             raise ConnectionAbortedError
         if mishap == "deaf" or (mishap == "late" and not rfile.peek(1)):
             return
@@ -135,7 +138,7 @@ class FramedBoardEmulator(BoardEmulator):
         ack: bytes = b"",
         banner: bytes = b"",
         resets_on_open: bool = False,
-        boot_time: float = BOOT_SECONDS,
+        boot_time: float | None = BOOT_SECONDS,
     ) -> None:
         super().__init__(unit, mishaps, boot_time=boot_time)
         self.ack, self.banner = ack, banner

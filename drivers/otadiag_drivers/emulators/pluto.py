@@ -64,17 +64,16 @@ class PlutoEmulator(LoopbackServer):
         self.radio = EmulatedRadio(unit, min(unit.antennas, 2), stock, seed)
         self.mishaps = dict(mishaps or {})
         self.captures = 0
-        self._plugged = True
         self._streaming: _Client | None = None
 
     @property
     def rf_on(self) -> bool:
-        return self._plugged and self.radio.rf_on
+        return self.plugged and self.radio.rf_on
 
     def talk(self, rfile: BufferedReader, send: Send) -> None:
         client = _Client(rfile, send)
         try:
-            while self._plugged and (line := rfile.readline(MAX_PAYLOAD)):
+            while self.plugged and (line := rfile.readline(MAX_PAYLOAD)):
                 words = line.decode("latin-1").split()
                 if words == ["EXIT"]:
                     return
@@ -148,7 +147,7 @@ class PlutoEmulator(LoopbackServer):
         if mishap == "late":
             client.rfile.peek(1)  # until the client gives up and says something else
         if mishap in ("hang-up", "restart", "unplug"):
-            self._plugged = mishap != "unplug"
+            self.plugged = mishap != "unplug"
             if mishap == "restart":
                 self.radio.restart()
             self.hang_up()

@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from otadiag_drivers.emulators.server import SERIAL_NUMBER
+from otadiag_drivers.emulation import EMULATED_SERIAL
 
 PHY, TX, RX = "iio:device0", "iio:device1", "iio:device2"
 RX_LO, TX_LO = ("OUTPUT", "altvoltage0"), ("OUTPUT", "altvoltage1")
@@ -52,7 +52,7 @@ def describe(attributes: Attributes, chains: int) -> bytes:
     context = Element("context", name="network")
     for name, value in {
         "hw_model": f"PlutoSDR Rev.{'C' if chains > 1 else 'B'}, emulated by otadiag",
-        "hw_serial": SERIAL_NUMBER,
+        "hw_serial": EMULATED_SERIAL,
         "fw_version": "v0.38",
     }.items():
         SubElement(context, "context-attribute", name=name, value=value)

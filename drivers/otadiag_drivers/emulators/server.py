@@ -9,8 +9,6 @@ from io import BufferedReader
 from typing import Self
 
 HOST = "127.0.0.1"
-SERIAL_NUMBER = "EMULATED"
-"""How an emulator marks itself, so that results through it say that they are simulated."""
 
 Send = Callable[[bytes], object]
 
@@ -21,6 +19,7 @@ class LoopbackServer(ABC):
     def __init__(self) -> None:
         self._listener = socket.create_server((HOST, 0))
         self.port: int = self._listener.getsockname()[1]
+        self.plugged = True  # once false, every client is hung up on
         self._clients: dict[socket.socket, threading.Thread] = {}
         self._closed = False
         self._acceptor = threading.Thread(target=self._accept, daemon=True)

@@ -12,9 +12,10 @@ import numpy as np
 
 from otadiag.arrays import Complex
 from otadiag.sim.unit import SimulatedUnit
+from otadiag_drivers.emulation import EMULATED_SERIAL
 from otadiag_drivers.emulators import scpi
 from otadiag_drivers.emulators.scpi import Command, ScpiError, Setting, Value
-from otadiag_drivers.emulators.server import HOST, SERIAL_NUMBER, LoopbackServer, Send
+from otadiag_drivers.emulators.server import HOST, LoopbackServer, Send
 
 Mishap = Literal["late", "overload", "cut-short", "no-trigger", "hang-up", "restart", "unplug"]
 MISHAPS: tuple[Mishap, ...] = get_args(Mishap)
@@ -48,9 +49,8 @@ class VnaEmulator(LoopbackServer):
         super().__init__()
         self.address = f"TCPIP::{HOST}::{self.port}::SOCKET"
         self.unit, self.mishaps = unit, dict(mishaps or {})
-        self.idn = f"{self.maker},{self.model},{SERIAL_NUMBER},1.0"
+        self.idn = f"{self.maker},{self.model},{EMULATED_SERIAL},1.0"
         self.sweeps = 0
-        self._plugged = True
         self._processor = threading.Lock()
         self._mishap: Mishap | None = None
         self._handlers = {
@@ -68,7 +68,7 @@ class VnaEmulator(LoopbackServer):
 
     @property
     def rf_on(self) -> bool:
-        return self._plugged and bool(self.state["rf"])
+        return self.plugged and bool(self.state["rf"])
 
     @property
     @abstractmethod
@@ -83,10 +83,10 @@ class VnaEmulator(LoopbackServer):
         return {"*IDN?": lambda: self.idn, "*CLS": self._clear, "*OPC?": self._wait}
 
     def talk(self, rfile: BufferedReader, send: Send) -> None:
-        while self._plugged and (message := rfile.readline(MAX_MESSAGE)):
+        while self.plugged and (message := rfile.readline(MAX_MESSAGE)):
             with self._processor:
                 before = self._mishap
-                replies = self._execute(message.decode("latin-1"))
+                replies = self.execute(message.decode("latin-1"))
                 late = before == "late" and self._mishap is None
             if late:
                 rfile.peek(1)  # until the client gives up and says something else
@@ -109,7 +109,7 @@ class VnaEmulator(LoopbackServer):
             raise ScpiError(*scpi.SETTINGS_CONFLICT)
         mishap, self._mishap = self._mishap, None
         if mishap in ("hang-up", "restart", "unplug"):
-            self._plugged = mishap != "unplug"
+            self.plugged = mishap != "unplug"
             if mishap == "restart":
                 self.power_up()
             raise ConnectionAbortedError
@@ -133,7 +133,7 @@ class VnaEmulator(LoopbackServer):
             self._data, self._under_way = self._under_way, None
         return "1"
 
-    def _execute(self, message: str) -> list[str]:
+    def execute(self, message: str) -> list[str]:
         """An error discards the rest of its message, queries and all."""
         replies = []
         try:

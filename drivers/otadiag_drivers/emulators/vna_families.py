@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+from otadiag_drivers.emulation import EMULATED_SERIAL
 from otadiag_drivers.emulators import scpi
 from otadiag_drivers.emulators.scpi import ScpiError, Setting, Value, boolean, choice, number
-from otadiag_drivers.emulators.server import SERIAL_NUMBER
 from otadiag_drivers.emulators.vna import SECONDS_A_POINT, Handlers, VnaEmulator
 
 _TOP_FREQUENCY = 8.5e9
@@ -199,7 +199,7 @@ class LibreVna(VnaEmulator):
     """Its program, which has no error queue and no RF switch."""
 
     maker, model, ports, first_trace = "LibreVNA", "LibreVNA-GUI", 2, "S11"
-    device = SERIAL_NUMBER
+    device = EMULATED_SERIAL
     settings: ClassVar[Mapping[str, Setting]] = {
         "mode": Setting("DEVice:MODE", choice("VNA", "GEN", "SA"), "VNA"),
         "type": Setting("VNA:SWEEP", choice("FREQUENCY", "POWER"), "POWER"),

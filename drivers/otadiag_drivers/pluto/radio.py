@@ -3,7 +3,7 @@
 import math
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -13,12 +13,13 @@ from otadiag.bench import Identity
 from otadiag.errors import BenchError, ConfigError, TransientError
 from otadiag.panel import Panel
 from otadiag.plugin import Driver
+from otadiag_drivers.emulation import EMULATED_SERIAL, marked_model
 from otadiag_drivers.pluto import pilot
 from otadiag_drivers.pluto.link import Link
 from otadiag_drivers.pluto.settings import LEAST_HEADROOM_DB, PlutoSettings
+from otadiag_drivers.teardown import ending_with, rf_in_doubt
 
 MODEL = "ADALM-Pluto"  # the radio's own model string varies with its revision and firmware
-EMULATED = "EMULATED"
 ADC_LIMIT = 2047
 DAC_COUNTS_AN_ADC_COUNT = 16  # 16 bits out, 12 bits in
 RANGING_STEP_DB = 12
@@ -70,12 +71,13 @@ class Pluto:
             ) from error
 
     def close(self) -> None:
-        # A second try gets a new connection. Whatever failed has been reported already.
-        for _ in range(2 if self._transmitting else 0):
-            with suppress(BenchError):
+        try:
+            if self._transmitting:
                 self.rf_off()
-                break
-        self._disconnect()
+        except BenchError as error:
+            raise rf_in_doubt(error) from error
+        finally:
+            self._disconnect()
 
     def rf_on(self) -> None:
         """Begins a run: the gain is ranged anew."""
@@ -83,7 +85,13 @@ class Pluto:
         self._exchange(self._begin_run)
 
     def rf_off(self) -> None:
-        self._exchange(Link.silence)
+        was_connected = self._link is not None
+        try:
+            self._exchange(Link.silence)
+        except TransientError:
+            if not was_connected:
+                raise
+            self._exchange(Link.silence)  # a dropped connection shows only when it is used
         self._transmitting = False
 
     def range_gain(self) -> None:
@@ -101,9 +109,9 @@ class Pluto:
         self._tuning = link.tuning()
         self._set_rx_gain(link, link.rx_gain_range()[1])
         settings, serial = self._settings, link.attributes.get("hw_serial", "")
-        self.simulated = serial == EMULATED
+        self.simulated = serial == EMULATED_SERIAL
         self.identity = Identity(
-            f"{MODEL} (emulated)" if self.simulated else MODEL,  # keeps their calibrations apart
+            marked_model(MODEL, serial),
             serial=serial,
             firmware=link.attributes.get("fw_version", ""),
             address=settings.address,
@@ -221,11 +229,9 @@ def _peak(samples: Complex) -> float:
 @contextmanager
 def open_pluto(settings: PlutoSettings, panel: Panel) -> Iterator[Pluto]:
     pluto = Pluto(settings, panel)
-    try:
+    with ending_with(pluto.close):
         pluto.open()
         yield pluto
-    finally:
-        pluto.close()
 
 
 DRIVER = Driver(PlutoSettings, open_pluto)

@@ -3,9 +3,10 @@
 import math
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import structlog
@@ -15,11 +16,12 @@ from otadiag.bench import Identity
 from otadiag.errors import BenchError, ConfigError, TransientError, UsageError
 from otadiag.panel import Panel
 from otadiag.plugin import Driver
+from otadiag_drivers.emulation import EMULATED_SERIAL, marked_model
+from otadiag_drivers.teardown import ending_with, rf_in_doubt
 from otadiag_drivers.vna.dialect import AUTO, READ_BACK, built_in_dialects, dialect_for, filled
 from otadiag_drivers.vna.settings import VnaSettings
 from otadiag_drivers.vna.visa import Session
 
-EMULATED_SERIAL = "EMULATED"
 SCPI_INFINITY = 9.9e37
 SOURCE_PORTS = 4  # the user's traces and correction may have each port sweep in turn
 FREQUENCY_TOLERANCE = 1e-6
@@ -50,7 +52,7 @@ class Analyser:
         self.simulated = serial == EMULATED_SERIAL
         # Calibrations are matched on the model. The maker's name changes with the firmware.
         self.identity = Identity(
-            (model or maker) + (" (emulated)" if self.simulated else ""),
+            marked_model(model or maker, serial),
             serial=serial,
             firmware=firmware,
             address=settings.address,
@@ -72,20 +74,16 @@ class Analyser:
 
     def take_over(self) -> None:
         """Turn RF off, note the user's set-up, and make ours."""
-        dialect = self._dialect
-        offline = dialect.offline
-        if offline and self._ask(offline.query) == offline.reply:
-            raise BenchError(f"{self._session.name} says {offline.reply!r}. Connect its hardware.")
         try:
+            self._insist(self._check_online)
             self.rf_off()
-            self._send(dialect.prepare)
-            self._saved = self._users_settings()
-            users_traces = int(self._number(dialect.count_traces)) if dialect.count_traces else 0
-            for number, port in enumerate(self._settings.receive_ports, users_traces + 1):
-                parameter = f"S{port}{self._settings.transmit_port}"
-                names = {"trace": f"otadiag_{parameter}", "parameter": parameter}
-                self._traces.append(self._values | names | {"number": str(number)})
-            self._configure()
+            try:
+                self._insist(self._note_users_set_up)
+            except TransientError as error:  # an unknown query gets no reply
+                raise BenchError(
+                    f"{error} If all that is in order, the receiver's `dialect` does not fit it."
+                ) from error
+            self._insist(self._configure)
         except Refused as error:
             raise ConfigError(str(error)) from error
 
@@ -96,13 +94,18 @@ class Analyser:
         except BenchError as error:
             if self._rf_known_off:
                 return
-            raise BenchError(f"{error} Its RF output may still be on.") from error
+            with suppress(BenchError):  # one that no longer answers *IDN? may still obey
+                self._session.open()
+                self._send(self._dialect.rf_off)
+            raise rf_in_doubt(error) from error
         steps = [filled(self._dialect.remove_trace, trace) for trace in self._traces]
         steps += [[f"{header} {value}"] for header, value in reversed(self._saved.items())]
-        with suppress(TransientError):
+        try:
             for step in [*steps, filled(self._dialect.rf_off, self._values)]:
                 with suppress(Refused):
-                    self._send(step)
+                    self._insist(partial(self._send, step))
+        except TransientError as error:
+            structlog.get_logger().warning(f"{error} Not all of its settings were put back.")
 
     def rf_on(self) -> None:
         self._be_ready()
@@ -111,11 +114,7 @@ class Analyser:
 
     def rf_off(self) -> None:
         self._transmitting = False
-        try:
-            self._send(self._dialect.rf_off)
-        except TransientError:  # a dropped connection shows only when it is used
-            self._connect()
-            self._send(self._dialect.rf_off)
+        self._insist(partial(self._send, self._dialect.rf_off))
         self._rf_known_off = True
 
     def read(self) -> Reading:
@@ -128,18 +127,35 @@ class Analyser:
         held, self._held = self._held, None
         held = held or self._sweep()
         replies = self._sweep()
+        reading = np.array([self._mean(reply) for reply in replies])
         if replies == held and self._transmitting:
             self._configured = False
             raise TransientError(f"{name} sent its last sweep again. Check its trigger.")
-        reading = np.array([self._mean(reply) for reply in replies])
         self._held = replies
         return reading
 
-    def _users_settings(self) -> dict[str, str]:
+    def _insist(self, step: Callable[[], None]) -> None:
+        """Once more on a new connection, for the steps that no orchestrator repeats."""
         try:
-            return {header: self._ask([f"{header}?"]) for header in self._dialect.headers}
-        except TransientError as error:  # an unknown query gets no reply
-            raise BenchError(f"{error} If so, the receiver's dialect does not fit it.") from error
+            step()
+        except TransientError:  # a dropped connection shows only when it is used
+            self._connect()
+            step()
+
+    def _check_online(self) -> None:
+        offline = self._dialect.offline
+        if offline and self._ask(offline.query) == offline.reply:
+            raise BenchError(f"{self._session.name} says {offline.reply!r}. Connect its hardware.")
+
+    def _note_users_set_up(self) -> None:
+        dialect = self._dialect
+        self._send(dialect.prepare)
+        self._saved = {header: self._ask([f"{header}?"]) for header in dialect.headers}
+        users_traces = int(self._number(dialect.count_traces)) if dialect.count_traces else 0
+        for number, port in enumerate(self._settings.receive_ports, users_traces + 1):
+            parameter = f"S{port}{self._settings.transmit_port}"
+            names = {"trace": f"otadiag_{parameter}", "parameter": parameter}
+            self._traces.append(self._values | names | {"number": str(number)})
 
     def _sweep(self) -> list[str]:
         session, dialect = self._session, self._dialect
@@ -255,16 +271,9 @@ def open_analyser(settings: VnaSettings, panel: Panel) -> Iterator[Analyser]:
         raise ConfigError("The analyser needs a frequency. Set `frequency` in the bench file.")
     with closing(Session(settings.address, settings.timeout)) as session:
         analyser = Analyser(session, settings, panel.frequency)
-        try:
+        with ending_with(analyser.restore):
             analyser.take_over()
             yield analyser
-        except BaseException:
-            try:
-                analyser.restore()
-            except BenchError as second_failure:
-                structlog.get_logger().warning(str(second_failure))
-            raise
-        analyser.restore()
 
 
 DRIVER = Driver(VnaSettings, open_analyser)

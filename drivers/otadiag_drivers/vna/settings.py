@@ -40,6 +40,8 @@ class VnaSettings(Settings):
             resource = rname.parse_resource_name(address.strip())
         except rname.InvalidResourceName:
             resource = None
+        if (device := getattr(resource, "lan_device_name", "")).isdecimal():  # valid, never meant
+            raise UsageError(f"{address!r} has a port, so it must end in ::{device}::SOCKET")
         port = str(getattr(resource, "port", 1))
         if resource and address.isprintable() and port.isdecimal() and 0 < int(port) < 2**16:
             return address.strip()

@@ -10,6 +10,7 @@ from pyvisa.resources import MessageBasedResource
 from otadiag.errors import TransientError
 
 MAX_REPLY_BYTES = 2**21
+INTERRUPT_GRACE = 1.0  # seconds
 
 
 class Session:
@@ -57,19 +58,28 @@ class Session:
             for message in ["\n".join(messages)] if self._is_socket else messages:
                 resource.write_raw(message.encode("latin-1") + b"\n")
             reply = resource.read_bytes(MAX_REPLY_BYTES, break_on_termchar=True)
-        except BaseException as error:
-            self.close()  # on Ctrl-C too, which would leave a reply owed
-            if not isinstance(error, Exception):
-                raise
+        except Exception as error:
             if getattr(error, "error_code", None) == StatusCode.error_timeout:
                 raise self._failed(f"did not answer {messages[-1]}", "timed out") from error
             raise self._failed("can't be reached", error) from error
+        except BaseException:
+            self._abandon(resource)
+            raise
         return reply.decode("latin-1").strip()
 
     def out_of_step(self, query: str, reply: str) -> TransientError:
         """The error to raise for a reply that can't be that query's."""
         self.close()
         return TransientError(f"{self.name} answered {query} with {reply[:60]!a}.")
+
+    def _abandon(self, resource: MessageBasedResource) -> None:
+        """Let the command end, or an "RF on" could act after the next connection's "RF off"."""
+        try:
+            with suppress(Exception):
+                resource.timeout = 1e3 * min(self._timeout, INTERRUPT_GRACE)
+                resource.read_bytes(MAX_REPLY_BYTES, break_on_termchar=True)
+        finally:
+            self.close()
 
     def _failed(self, what: str, cause: object) -> TransientError:
         self.close()

@@ -1,5 +1,6 @@
 import threading
 from contextlib import contextmanager
+from itertools import repeat
 
 import numpy as np
 import pytest
@@ -13,23 +14,28 @@ from otadiag_drivers.emulators.board import FramedBoardEmulator
 from otadiag_drivers.emulators.server import LoopbackServer
 from tests.drivers import benches
 from tests.drivers.benches import EXAMPLES, mismatch, play, quiet_unit, random_patterns
+from tests.drivers.patience import AMPLE, expect, patient
 
 SMALL = ideal_panel(2, 1)
 OFF, ON = np.zeros((1, 2), int), np.ones((1, 2), int)
 
 
 @contextmanager
-def example_bench(example, emulator, mishaps):
+def example_bench(example, emulator, mishaps, timeout):
     setup = load_setup(EXAMPLES / f"{example}.yaml")
     unit = quiet_unit(setup.panel)
     with emulator(unit, mishaps) as board:
-        changes = {"address": board.address, "timeout": 0.15}
+        changes = {
+            "address": board.address,
+            "timeout": timeout,
+            "startup_time": AMPLE if board.banner else 0,
+        }
         with DRIVER.open(setup.surface.settings.model_copy(update=changes), setup.panel) as surface:
             yield board, Bench(setup.panel, surface, unit)
 
 
 def small_board(port, **settings):
-    settings = {"encoding": "decimal", "suffix": "\n", "timeout": 0.2, **settings}
+    settings = {"encoding": "decimal", "suffix": "\n", "timeout": AMPLE, **settings}
     return DRIVER.open(DRIVER.settings(address=f"socket://127.0.0.1:{port}", **settings), SMALL)
 
 
@@ -38,20 +44,21 @@ def small_board(port, **settings):
     ("example", "emulator"),
     [("two-bit-board", benches.two_bit_board), ("dac-board", benches.dac_board)],
 )
-def test_no_mishap_pairs_a_reading_with_the_wrong_pattern(example, emulator, mishap):
-    with example_bench(example, emulator, {3: mishap}) as (board, bench):
-        board.boot_time = 0.1  # the DAC board has no banner: only its deafness shows a restart
+@patient
+def test_no_mishap_pairs_a_reading_with_the_wrong_pattern(example, emulator, mishap, timeout):
+    with example_bench(example, emulator, {3: mishap}, timeout) as (board, bench):
         patterns = random_patterns(bench.panel, 4)
         readings, retries = play(bench, patterns)
     assert retries
     assert mismatch(readings, board.unit, patterns) < 0.01
 
 
-def test_an_unplugged_board_ends_the_run():
-    with example_bench("dac-board", benches.dac_board, {3: "unplug"}) as (board, bench):
+@patient
+def test_an_unplugged_board_ends_the_run(timeout):
+    with example_bench("dac-board", benches.dac_board, {3: "unplug"}, timeout) as (board, bench):
         with pytest.raises(BenchError, match=f"{board.address}.*failed 5 times"):
             play(bench, random_patterns(bench.panel, 4))
-        assert board.frames == 3
+        expect(board.frames, 3)
 
 
 class Scripted(LoopbackServer):
@@ -69,42 +76,48 @@ class Scripted(LoopbackServer):
                 send(part)
 
 
-def test_a_refusal_that_contains_the_ack_is_none():
-    with Scripted([b"NOK\n"]) as board, small_board(board.port, ack="OK") as surface:
+@patient
+def test_a_refusal_that_contains_the_ack_is_none(timeout):
+    with (
+        Scripted([b"NOK\n"]) as board,
+        small_board(board.port, ack="OK", timeout=timeout) as surface,
+    ):
         with pytest.raises(TransientError, match="did not acknowledge the pattern with 'OK'"):
             surface.apply(ON)
-        assert board.sent == [b"NOK\n"]
+        expect(board.sent, [b"NOK\n"])
 
 
 def test_an_ack_may_follow_an_echo_and_come_in_pieces():
     with (
         Scripted([b"1,1\r\nO", b"K"]) as board,
-        small_board(board.port, ack="OK", timeout=2) as surface,
+        small_board(board.port, ack="OK") as surface,
     ):
         surface.apply(ON)
         assert len(board.sent) == 2
 
 
-def test_a_late_ack_is_not_taken_for_the_next_frames():
+@patient
+def test_a_late_ack_is_not_taken_for_the_next_frames(timeout):
     script = Scripted([], [b"OK late\n", b"OK second\n"], [b"OK third\n"])
-    with script as board, small_board(board.port, ack="OK", timeout=0.4) as surface:
+    with script as board, small_board(board.port, ack="OK", timeout=timeout) as surface:
         with pytest.raises(TransientError):
             surface.apply(ON)
         surface.apply(OFF)
-        assert board.sent[-1] == b"OK second\n"
+        expect(board.sent[-1], b"OK second\n")
         surface.apply(ON)
         assert board.sent[-1] == b"OK third\n"
 
 
 def test_an_ack_out_of_turn_spoils_the_reading():
-    with Scripted([b"OK\nOK\n"]) as board, small_board(board.port, ack="OK", timeout=2) as surface:
+    with Scripted([b"OK\nOK\n"]) as board, small_board(board.port, ack="OK") as surface:
         surface.apply(ON)
         with pytest.raises(TransientError, match="out of turn"):
             surface.verify()
 
 
 @pytest.mark.parametrize("banner", ["READY", "none"])
-def test_a_board_that_resets_on_opening_and_never_acks_gets_its_first_frame(banner):
+@patient
+def test_a_board_that_resets_on_opening_and_never_acks_gets_its_first_frame(banner, timeout):
     frames, got_one = [], threading.Event()
 
     def decode(frame):
@@ -112,11 +125,32 @@ def test_a_board_that_resets_on_opening_and_never_acks_gets_its_first_frame(bann
         got_one.set()
 
     board = FramedBoardEmulator(
-        quiet_unit(SMALL), decode, banner=b"READY", resets_on_open=True, boot_time=0.05
+        quiet_unit(SMALL), decode, banner=b"READY", resets_on_open=True, boot_time=0.02
     )
-    wait = 60 if banner == "READY" else 0.5
+    wait = AMPLE if banner == "READY" else timeout
     with board, small_board(board.port, ack="none", banner=banner, startup_time=wait) as surface:
         surface.apply(ON)
         surface.verify()
-        assert got_one.wait(10)
+        expect(got_one.wait(timeout), True)
     assert frames == [b"1,1\n"]
+
+
+def test_a_banner_that_comes_in_pieces_still_spoils_the_reading():
+    script = Scripted([b"OK\nREA"], [b"DY\nOK\n"])
+    with script as board, small_board(board.port, ack="OK", banner="READY") as surface:
+        surface.apply(ON)
+        with pytest.raises(TransientError, match="restarted"):
+            surface.verify()
+
+
+@pytest.mark.parametrize(
+    ("mishap", "cause"), [("restart", "restarted"), ("hang-up", "disconnected")]
+)
+def test_without_an_ack_a_mishap_that_shows_late_ends_the_run(mishap, cause):
+    unit = quiet_unit(SMALL)
+    board = FramedBoardEmulator(unit, lambda _: ON, {2: mishap}, banner=b"READY", boot_time=None)
+    with board, small_board(board.port, banner="READY") as surface:
+        with pytest.raises(BenchError, match=f"{cause}.*may have missed earlier") as failure:
+            play(Bench(SMALL, surface, unit), repeat(ON, 100_000))
+        assert not isinstance(failure.value, TransientError)
+        assert len(play(Bench(SMALL, surface, unit), [ON])[0]) == 1  # the next run is unharmed

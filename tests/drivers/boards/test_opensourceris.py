@@ -10,29 +10,31 @@ from otadiag.bench import Bench
 from otadiag.errors import BenchError, ConfigError, TransientError
 from otadiag.panels import OPEN_SOURCE_RIS as PANEL
 from otadiag.panels import ideal_panel
+from otadiag.session.orchestrator import MAX_ATTEMPTS
 from otadiag_drivers.boards import link, ports
 from otadiag_drivers.boards.opensourceris import DRIVER
 from otadiag_drivers.emulators.board import FramedBoardEmulator, OpenSourceRisEmulator
 from otadiag_drivers.emulators.server import LoopbackServer
 from otadiag_drivers.emulators.terminal import pseudo_terminal
 from tests.drivers.benches import mismatch, play, quiet_unit, random_patterns
+from tests.drivers.patience import AMPLE, expect, patient
 
 LINKS = ["socket"] if sys.platform == "win32" else ["socket", "pty"]
 PATTERNS = random_patterns(PANEL, 5)
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals.")
 
 
-def opened(address, timeout=0.3):
+def opened(address, timeout=AMPLE):
     return DRIVER.open(DRIVER.settings(address=address, timeout=timeout), PANEL)
 
 
 @contextmanager
-def emulated(mishaps=None, over="socket", boot_time=0.05):
+def emulated(mishaps=None, over="socket", boot_time=0.02, timeout=AMPLE):
     with ExitStack() as stack:
         board = OpenSourceRisEmulator(quiet_unit(PANEL), mishaps, boot_time=boot_time)
         stack.enter_context(board)
         address = stack.enter_context(pseudo_terminal(board)) if over == "pty" else board.address
-        surface = stack.enter_context(opened(address))
+        surface = stack.enter_context(opened(address, timeout))
         yield board, Bench(PANEL, surface, board.unit)
 
 
@@ -62,7 +64,7 @@ def test_every_byte_is_as_the_firmware_documents():
         (b"!0x0001" + b"0000" * 15 + b"\n", b"#OK\n"),
         (b"?Vext\n", b"#09.14 V\n"),
     )
-    with Transcript(*exchanges) as board, opened(board.address, timeout=2) as surface:
+    with Transcript(*exchanges) as board, opened(board.address) as surface:
         surface.apply(LEFT_HALF)
         surface.verify()
         surface.apply(corner)
@@ -71,10 +73,11 @@ def test_every_byte_is_as_the_firmware_documents():
     assert not board.left
 
 
-def test_a_stale_ok_does_not_pass_for_the_next_patterns():
+@patient
+def test_a_stale_ok_does_not_pass_for_the_next_patterns(timeout):
     all_off = b"!0x" + b"0" * 64 + b"\n"
     exchanges = (*GREETING, (SET_LEFT_HALF, b""), *GREETING, (all_off, b"#OK\n"), LEFT_HALF_HELD)
-    with Transcript(*exchanges) as board, opened(board.address) as surface:
+    with Transcript(*exchanges) as board, opened(board.address, timeout) as surface:
         with pytest.raises(TransientError, match="did not acknowledge"):
             surface.apply(LEFT_HALF)
         with pytest.raises(TransientError, match="lost its pattern"):
@@ -86,11 +89,12 @@ def test_a_stale_ok_does_not_pass_for_the_next_patterns():
     ("mishap", "cost"),
     [("deaf", 1), ("no-ack", 1), ("garbled-ack", 1), ("noise", 0), ("late", 1), ("restart", 1)],
 )
-def test_a_mishap_costs_at_most_one_retry(mishap, cost, over):
-    with emulated({3: mishap}, over) as (board, bench):
+@patient
+def test_a_mishap_costs_at_most_one_retry(mishap, cost, over, timeout):
+    with emulated({3: mishap}, over, timeout=timeout) as (board, bench):
         readings, retries = play(bench, PATTERNS)
-    assert [retry.device for retry in retries] == ["surface"] * cost
     assert mismatch(readings, board.unit, PATTERNS) < 0.01
+    expect([retry.device for retry in retries], ["surface"] * cost)
 
 
 def test_a_dropped_connection_is_reopened():
@@ -100,27 +104,42 @@ def test_a_dropped_connection_is_reopened():
     assert mismatch(readings, board.unit, PATTERNS) < 0.01
 
 
-def test_a_boot_longer_than_the_timeout_still_costs_one_retry():
-    with emulated({3: "restart"}, boot_time=0.7) as (board, bench):
+@patient
+def test_a_boot_longer_than_the_timeout_still_costs_one_retry(timeout):
+    with emulated({3: "restart"}, boot_time=1.5 * timeout, timeout=timeout) as (board, bench):
         readings, retries = play(bench, PATTERNS)
-    assert len(retries) == 1
     assert mismatch(readings, board.unit, PATTERNS) < 0.01
+    expect(len(retries), 1)
 
 
 def test_a_restart_is_noticed_even_if_the_pattern_is_all_off():
     with emulated({1: "restart"}, boot_time=0) as (_, bench):
         bench.surface.apply(0 * LEFT_HALF)
-        with pytest.raises(TransientError, match=r"restarted|did not read"):
+        with pytest.raises(TransientError, match="restarted"):
             bench.surface.verify()
 
 
 @pytest.mark.parametrize("over", LINKS)
-def test_an_unplugged_board_ends_the_run_in_its_name(over, monkeypatch):
+@patient
+def test_an_unplugged_board_ends_the_run_in_its_name(over, monkeypatch, timeout):
     monkeypatch.setattr(link, "COMEBACK_SECONDS", 0.2)
-    with emulated({3: "unplug"}, over) as (_, bench), pytest.raises(BenchError) as failure:
+    with (
+        emulated({3: "unplug"}, over, timeout=timeout) as (_, bench),
+        pytest.raises(BenchError) as failure,
+    ):
         play(bench, PATTERNS)
     assert not isinstance(failure.value, TransientError)
     assert f"board at {bench.surface.identity.address}" in str(failure.value)
+    assert "another kind of board" not in str(failure.value)
+
+
+def test_a_serial_server_has_time_to_get_its_board_back():
+    with emulated({3: "hang-up"}) as (board, bench):
+        refusals, talk = iter(range(MAX_ATTEMPTS)), board.talk
+        board.talk = lambda *ends: next(refusals, None) is None and talk(*ends)
+        readings, retries = play(bench, PATTERNS)
+    assert len(retries) == 1
+    assert mismatch(readings, board.unit, PATTERNS) < 0.01
 
 
 def test_another_unit_can_not_take_over_a_run():
@@ -163,7 +182,7 @@ class SerialServer(LoopbackServer):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc2217")
 def test_a_board_behind_a_serial_server():
-    with SerialServer() as server, opened(f"rfc2217://127.0.0.1:{server.port}", 2) as surface:
+    with SerialServer() as server, opened(f"rfc2217://127.0.0.1:{server.port}") as surface:
         surface.apply(LEFT_HALF)
     assert server.last_line == SET_LEFT_HALF
 

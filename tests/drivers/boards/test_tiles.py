@@ -9,6 +9,7 @@ from otadiag.errors import ConfigError
 from otadiag_drivers.boards.tiles import Tile
 from tests.drivers import benches
 from tests.drivers.benches import mismatch, play, random_patterns, wired
+from tests.drivers.patience import expect, patient
 
 TWO_TILES = """\
 frequency: 5.53 GHz
@@ -78,19 +79,20 @@ def test_tiles_on_one_port_must_agree_on_it():
         ).__enter__()
 
 
-def test_tiles_share_one_connection_and_survive_its_loss():
+@patient
+def test_tiles_share_one_connection_and_survive_its_loss(timeout):
     setup = load_setup(benches.EXAMPLES / "openris-tiles.yaml")
     unit, patterns = benches.quiet_unit(setup.panel), random_patterns(setup.panel, 3)
     board = benches.openris_controller(unit, {6: "hang-up"})
     connections, talk = [], board.talk
     board.talk = lambda *ends: connections.append(ends) or talk(*ends)
     example = (benches.EXAMPLES / "openris-tiles.yaml").read_text()
-    Path("quick.yaml").write_text(example.replace("ack: a", "ack: a\n    timeout: 300 ms"))
+    Path("quick.yaml").write_text(example.replace("ack: a", f"ack: a\n    timeout: {timeout} s"))
     setup = load_setup("quick.yaml", irs=board.address)
     with board, setup.open_surface() as surface:
         readings, retries = play(Bench(setup.panel, surface, unit), patterns)
-        assert (len(connections), len(retries)) == (2, 1)
-    assert mismatch(readings, unit, patterns) < 0.01
+        assert mismatch(readings, unit, patterns) < 0.01
+        expect((len(connections), len(retries)), (2, 1))
 
 
 def test_the_record_gets_each_boards_identity_and_the_doctor_the_lowest_supply():

@@ -11,10 +11,7 @@ import otadiag
 from otadiag.arrays import power
 from otadiag.bench import Bench
 from otadiag.errors import BenchError, TransientError
-from otadiag.events import Retry
-from otadiag.methods.plan import Request
 from otadiag.panels import ideal_panel
-from otadiag.session.orchestrator import Orchestrator
 from otadiag.sim.scene import lab_scene, paper_scene
 from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulators.pluto import MISHAPS, PlutoEmulator
@@ -23,7 +20,10 @@ from otadiag_drivers.pluto.library import load_libraries
 from otadiag_drivers.pluto.pilot import WAVEFORM, fit_pilot
 from otadiag_drivers.pluto.radio import DRIVER
 from otadiag_drivers.pluto.settings import PlutoSettings
+from tests.drivers import benches
+from tests.drivers.benches import play
 from tests.drivers.libiio import needs_libiio
+from tests.drivers.patience import AMPLE, expect, patient
 
 pytestmark = needs_libiio
 
@@ -35,31 +35,20 @@ def quiet_unit(**changes):
 
 
 @contextmanager
-def bench_through(emulator, **settings):
+def bench_through(emulator, timeout=AMPLE, **settings):
     unit = emulator.radio.unit
-    settings = PlutoSettings(address=emulator.address, **settings)
+    settings = PlutoSettings(address=emulator.address, timeout=timeout, **settings)
     with DRIVER.open(settings, unit.scene.panel) as pluto:
         yield Bench(unit.scene.panel, unit, pluto, transmitter=pluto)
 
 
 def random_patterns(unit, count=12):
-    return np.random.default_rng(5).integers(2, size=(count, *unit.scene.panel.shape))
-
-
-def play(bench, patterns, emit=lambda event: None, before_each=lambda index: None):
-    def plan():
-        readings = []
-        for index, pattern in enumerate(patterns):
-            before_each(index)
-            readings.append((yield Request(pattern, "test")))
-        return np.array(readings)
-
-    return Orchestrator(bench, emit).run(plan())
+    return benches.random_patterns(unit.scene.panel, count)
 
 
 def fitted_gains(readings, unit, patterns):
     """Each antenna's gain, having checked that one gain explains all its readings."""
-    truth = play(unit.bench(), patterns)
+    truth, _ = play(unit.bench(), patterns)
     gains = (truth.conj() * readings).sum(axis=0) / power(truth).sum(axis=0)
     assert np.abs(readings / gains - truth).max() < 0.005 * np.abs(truth).max()
     return gains
@@ -70,7 +59,7 @@ def test_each_reading_is_of_its_own_pattern_with_one_gain_for_the_run(antennas):
     unit = quiet_unit(antennas=antennas)
     patterns = random_patterns(unit)
     with PlutoEmulator(unit) as emulator, bench_through(emulator, antennas=antennas) as bench:
-        readings = play(bench, patterns)
+        readings, _ = play(bench, patterns)
     assert len(fitted_gains(readings, unit, patterns)) == antennas
 
 
@@ -80,7 +69,7 @@ def test_runs_differ_in_phase_but_not_in_scale_whatever_the_gains():
     with PlutoEmulator(unit) as emulator:
         for tx_gain in (-10, -20.1, -30):
             with bench_through(emulator, tx_gain=tx_gain) as bench:
-                readings = play(bench, patterns)
+                readings, _ = play(bench, patterns)
             gains.extend(fitted_gains(readings, unit, patterns))
             rx_gains.add(emulator.radio.attributes[RX_GAIN])
     assert len(rx_gains) == 3
@@ -92,16 +81,16 @@ def test_runs_differ_in_phase_but_not_in_scale_whatever_the_gains():
 @pytest.mark.parametrize("side", [4, 16, 48])
 def test_a_co_phased_pattern_does_not_clip_and_the_gain_stays(side):
     scene = paper_scene(3, panel=ideal_panel(side, side, 4), antennas=1, direct_path=0, snr_db=80)
-    unit, events, gains = SimulatedUnit(scene), [], set()
+    unit, gains = SimulatedUnit(scene), set()
     turns = -np.angle(scene.nominal_calibration().channels[..., 0]) / (2 * np.pi)
     patterns = [*random_patterns(unit, 2), np.round(4 * turns).astype(int) % 4]
     with PlutoEmulator(unit) as emulator, bench_through(emulator, tx_gain=-10) as bench:
-        readings = play(
-            bench, patterns, events.append, lambda _: gains.add(emulator.radio.attributes[RX_GAIN])
+        readings, retries = play(
+            bench, patterns, lambda _: gains.add(emulator.radio.attributes[RX_GAIN])
         )
         assert 0 < bench.receiver.headroom_db < 15
     assert len(gains) == 1
-    assert not [event for event in events if isinstance(event, Retry)]
+    assert not retries
     fitted_gains(readings, unit, patterns)
 
 
@@ -128,25 +117,26 @@ def test_a_signal_too_loud_for_any_gain_is_refused():
 
 @pytest.mark.parametrize("mishap", MISHAPS[:-2])
 @pytest.mark.parametrize("capture", [2, 10])  # while ranging, and among the slots
-def test_a_mishap_costs_one_retry_and_no_reading(mishap, capture):
-    unit, events = quiet_unit(), []
+@patient
+def test_a_mishap_costs_one_retry_and_no_reading(mishap, capture, timeout):
+    unit = quiet_unit()
     patterns = random_patterns(unit)
     with (
         PlutoEmulator(unit, {capture: mishap}) as emulator,
-        bench_through(emulator, timeout="500 ms" if mishap == "late" else "5 s") as bench,
+        bench_through(emulator, timeout if mishap == "late" else AMPLE) as bench,
     ):
-        readings = play(bench, patterns, events.append)
+        readings, retries = play(bench, patterns)
         assert not emulator.rf_on
-    retries = [event.device for event in events if isinstance(event, Retry)]
-    assert retries == ([] if (mishap, capture) == ("overload", 2) else ["receiver"])
     fitted_gains(readings, unit, patterns)
+    devices = [retry.device for retry in retries]
+    expect(devices, [] if (mishap, capture) == ("overload", 2) else ["receiver"])
 
 
 def test_a_connection_lost_between_slots_is_made_again():
     unit = quiet_unit()
     patterns = random_patterns(unit)
     with PlutoEmulator(unit) as emulator, bench_through(emulator) as bench:
-        readings = play(bench, patterns, before_each=lambda i: i == 5 and emulator.hang_up())
+        readings, _ = play(bench, patterns, before_each=lambda i: i == 5 and emulator.hang_up())
     fitted_gains(readings, unit, patterns)
 
 
@@ -157,7 +147,7 @@ def test_a_restart_ends_the_run_and_the_next_one_works():
         with pytest.raises(BenchError, match="lost its settings"):
             play(bench, patterns)
         assert not emulator.rf_on
-        readings = play(bench, patterns)
+        readings, _ = play(bench, patterns)
     fitted_gains(readings, unit, patterns)
 
 
@@ -178,10 +168,20 @@ def test_an_unplugged_radio_is_named():
     unit = quiet_unit()
     with (
         PlutoEmulator(unit, {10: "unplug"}) as emulator,
-        bench_through(emulator) as bench,
         pytest.raises(BenchError, match=f"ADALM-Pluto.* at {emulator.address}"),
+        bench_through(emulator) as bench,
     ):
         play(bench, random_patterns(unit))
+
+
+def test_a_radio_lost_while_it_transmits_is_not_closed_in_silence():
+    with PlutoEmulator(quiet_unit()) as emulator:
+        session = bench_through(emulator)
+        session.__enter__().receiver.rf_on()
+        emulator.plugged = False
+        emulator.hang_up()
+        with pytest.raises(BenchError, match="RF output may still be on"):
+            session.__exit__(None, None, None)
 
 
 @pytest.mark.parametrize("chains", [1, 2])
@@ -289,7 +289,7 @@ def test_a_calibration_serves_in_a_later_run_with_other_gains():
             calibration = otadiag.calibrate(bench)
         sweep = calibration.sweeps[0]
         with bench_through(emulator, antennas=2, tx_gain=-14) as bench:
-            again = play(bench, [sweep.is_high(slot).astype(int) for slot in range(12)])
+            again, _ = play(bench, [sweep.is_high(slot).astype(int) for slot in range(12)])
     ratios = again / sweep.readings[:12]
     assert ratios / ratios[0] == pytest.approx(1, abs=0.01)
     with PlutoEmulator(unit) as emulator, bench_through(emulator, antennas=2) as bench:
@@ -298,8 +298,9 @@ def test_a_calibration_serves_in_a_later_run_with_other_gains():
 
 
 def test_a_panel_that_stays_silent_is_read_without_retries():
-    unit, events = quiet_unit(), []
+    unit = quiet_unit()
     unit.read = lambda: np.zeros(1, complex)
     with PlutoEmulator(unit) as emulator, bench_through(emulator) as bench:
-        assert np.abs(play(bench, random_patterns(unit, 4), events.append)).max() < 1e-6
-    assert not [event for event in events if isinstance(event, Retry)]
+        readings, retries = play(bench, random_patterns(unit, 4))
+    assert np.abs(readings).max() < 1e-6
+    assert not retries

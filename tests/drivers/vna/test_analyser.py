@@ -1,28 +1,33 @@
 """The driver, through pyvisa, against an emulator of each family."""
 
 import socket
+import threading
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
 import pytest
+from pyvisa.resources import MessageBasedResource
 
 from otadiag.bench import Bench
 from otadiag.config import load_setup
 from otadiag.errors import BenchError, ConfigError, TransientError, UsageError
 from otadiag.panels import OPEN_SOURCE_RIS as PANEL
 from otadiag_drivers.emulators.scpi import Setting, choice
-from otadiag_drivers.emulators.vna import MISHAPS
+from otadiag_drivers.emulators.vna import MISHAPS, NOT_A_NUMBER
 from otadiag_drivers.emulators.vna_families import FAMILIES, KeysightEna, KeysightPna, LibreVna
+from otadiag_drivers.vna import visa
 from otadiag_drivers.vna.analyser import DRIVER
 from tests.drivers.benches import EXAMPLES, mismatch, play, quiet_unit, random_patterns
+from tests.drivers.patience import AMPLE, expect, patient
 
 PATTERNS = random_patterns(PANEL, 5)
 each_family = pytest.mark.parametrize("family", FAMILIES.values(), ids=FAMILIES)
 
 
-def opened(vna, panel=PANEL, **settings):
-    return DRIVER.open(DRIVER.settings(address=vna.address, **settings), panel)
+def opened(vna, panel=PANEL, timeout=AMPLE, **settings):
+    return DRIVER.open(DRIVER.settings(address=vna.address, timeout=timeout, **settings), panel)
 
 
 @contextmanager
@@ -50,31 +55,37 @@ def test_settings_are_made_and_read_back_and_the_users_own_return(family):
 
 @each_family
 @pytest.mark.parametrize("mishap", MISHAPS[:-1])
-def test_a_mishap_costs_one_retry(family, mishap):
+@patient
+def test_a_mishap_costs_one_retry(family, mishap, timeout):
     with family(quiet_unit(PANEL), {4: mishap}) as vna:
         powers, trigger = [], vna.trigger
         vna.trigger = lambda: powers.append(vna.state["power"]) or trigger()
-        with bench_through(vna, timeout=0.25) as bench:
+        with bench_through(vna, timeout=timeout) as bench:
             readings, retries = play(bench, PATTERNS)
             assert not vna.rf_on
-    assert [retry.device for retry in retries] == ["receiver"]
     assert mismatch(readings, vna.unit, PATTERNS) < 0.01
     assert set(powers) == {-10}
+    expect([retry.device for retry in retries], ["receiver"])
 
 
 @pytest.mark.parametrize(
     "mishaps",
     [{1: "no-trigger"}, {2: "no-trigger"}, {4: "hang-up", 5: "no-trigger", 6: "no-trigger"}],
 )
-def test_an_ignored_trigger_is_noticed_on_the_first_sweep_of_a_connection_too(mishaps):
-    with KeysightPna(quiet_unit(PANEL), mishaps) as vna, bench_through(vna, timeout=0.25) as bench:
+@patient
+def test_an_ignored_trigger_is_noticed_on_the_first_sweep_of_a_connection_too(mishaps, timeout):
+    with (
+        KeysightPna(quiet_unit(PANEL), mishaps) as vna,
+        bench_through(vna, timeout=timeout) as bench,
+    ):
         readings, _ = play(bench, PATTERNS)
     assert mismatch(readings, vna.unit, PATTERNS) < 0.01
 
 
 @each_family
-def test_rf_off_gets_through_a_dropped_connection(family):
-    with family(quiet_unit(PANEL)) as vna, opened(vna, timeout=0.25) as analyser:
+@patient
+def test_rf_off_gets_through_a_dropped_connection(family, timeout):
+    with family(quiet_unit(PANEL)) as vna, opened(vna, timeout=timeout) as analyser:
         analyser.rf_on()
         analyser.read()
         vna.hang_up()
@@ -82,9 +93,10 @@ def test_rf_off_gets_through_a_dropped_connection(family):
         assert not vna.rf_on
 
 
-def test_an_unplugged_analyser_ends_the_run_in_its_name():
+@patient
+def test_an_unplugged_analyser_ends_the_run_in_its_name(timeout):
     def run():
-        with bench_through(vna, timeout=0.1) as bench:
+        with bench_through(vna, timeout=timeout) as bench:
             play(bench, PATTERNS)
 
     with KeysightPna(quiet_unit(PANEL), {3: "unplug"}) as vna:
@@ -94,9 +106,10 @@ def test_an_unplugged_analyser_ends_the_run_in_its_name():
 
 
 @pytest.mark.parametrize("left_on", [False, True])
-def test_losing_it_at_the_end_matters_only_if_rf_may_be_on(left_on):
+@patient
+def test_losing_it_at_the_end_matters_only_if_rf_may_be_on(left_on, timeout):
     with KeysightPna(quiet_unit(PANEL)) as vna:
-        session = opened(vna, timeout=0.2)
+        session = opened(vna, timeout=timeout)
         analyser = session.__enter__()
         analyser.rf_on() if left_on else analyser.rf_off()
         vna.talk = lambda rfile, send: None
@@ -106,6 +119,79 @@ def test_losing_it_at_the_end_matters_only_if_rf_may_be_on(left_on):
                 session.__exit__(None, None, None)
         else:
             assert not session.__exit__(None, None, None)
+
+
+@patient
+def test_one_that_obeys_but_no_longer_answers_is_turned_off(timeout):
+    def execute(text):
+        KeysightPna.execute(vna, text)
+        return []
+
+    with KeysightPna(quiet_unit(PANEL)) as vna:
+        session = opened(vna, timeout=timeout)
+        session.__enter__().rf_on()
+        vna.execute = execute
+        vna.hang_up()
+        with pytest.raises(BenchError, match="RF output may still be on"):
+            session.__exit__(None, None, None)
+        expect(vna.rf_on, False)
+
+
+def test_a_lasting_overload_is_called_one():
+    with KeysightPna(quiet_unit(PANEL)) as vna, bench_through(vna) as bench:
+        vna.points_of = lambda trace: np.full(2, NOT_A_NUMBER, complex)
+        with pytest.raises(BenchError, match="is overloaded"):
+            play(bench, PATTERNS)
+
+
+@pytest.mark.parametrize(
+    ("family", "message"),
+    [
+        (LibreVna, "DEV:CONN?"),
+        (KeysightPna, "SENS1:BWID?"),
+        (KeysightPna, "SENS1:BWID 1000"),
+        (KeysightEna, "CALC1:PAR2:DEF S21"),
+        (KeysightPna, "SENS1:BWID +7"),  # while the user's settings are put back
+    ],
+)
+@patient
+def test_a_connection_dropped_before_or_after_the_run_is_made_again(family, message, timeout):
+    def execute(text):
+        if text.startswith(message) and not dropped:
+            dropped.append(text)
+            raise ConnectionAbortedError
+        return family.execute(vna, text)
+
+    with family(quiet_unit(PANEL)) as vna:
+        users, dropped = (vna.state | {"rf": False}, dict(vna.traces)), []
+        vna.execute = execute
+        with bench_through(vna, timeout=timeout) as bench:
+            readings, _ = play(bench, PATTERNS)
+        assert mismatch(readings, vna.unit, PATTERNS) < 0.01
+        expect((len(dropped), vna.state, vna.traces), (1, *users))
+
+
+def test_an_interrupted_command_ends_before_the_connection_does(monkeypatch):
+    """Or a slow `OUTP ON` could act after the `OUTP OFF` of the next connection."""
+
+    def interrupt(resource, *arguments, **options):
+        monkeypatch.setattr(MessageBasedResource, "read_bytes", read_bytes)
+        raise KeyboardInterrupt
+
+    def execute(text):
+        if text.startswith("OUTP ON"):
+            threading.Event().wait(0.05)
+        return KeysightPna.execute(vna, text)
+
+    read_bytes = MessageBasedResource.read_bytes
+    monkeypatch.setattr(visa, "INTERRUPT_GRACE", AMPLE)
+    with KeysightPna(quiet_unit(PANEL)) as vna, opened(vna) as analyser:
+        vna.execute = execute
+        monkeypatch.setattr(MessageBasedResource, "read_bytes", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            analyser.rf_on()
+        assert vna.rf_on
+    assert not vna.rf_on
 
 
 def test_an_unreachable_analyser_gets_one_message():
@@ -139,10 +225,11 @@ def test_what_it_can_not_do_is_refused_and_undone(family, settings, complaint):
         assert (vna.state, vna.traces, vna.sweeps) == (*users, 0)
 
 
-def test_the_wrong_dialect_names_the_command_that_failed():
+@patient
+def test_the_wrong_dialect_names_the_command_that_failed(timeout):
     with KeysightEna(quiet_unit(PANEL)) as vna:
         with pytest.raises(BenchError, match=r"did not answer CALC1:PAR:SEL\?.*dialect"):
-            opened(vna, dialect="keysight-pna", timeout=0.2).__enter__()
+            opened(vna, dialect="keysight-pna", timeout=timeout).__enter__()
         assert not vna.rf_on
 
 

@@ -42,6 +42,7 @@ def test_no_setting_but_commands_carries_a_command(key, text):
         ({"max_power": "-20 dBm"}, "power is -10 dBm, above the ceiling of -20 dBm"),
         ({"address": "vna.example"}, "not a VISA resource"),
         ({"address": "TCPIP::vna.example::port::SOCKET"}, "not a VISA resource"),
+        ({"address": "TCPIP::vna.example::5025"}, "must end in ::5025::SOCKET"),
         ({"receive_ports": [2, 2]}, "each receive port once"),
         ({"dialect": "anritsu"}, "use one of auto, keysight-pna"),
         ({"dialect": "custom"}, "need `rf_off`, `sweep`, `read`"),
