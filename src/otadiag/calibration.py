@@ -215,7 +215,7 @@ def _traits(panel: Panel, instruments: Mapping[str, Identity]) -> dict[str, obje
 def _mismatch(trait: str, calibrated: object, found: object) -> ConfigError:
     return ConfigError(
         f"The calibration's {trait} is {calibrated}, but this bench's is {found}. "
-        "Calibrate again on this bench, or diagnose without a calibration."
+        "Calibrate again on this bench, or diagnose without it (--no-calibration)."
     )
 
 

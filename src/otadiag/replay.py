@@ -9,6 +9,7 @@ from otadiag.methods.diagnosis import diagnosis_plan
 from otadiag.methods.finding import Finding, out_of_slots
 from otadiag.result import Result
 from otadiag.run import Run
+from otadiag.session.threads import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ def replay(run: Run) -> Replayed:
     recorded = run.ended.result
     if recorded is None:
         return Replayed(run, "The run ended without a verdict.")
-    finding = _rerun(run)
+    with one_blas_thread():
+        finding = _rerun(run)
     if finding is None:
         return Replayed(
             run,

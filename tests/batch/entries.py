@@ -2,7 +2,7 @@
 
 from otadiag.batch.history import Entry
 from otadiag.report.summary import summarise
-from otadiag.report.text import file_stem
+from otadiag.text import file_stem
 from tests.report.runs import make_result, make_run, runs_without_verdict
 
 

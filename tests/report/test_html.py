@@ -18,9 +18,9 @@ from otadiag.report.evidence import RAMP, UNKNOWN
 from otadiag.report.html import render_html
 from otadiag.report.marks import COLOURS, Mark
 from otadiag.report.pictures import heat_image
-from otadiag.report.text import serial_text
 from otadiag.sim.scene import lab_scene
 from otadiag.storage.record import read_record
+from otadiag.text import serial_text
 from otadiag_drivers.emulators.chamber import serve_chamber
 from tests.cli.running import otadiag
 from tests.config.files import ROOT

@@ -3,8 +3,8 @@ from xml.etree import ElementTree
 import pytest
 
 from otadiag.report.junit import render_junit
-from otadiag.report.text import serial_text
 from otadiag.result import Verdict
+from otadiag.text import serial_text
 from tests.report.runs import (
     AWKWARD_SERIALS,
     full_result,

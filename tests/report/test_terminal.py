@@ -11,9 +11,9 @@ from otadiag.report.banner import banner
 from otadiag.report.console import make_console
 from otadiag.report.marks import Mark
 from otadiag.report.terminal import print_run
-from otadiag.report.text import serial_text
 from otadiag.report.text_map import draw_map, mark_glyphs
 from otadiag.result import Verdict
+from otadiag.text import serial_text
 from tests.report.runs import (
     AWKWARD_SERIALS,
     full_result,

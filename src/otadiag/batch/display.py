@@ -9,9 +9,9 @@ from otadiag.batch.history import Retest, Tally
 from otadiag.report.findings import Section
 from otadiag.report.hints import place, places
 from otadiag.report.terminal import MAP_LINES, beside, section_lines, width_of
-from otadiag.report.text import counted, percent, printable, serial_text
 from otadiag.report.text_map import Glyph, draw_map
 from otadiag.result import Verdict
+from otadiag.text import counted, percent, printable, serial_text
 
 MOST_RECURRING = 5
 MANY = 10  # units; the map has one character for a count

@@ -15,10 +15,10 @@ from otadiag.errors import BenchError, ConfigError, UsageError
 from otadiag.limits import MAX_DATA_FILE_BYTES
 from otadiag.panel import Panel
 from otadiag.report.summary import summarise, to_json
-from otadiag.report.text import file_stem
 from otadiag.run import Run
 from otadiag.storage.files import read_limited, write_atomically
 from otadiag.storage.record import read_record
+from otadiag.text import file_stem
 
 _NUMBERED = re.compile(r"([0-9]{4,9})(-[A-Za-z0-9_-]*)?")
 

@@ -14,8 +14,8 @@ from otadiag.errors import UsageError
 from otadiag.limits import MAX_DATA_FILE_BYTES
 from otadiag.panel import Element
 from otadiag.report.hints import places
-from otadiag.report.text import printable, serial_text, spelt_out
 from otadiag.storage.files import read_limited, write_atomically
+from otadiag.text import printable, serial_text, spelt_out
 
 UNITS = "units"
 COLUMNS = (

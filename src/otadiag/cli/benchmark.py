@@ -44,7 +44,7 @@ def benchmark(
     from otadiag.benchmark.workers import available_cores
     from otadiag.errors import UsageError
     from otadiag.report.console import make_console
-    from otadiag.report.text import printable
+    from otadiag.text import printable
 
     studies, jobs = studies_named(names or []), jobs or available_cores()
     console, log = make_console(), make_console(stderr=True)

@@ -44,7 +44,7 @@ def calibrate(
         from otadiag.report.facts import calibration_facts, calibration_summary
         from otadiag.report.findings import Section
         from otadiag.report.summary import exit_code_of
-        from otadiag.report.text import printable
+        from otadiag.text import printable
 
         record = record or new_record_path(dut or "calibrate")
         check_outputs({"--record": record, "--out": out}, {"the bench file": bench_file(bench)})

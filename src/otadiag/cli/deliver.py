@@ -13,9 +13,9 @@ from otadiag.report.findings import Section
 from otadiag.report.junit import render_junit
 from otadiag.report.summary import error_of, exit_code_of, summarise, to_json
 from otadiag.report.terminal import print_run
-from otadiag.report.text import printable
 from otadiag.run import Run
 from otadiag.storage.files import write_atomically
+from otadiag.text import printable
 
 
 class Delivery:

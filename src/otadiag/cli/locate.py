@@ -49,7 +49,7 @@ def locate(
     from otadiag.doctor.locating import light_up, targets_of
     from otadiag.doctor.whereabouts import show_whereabouts
     from otadiag.report.console import make_console
-    from otadiag.report.text import counted
+    from otadiag.text import counted
 
     if seconds is not None and not 0 <= seconds < math.inf:
         raise UsageError(f"--seconds is {seconds:g}; give a number from 0 up.")

@@ -19,8 +19,8 @@ def replay(
     from otadiag import replay as replaying
     from otadiag.cli.deliver import Delivery
     from otadiag.report.findings import Section
-    from otadiag.report.text import paragraph
     from otadiag.storage.record import read_record
+    from otadiag.text import paragraph
 
     recorded = read_record(record)
     check_outputs({"--html": html, "--junit": junit}, {"the record": record})

@@ -5,7 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from otadiag.doctor.checkup import Checkup, Status, Step
-from otadiag.report.text import counted, paragraph
+from otadiag.text import counted, paragraph
 from otadiag.version import __version__
 
 FORMAT = 1

@@ -13,7 +13,7 @@ from otadiag.doctor.checkup import Status, Step
 from otadiag.doctor.figures import Figures
 from otadiag.events import Retry
 from otadiag.panel import Panel
-from otadiag.report.text import counted, duration, percent
+from otadiag.text import counted, duration, percent
 
 OK, WARNING, FAILED = Status.OK, Status.WARNING, Status.FAILED
 

@@ -6,8 +6,8 @@ from rich.text import Text
 
 from otadiag.doctor.locating import Targets
 from otadiag.panel import Panel
-from otadiag.report.text import counted
 from otadiag.report.text_map import Glyph, draw_map, side_by_side
+from otadiag.text import counted
 
 MOST_LISTED = 8
 MAP_HEIGHT = 34

@@ -10,13 +10,14 @@ from otadiag.errors import BenchError, UsageError
 from otadiag.events import Started
 from otadiag.methods import coupling
 from otadiag.methods.design import Design
-from otadiag.methods.finding import Finding, conclude, count_of
+from otadiag.methods.finding import Finding, conclude
 from otadiag.methods.plan import Plan
 from otadiag.methods.probe import Probe, signs
 from otadiag.methods.scan import finish_scan
 from otadiag.methods.statistics import TINY, complex_median, rounding_power, total_power, wild
 from otadiag.methods.sweep import Measurement, Sweeping, sweep_length
 from otadiag.panel import elements_of
+from otadiag.text import counted
 
 PHASE = "calibrate"
 NOISE_PAIRS = 24
@@ -93,8 +94,9 @@ def _refuse_unless_good(finding: Finding) -> None:
         named = "; ".join(f"column {column}, row {row}" for column, row in silent[:MOST_NAMED])
         more = f"; and {len(silent) - MOST_NAMED} more" if len(silent) > MOST_NAMED else ""
         raise UsageError(
-            f"This unit is not known-good: {count_of(len(silent))} did not answer ({named}{more}). "
-            "Repair it, or calibrate on another unit."
+            f"This unit is not known-good: {counted(len(silent), 'element')} did not answer "
+            f"({named}{more}). "
+            "`otadiag diagnose` maps them. Repair it, or calibrate on another unit."
         )
 
 

@@ -11,6 +11,7 @@ from otadiag.methods.evidence import Evidence
 from otadiag.methods.settling import Obstacle
 from otadiag.panel import Element, Panel, Switch, elements_of
 from otadiag.result import Result, Verdict
+from otadiag.text import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ class Finding:
 def out_of_slots(slots: int) -> Finding:
     return Finding(
         verdict=Verdict.INCONCLUSIVE,
-        reason=f"The budget of {slots} slots ran out before a verdict. Allow more slots.",
+        reason=f"The budget of {slots} slots ran out. Allow more slots, with --max-slots.",
         confirmed=False,
     )
 
@@ -113,12 +114,9 @@ def _verdict(defective: int, suspects: Mask, obstacles: list[str]) -> tuple[Verd
         return Verdict.HEALTHY, "One stuck element anywhere would have shown, and none did."
     sentences = []
     if defective:
-        sentences.append(f"{count_of(defective)} did not answer when switched.")
+        sentences.append(f"{counted(defective, 'element')} did not answer when switched.")
     if obstacles and obstacles[0] != Obstacle.NOTHING_ANSWERS.value:
-        sentences.append(f"{count_of(int(suspects.sum()))} could be neither cleared nor confirmed.")
+        in_doubt = counted(int(suspects.sum()), "element")
+        sentences.append(f"{in_doubt} could be neither cleared nor confirmed.")
     sentences.append(obstacles[0] if obstacles else "All the others work.")
     return Verdict.DEFECTIVE if defective else Verdict.INCONCLUSIVE, " ".join(sentences)
-
-
-def count_of(elements: int) -> str:
-    return "1 element" if elements == 1 else f"{elements} elements"

@@ -42,10 +42,11 @@ class Obstacle(Enum):
         "until they cover all of it, and damp any echoes."
     )
     TOO_NOISY = (
-        "The signal is too weak for the bench's noise and unsteadiness. Raise the transmit power, "
-        "narrow the bandwidth or allow more slots; `otadiag doctor` tells which is at fault."
+        "The signal is too weak for the bench's noise and unsteadiness. Against noise, raise the "
+        "power or narrow the bandwidth. Against jitter, steady the cables and shield the antennas "
+        "from each other. `otadiag doctor` measures the bench."
     )
-    OUT_OF_SLOTS = "The slot budget ran out. Allow more slots."
+    OUT_OF_SLOTS = "The slot budget ran out. Allow more slots, with --max-slots."
 
 
 class Settler:

@@ -6,7 +6,7 @@ from otadiag.arrays import decibels
 from otadiag.bench import Identity
 from otadiag.calibration import Calibration
 from otadiag.events import Started
-from otadiag.report.text import percent, printable
+from otadiag.text import percent, printable
 from otadiag.units import gigahertz
 
 _SOURCES = {

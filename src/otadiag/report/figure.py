@@ -8,8 +8,8 @@ from otadiag.errors import UsageError
 from otadiag.report.evidence import RAMP, UNKNOWN, evidence_of
 from otadiag.report.findings import verdict_of
 from otadiag.report.marks import COLOURS, MEANINGS, Mark, marks_in, marks_of
-from otadiag.report.text import serial_text
 from otadiag.result import Result
+from otadiag.text import serial_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,9 +8,9 @@ from otadiag.errors import ExitCode
 from otadiag.panel import Element
 from otadiag.report.hints import places, repair_hints
 from otadiag.report.summary import exit_code_of, slots_and_seconds
-from otadiag.report.text import counted, duration, paragraph, percent, printable, serial_text
 from otadiag.result import Result, Verdict
 from otadiag.run import Run
+from otadiag.text import counted, duration, paragraph, percent, printable, serial_text
 
 Tone = Literal["good", "bad", "doubt", "none"]
 

@@ -9,6 +9,7 @@ from otadiag.errors import ExitCode, explain
 from otadiag.events import Ended, Event, Listener, Started
 from otadiag.result import Result
 from otadiag.session.orchestrator import Orchestrator
+from otadiag.session.threads import one_blas_thread
 from otadiag.storage.files import AnyPath
 from otadiag.storage.record import recording
 
@@ -23,7 +24,7 @@ def conduct(
     on_event: Listener | None,
 ) -> _Outcome:
     """Do `work` between `Started` and `Ended`, which the record and `on_event` both hear."""
-    with recording(record) as append:
+    with recording(record) as append, one_blas_thread():
 
         def emit(event: Event) -> None:
             try:

@@ -6,11 +6,11 @@ from otadiag.arrays import Complex, Integer, Pattern, Reading, complex_normal
 from otadiag.bench import Bench, Identity
 from otadiag.errors import UsageError
 from otadiag.geometry import element_positions, line_of_sight, wavenumber
+from otadiag.sim.coupling import coupler
 from otadiag.sim.faults import Faults, draw_faults
 from otadiag.sim.scene import ELEMENT_PATH, Scene
 
 BOUNCES = 3  # of the field between elements; a fourth changes under 0.1%
-COUPLING_REACH = 2 * np.pi * 2  # radians, or two wavelengths, for the surface wave to fall by 1/e
 WALL_IMAGE = np.array([3.5, -1.0, 0.5])  # metres from the transmitter to its mirror image
 DRIFT_SLOTS = 1000
 WILD_LEVEL = 50.0  # average elements
@@ -31,7 +31,7 @@ class SimulatedUnit:
         self._rng = np.random.default_rng([scene.seed, serial, *b"unit"])
         self._mount()
         self._reflections = self._draw_reflections()
-        self._coupling_spectrum = _coupling_spectrum(scene) if scene.coupling else None
+        self._couple = coupler(scene.panel, scene.coupling) if scene.coupling else None
         self._drift_direction = np.exp(2j * np.pi * self._rng.random())
         self.apply(np.zeros(scene.panel.shape, int))
 
@@ -59,11 +59,9 @@ class SimulatedUnit:
         self.states: Integer = states.copy()
         gamma = np.take_along_axis(self._reflections, states[None], axis=0)[0]
         scattered = gamma * self._incident
-        if self._coupling_spectrum is not None:
+        if self._couple is not None:
             for _ in range(BOUNCES):
-                spectrum = np.fft.fft2(scattered, self._coupling_spectrum.shape)
-                coupled = np.fft.ifft2(spectrum * self._coupling_spectrum)
-                scattered = gamma * (self._incident + coupled[: panel.rows, : panel.columns])
+                scattered = gamma * (self._incident + self._couple(scattered))
         self._field: Reading = self._direct + self._outgoing @ scattered.ravel()
 
     def read(self) -> Reading:
@@ -116,14 +114,3 @@ class SimulatedUnit:
             any_phase = np.exp(2j * np.pi * rng.random())
             own[:] = any_phase if scene.stuck_at_any_phase else rng.choice(own)
         return table
-
-
-def _coupling_spectrum(scene: Scene) -> Complex:
-    """Coupling depends on the offset alone, so it is a convolution and needs no N by N matrix."""
-    panel = scene.panel
-    assert panel.pitch is not None
-    down, across = (np.fft.fftfreq(2 * n, 1 / (2 * n)) for n in panel.shape)
-    kd = wavenumber(panel) * np.hypot(across * panel.pitch[0], down[:, None] * panel.pitch[1])
-    is_neighbour = kd > 0
-    wave = np.exp(-kd * (1j + 1 / COUPLING_REACH)) / np.where(is_neighbour, kd, 1)
-    return np.fft.fft2(scene.coupling * wave * is_neighbour)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
 from scipy.special import gammainccinv
@@ -30,22 +31,45 @@ class Misfits:
     outside: float
 
 
-class Detector:
-    """Compares a slot with 0− and 0+.
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The ML estimates from 0− and 0+, a value for each antenna."""
 
-    The paper estimates g_e and g_w from those two slots and predicts each later one. Put into its
-    likelihood, the estimates leave a difference of two readings, less the swing of the elements
-    that differ between them. The direct path and the stuck phases cancel.
+    g_e: Complex
+    """All that never switches: the stuck elements, and with them the direct path h."""
+    g_w: Complex
+    """The sum of the working elements' channels."""
+
+    @classmethod
+    def estimate(
+        cls, all_low: Reading, all_high: Reading, gamma_low: complex, gamma_high: complex
+    ) -> Self:
+        swing = gamma_high - gamma_low
+        return cls(
+            g_e=(gamma_high * all_low - gamma_low * all_high) / swing,
+            g_w=(all_high - all_low) / swing,
+        )
+
+
+class Detector:
+    """Predicts a slot from the baseline, on the assumption that one side of it works.
+
+    These are the paper's Cases A and B for a band, and its Cases 1 to 3 for a cut.
     """
 
     def __init__(self, calibration: Calibration, all_low: Reading, all_high: Reading) -> None:
         assert calibration.noise_power
-        self._shape, self._switch = calibration.panel.shape, calibration.panel.widest_switch
-        self._all_low, self._all_high = all_low, all_high
+        panel = calibration.panel
+        self._shape, self._switch = panel.shape, panel.widest_switch
+        self._gamma_low = panel.reflections[self._switch.low]
+        self._gamma_high = panel.reflections[self._switch.high]
+        self._baseline = Baseline.estimate(all_low, all_high, self._gamma_low, self._gamma_high)
 
-        swings = 2 * calibration.responses(self._switch)
-        variances = (calibration.tolerance**2 + calibration.model_error) * power(swings).sum(axis=2)
-        self._swings = {axis: swings.sum(axis=1 - axis) for axis in Axis}
+        responses = calibration.responses(self._switch)
+        channels = responses / panel.half_swing(self._switch)
+        relative_error = calibration.tolerance**2 + calibration.model_error
+        variances = relative_error * power(2 * responses).sum(axis=2)
+        self._channels = {axis: channels.sum(axis=1 - axis) for axis in Axis}
         self._variances = {axis: variances.sum(axis=1 - axis) for axis in Axis}
         # Noise is χ² with 2M degrees of freedom. An element's error may be the same at every
         # antenna, so it gets the longer tail of 2 degrees.
@@ -55,7 +79,7 @@ class Detector:
         self.belief: Real | None = None
         """Shown with the next slot."""
         every_row = np.ones(self._shape[Axis.ROWS], bool)
-        self.heard_a_fault = self._misfit(all_high - all_low, Axis.ROWS, every_row) > 1
+        self.heard_a_fault = self._misfit(all_high, Axis.ROWS, every_row, is_high=True) > 1
 
     def test(self, axis: Axis, band: Mask, phase: str) -> Plan[Misfits]:
         """Set the lines in `band` high and the others low, for one slot."""
@@ -63,15 +87,20 @@ class Detector:
         belief, self.belief = self.belief, None
         reading = yield Request(self._switch.pattern(is_high), phase, belief)
         misfits = Misfits(
-            inside=self._misfit(reading - self._all_low, axis, band),
-            outside=self._misfit(self._all_high - reading, axis, ~band),
+            inside=self._misfit(reading, axis, band, is_high=True),
+            outside=self._misfit(reading, axis, ~band, is_high=False),
         )
         self.heard_a_fault |= max(misfits.inside, misfits.outside) > 1
         return misfits
 
-    def _misfit(self, change: Complex, axis: Axis, switched: Mask) -> float:
-        residual = change - switched @ self._swings[axis]
-        channel_threshold = switched @ self._variances[axis] * np.log(1 / FALSE_ALARM)
+    def _misfit(self, reading: Reading, axis: Axis, lines: Mask, *, is_high: bool) -> float:
+        """If `lines` all work, the other lines' working elements make up the rest of g_w."""
+        g_lines = lines @ self._channels[axis]
+        g_rest = self._baseline.g_w - g_lines
+        g_high, g_low = (g_lines, g_rest) if is_high else (g_rest, g_lines)
+        predicted = self._baseline.g_e + self._gamma_high * g_high + self._gamma_low * g_low
+        residual = reading - predicted
+        channel_threshold = lines @ self._variances[axis] * np.log(1 / FALSE_ALARM)
         return float(power(residual).sum() / (self._noise_threshold + channel_threshold))
 
 

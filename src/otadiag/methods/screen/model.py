@@ -31,7 +31,7 @@ REPLAYED_COUPLING = 0.15  # the share of unmodelled coupling that two units do n
 QUIETER = 0.5  # the noise and coupling are never taken to be under this share of the calibration's
 WILD_LEAVE_ONE_OUT = 16.0  # times the median
 CONDITIONING = 1e-11  # keeps a noiseless bench's covariance invertible
-VARIANCE_STEPS = 4
+VARIANCE_STEPS, STEPS_AFRESH = 2, 4
 LARGEST_ERRORS = (1e3, 1e3, 0.5**2)  # tolerance, coupling and jitter, as powers
 
 
@@ -96,6 +96,8 @@ class Model:
         self.tolerance_power = max(calibration.tolerance, FIRST_TOLERANCE) ** 2
         self.coupling_power = self._calibrated_coupling()
         self.jitter_power = FIRST_JITTER**2
+        self._variance_steps = STEPS_AFRESH
+        self._last_stuck: Mask | None = None
         self.noise_power: Real = np.zeros(len(self.antennas))
 
     @property
@@ -105,6 +107,8 @@ class Model:
 
     def fit(self, seen: Observations, stuck: Mask, loose: Mask) -> Whitened:
         """`loose` elements are known to answer, but not as calibrated."""
+        if self._last_stuck is None or not np.array_equal(stuck, self._last_stuck):
+            self._variance_steps, self._last_stuck = STEPS_AFRESH, stuck
         patterns = np.array(seen.patterns)
         x, y = signs(patterns), np.array(seen.readings)[:, self.antennas]
         predicted = self._predict(patterns, np.array(seen.replayed), stuck)
@@ -205,7 +209,8 @@ class Model:
         floors = np.maximum(floors, [0, LEAST_TOLERANCE**4, LEAST_TOLERANCE**4])
         sizes = np.array([self.tolerance_power, self.coupling_power, self.jitter_power])
         sizes, noise = np.maximum(sizes, floors), np.maximum(self.noise_power, self._least_noise())
-        for step in range(VARIANCE_STEPS + 1):
+        steps, self._variance_steps = self._variance_steps, VARIANCE_STEPS
+        for step in range(steps + 1):
             covariance = fixed + sum(size * k for size, k in zip(sizes, kernels, strict=True))
             diagonal = np.diag_indices_from(covariance)
             covariance[diagonal] += np.tile(noise, len(residual) // antennas)
@@ -215,7 +220,7 @@ class Model:
             expected = np.array([np.vdot(k, precision).real for k in kernels]).clip(min=TINY)
             noise_expected = precision.diagonal().real.reshape(-1, antennas).sum(axis=0)
             dof = sizes @ expected + noise @ noise_expected
-            if step == VARIANCE_STEPS:
+            if step == steps:
                 break
             found = np.array([np.vdot(alpha, k @ alpha).real for k in kernels])
             noise_found = power(alpha).reshape(-1, antennas).sum(axis=0)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from otadiag.report.text import duration, file_stem, paragraph, percent, printable, serial_text
+from otadiag.text import duration, file_stem, paragraph, percent, printable, serial_text
 
 ANY_TEXT = st.text(st.characters() | st.sampled_from("\\xu1b0 \x1b\udcff"))
 

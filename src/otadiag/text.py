@@ -1,4 +1,4 @@
-"""Users' text, kept as text wherever it goes, and the phrases that reports share."""
+"""Users' text, kept as text wherever it goes, and the phrases that messages and reports share."""
 
 import re
 
