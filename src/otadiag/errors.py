@@ -56,7 +56,7 @@ class Stopped(KeyboardInterrupt):
 def explain(error: BaseException) -> tuple[ExitCode, str]:
     """The exit code and message for whatever ended a run."""
     if isinstance(error, OtadiagError | Stopped):
-        return error.exit_code, str(error)
+        return error.exit_code, " ".join([str(error), *getattr(error, "__notes__", ())])
     if isinstance(error, KeyboardInterrupt):
         return explain(Stopped())
     return ExitCode.BUG, f"Internal error, please report it: {type(error).__name__}: {error}"

@@ -147,3 +147,14 @@ def test_a_cable_that_falls_off_accuses_no_working_element(falls_off_at, calibra
 
     result = otadiag.diagnose(altered_bench(unit, unplug), golden() if calibrated else None)
     assert_not_wrong(result, unit)
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize("size", [1e-2, 1.0, 1e20])
+@pytest.mark.parametrize("spoiled_slot", [1, 10, 13, 50])
+def test_one_wild_reading_of_any_size_changes_nothing(spoiled_slot, size, calibrated):
+    unit = lab_unit("single")
+    bench = altered_bench(unit, lambda reading, slot: reading + size * (slot == spoiled_slot))
+    result = otadiag.diagnose(bench, golden() if calibrated else None)
+    assert_exact(result, unit)
+    assert result.slots < (200 if calibrated else 400)

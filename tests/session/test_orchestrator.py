@@ -67,6 +67,7 @@ def test_a_slot_is_apply_settle_read_verify(monkeypatch):
         ({("verify", 1): otadiag.TransientError("restarted")}, "surface"),
         ({("read", 1): otadiag.TransientError("late")}, "receiver"),
         ({("read", 1): [np.nan]}, "receiver"),
+        ({("read", 1): [9.91e37]}, "receiver"),
     ],
 )
 def test_a_spoiled_slot_is_repeated_whole_and_its_reading_dropped(mishap, blamed):
@@ -94,10 +95,18 @@ def test_a_failure_names_the_device_and_ends_with_rf_off(script):
     assert (events[-1].exit_code, events[-1].result) == (3, None)
 
 
-def test_rf_off_is_retried():
-    device = Device({("off", 1): otadiag.TransientError("dropped")})
+@pytest.mark.parametrize("obstacle", [otadiag.TransientError("dropped"), Stopped()])
+def test_rf_off_is_retried(obstacle):
+    device = Device({("off", 1): obstacle})
     Orchestrator(device.bench()).run(two_slots())
     assert device.calls[-2:] == ["off", "off"]
+
+
+def test_rf_that_may_be_left_on_is_reported_with_the_first_failure():
+    device, events = Device({("read", 1): OSError("gone"), ("off", 1): OSError("gone too")}), []
+    with pytest.raises(otadiag.BenchError, match="receiver"):
+        otadiag.diagnose(device.bench(), on_event=events.append)
+    assert events[-1].error.endswith("RF may still be on.")
 
 
 @pytest.mark.parametrize(

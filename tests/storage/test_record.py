@@ -111,6 +111,14 @@ def test_damage_in_the_middle_names_the_line():
         read_record(RECORD)
 
 
+def test_missing_slots_are_noticed():
+    diagnose()
+    lines = RECORD.read_text().splitlines()
+    RECORD.write_text("\n".join(lines[:4] + lines[5:]))
+    with pytest.raises(otadiag.ConfigError, match="Slots are missing"):
+        read_record(RECORD)
+
+
 def test_a_later_format_asks_for_an_upgrade():
     Path("new.jsonl").write_text(json.dumps({"format": 2}))
     with pytest.raises(otadiag.ConfigError, match="Upgrade otadiag"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import TypeVar
 
 from otadiag.bench import Bench
@@ -24,31 +25,33 @@ def conduct(
     on_event: Listener | None,
 ) -> _Outcome:
     """Do `work` between `Started` and `Ended`, which the record and `on_event` both hear."""
+    tell: Listener = on_event or (lambda event: None)
     with recording(record) as append, one_blas_thread():
 
         def emit(event: Event) -> None:
             try:
                 append(event)
             finally:
-                if on_event is not None:
-                    on_event(event)
+                tell(event)
 
         orchestrator = Orchestrator(bench, emit, started.max_slots)
 
-        def end(code: ExitCode, result: Result | None = None, error: str | None = None) -> None:
+        def ending(result: Result | None) -> Ended:
+            exit_code = result.verdict.exit_code if result else ExitCode.HEALTHY
             slots, seconds = orchestrator.slots, orchestrator.seconds
-            emit(Ended(exit_code=code, slots=slots, seconds=seconds, result=result, error=error))
+            return Ended(exit_code=exit_code, slots=slots, seconds=seconds, result=result)
 
         try:
             emit(started)
             outcome = work(orchestrator)
+            last = ending(outcome if isinstance(outcome, Result) else None)
+            append(last)
         except BaseException as failure:
             exit_code, message = explain(failure)
-            with suppress(Exception):  # the first failure is the one to report
-                end(exit_code, error=message)
+            last = replace(ending(None), exit_code=exit_code, error=message)
+            for listener in (append, tell):
+                with suppress(Exception):  # the first failure is the one to report
+                    listener(last)
             raise
-        if isinstance(outcome, Result):
-            end(outcome.verdict.exit_code, outcome)
-        else:
-            end(ExitCode.HEALTHY)
+        tell(last)
         return outcome

@@ -9,13 +9,15 @@ import numpy as np
 
 from otadiag.arrays import Pattern, Reading, frozen
 from otadiag.bench import Bench, identity_of
-from otadiag.errors import BenchError, OtadiagError, TransientError, UsageError
+from otadiag.errors import BenchError, OtadiagError, Stopped, TransientError, UsageError
 from otadiag.events import Listener, Retry, Slot
 from otadiag.limits import MAX_ANTENNAS
 from otadiag.methods.plan import Plan
 from otadiag.session.signals import deferred_stop
 
+RF_MAY_BE_ON = "RF may still be on"
 MAX_ATTEMPTS = 5  # at one slot
+OVERLOAD = 9.9e37  # what SCPI instruments give for infinity
 RANDOM_RANGING_PATTERNS = 4
 
 _Outcome = TypeVar("_Outcome")
@@ -76,16 +78,19 @@ class Orchestrator:
         try:
             self._with_retries(self._call, "transmitter", transmitter.rf_on)
             yield
-        except BaseException:
-            with suppress(BenchError):  # the first failure is the one to report
+        except BaseException as failure:
+            try:
                 self._rf_off(transmitter.rf_off)
+            except BenchError:
+                if RF_MAY_BE_ON not in str(failure):  # the first failure is the one to report
+                    failure.add_note(f"The transmitter could not be reached: {RF_MAY_BE_ON}.")
             raise
         self._rf_off(transmitter.rf_off)
 
     def _rf_off(self, rf_off: Callable[[], object]) -> None:
-        # No events and no stop here: neither a full disk nor Ctrl-C may leave RF on.
+        # No events here, and a second Ctrl-C only repeats it: neither may leave RF on.
         for _ in range(MAX_ATTEMPTS - 1):
-            with suppress(TransientError):
+            with suppress(TransientError, Stopped):
                 self._call("transmitter", rf_off)
                 return
         self._call("transmitter", rf_off)
@@ -145,8 +150,8 @@ class Orchestrator:
                 f"The receiver's read() must return one complex value for each of 1 to "
                 f"{MAX_ANTENNAS} antennas, but returned {values!r:.60}."
             )
-        if not np.isfinite(reading).all():
-            raise TransientError("The reading is not a finite number.")
+        if not (abs(reading) < OVERLOAD).all():
+            raise TransientError("The reading is an overload, or not a number.")
         self._antennas = self._antennas or reading.size
         if reading.size != self._antennas:
             raise TransientError(f"The reading has {reading.size} values, not {self._antennas}.")

@@ -84,6 +84,8 @@ def _encode_started(started: Started) -> Json:
 def decode_started(line: Json, name: str) -> Started:
     values.check_format(line, FORMAT, f"The record {name}")
     calibration = line["calibration"]
+    if int(line["seed"]) < 0:
+        raise ValueError("the seed is negative")
     return Started(
         version=str(line["version"]),
         time=datetime.fromisoformat(line["time"]),

@@ -86,4 +86,8 @@ def read_record(path: AnyPath) -> Run:
                     f"Line {number} of the record {path} is damaged. To see what came before it, "
                     "replay a copy that ends there."
                 ) from error
-    return Run.of(events)
+    run = Run.of(events)
+    # In a run that reached a verdict, each read became a slot or a retry.
+    if run.ended and run.ended.result and len(run.slots) + len(run.retries) < run.ended.slots:
+        raise ConfigError(f"Slots are missing from the record {path}. Use the unedited file.")
+    return run

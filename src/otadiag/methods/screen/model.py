@@ -7,15 +7,16 @@ the receiver's gain g, a tilt from remounting and a drift are marginalised. The 
 other kind of error are sized from the readings, so they follow the bench.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, ndimage
 
-from otadiag.arrays import Complex, Mask, Reading, Real, power
+from otadiag.arrays import Complex, Integer, Mask, Real, power
 from otadiag.calibration import Calibration
 from otadiag.methods import coupling
 from otadiag.methods.probe import signs
+from otadiag.methods.screen.observations import NOT_REPLAYED, Observations
 from otadiag.methods.statistics import TINY, complex_median, wild
 from otadiag.panel import Switch
 
@@ -31,24 +32,9 @@ REPLAYED_COUPLING = 0.15  # the share of unmodelled coupling that two units do n
 QUIETER = 0.5  # the noise and coupling are never taken to be under this share of the calibration's
 WILD_LEAVE_ONE_OUT = 16.0  # times the median
 CONDITIONING = 1e-11  # keeps a noiseless bench's covariance invertible
+GAIN_STEPS, GAIN_SETTLED = 4, 0.05
 VARIANCE_STEPS, STEPS_AFRESH = 2, 4
 LARGEST_ERRORS = (1e3, 1e3, 0.5**2)  # tolerance, coupling and jitter, as powers
-
-
-@dataclass
-class Observations:
-    """`replayed` is the calibration's own slot with the same pattern, or −1."""
-
-    patterns: list[Mask] = field(default_factory=list)
-    readings: list[Reading] = field(default_factory=list)
-    times: list[int] = field(default_factory=list)
-    replayed: list[int] = field(default_factory=list)
-
-    def add(self, pattern: Mask, reading: Reading, time: int, replayed: int = -1) -> None:
-        self.patterns.append(pattern)
-        self.readings.append(reading)
-        self.times.append(time)
-        self.replayed.append(replayed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +82,8 @@ class Model:
         self.tolerance_power = max(calibration.tolerance, FIRST_TOLERANCE) ** 2
         self.coupling_power = self._calibrated_coupling()
         self.jitter_power = FIRST_JITTER**2
-        self._variance_steps = STEPS_AFRESH
-        self._last_stuck: Mask | None = None
         self.noise_power: Real = np.zeros(len(self.antennas))
+        self._last_stuck: Mask | None = None
 
     @property
     def element_power(self) -> Real:
@@ -107,13 +92,27 @@ class Model:
 
     def fit(self, seen: Observations, stuck: Mask, loose: Mask) -> Whitened:
         """`loose` elements are known to answer, but not as calibrated."""
-        if self._last_stuck is None or not np.array_equal(stuck, self._last_stuck):
-            self._variance_steps, self._last_stuck = STEPS_AFRESH, stuck
+        seen = seen.plausible()
+        afresh = self._last_stuck is None or not np.array_equal(stuck, self._last_stuck)
+        self._last_stuck = stuck
+        for _ in range(GAIN_STEPS):
+            fit, gain_change = self._fit_at_gain(
+                seen, stuck, loose, STEPS_AFRESH if afresh else VARIANCE_STEPS
+            )
+            settled = power(gain_change).sum() <= GAIN_SETTLED**2 * power(self.gain).sum()
+            self.gain = self.gain + gain_change
+            if settled:
+                return fit
+        return replace(fit, dof=TINY)  # signatures at a wrong gain are no evidence
+
+    def _fit_at_gain(
+        self, seen: Observations, stuck: Mask, loose: Mask, steps: int
+    ) -> tuple[Whitened, Complex]:
         patterns = np.array(seen.patterns)
         x, y = signs(patterns), np.array(seen.readings)[:, self.antennas]
         predicted = self._predict(patterns, np.array(seen.replayed), stuck)
         uniform = abs(x.mean(axis=1)) == 1
-        if not self.noise_power.any():
+        if not self.noise_power.any():  # the first fit
             self._start(y[~uniform], predicted[~uniform])
         antennas = y.shape[1]
         signatures = (x.T[:, :, None] * (self.responses * self.gain)[:, None]).reshape(
@@ -132,26 +131,27 @@ class Model:
         coherent = uniform[:, None] * power(self.gain * predicted) * self._coherent_error()
         fixed[np.diag_indices_from(fixed)] += coherent.ravel()
         kernels = self._kernels(x, modelled, np.array(seen.replayed), signatures, stuck)
-        precision, dof = self._fit_variances(fixed, kernels, residual)
+        precision, dof = self._fit_variances(fixed, kernels, residual, steps)
         spoiled = _wild_slots(precision, residual, antennas)
         if spoiled.any():
             ignored = BROAD**2 * power(residual).max()
             fixed[np.diag_indices_from(fixed)] += ignored * np.repeat(spoiled, antennas)
-            precision, dof = self._fit_variances(fixed, kernels, residual)
+            precision, dof = self._fit_variances(fixed, kernels, residual, steps)
         alpha = precision @ residual
         tilt = TILT * tilt_terms.conj().T @ alpha
         whiten = linalg.cholesky((precision + precision.conj().T) / 2, check_finite=False)
-        self.gain = self.gain + gain_prior * gain_terms.conj().T @ alpha
-        return Whitened(whiten @ residual, signatures @ whiten.T, dof, abs(1 + self.slopes @ tilt))
+        fit = Whitened(whiten @ residual, signatures @ whiten.T, dof, abs(1 + self.slopes @ tilt))
+        return fit, gain_prior * gain_terms.conj().T @ alpha
 
     def all_gains(self, seen: Observations, stuck: Mask) -> Complex:
         """The gain of every antenna, those left out of the model too."""
+        seen = seen.plausible()
         predicted = signs(np.array(seen.patterns)) @ (self.all_responses * ~stuck[:, None])
         gains = _regress(np.array(seen.readings), predicted)
         gains[self.antennas] = self.gain
         return gains
 
-    def _predict(self, patterns: Mask, replayed: np.ndarray, stuck: Mask) -> Complex:
+    def _predict(self, patterns: Mask, replayed: Integer, stuck: Mask) -> Complex:
         """[slot, antenna], at unit gain."""
         x = signs(patterns) * ~stuck
         predicted: Complex = x @ self.responses.real + 1j * (x @ self.responses.imag)
@@ -160,7 +160,9 @@ class Model:
             coefficients = self.sweep.coupling.coefficients[..., self.antennas]
             pairs = coupling.pair_features(x, responses, self.sweep.coupling.offsets)
             predicted += (pairs * coefficients).sum(axis=(1, 2))
-            predicted += (replayed >= 0)[:, None] * self.sweep.misfit[replayed][:, self.antennas]
+            predicted += (replayed != NOT_REPLAYED)[:, None] * self.sweep.misfit[replayed][
+                :, self.antennas
+            ]
         return predicted
 
     def _start(self, readings: Complex, predicted: Complex) -> None:
@@ -186,7 +188,7 @@ class Model:
         ]
 
     def _kernels(
-        self, x: Real, y: Complex, replayed: np.ndarray, signatures: Complex, stuck: Mask
+        self, x: Real, y: Complex, replayed: Integer, signatures: Complex, stuck: Mask
     ) -> list[Complex]:
         """The covariances of tolerance, unmodelled coupling and phase jitter, each at unit size."""
 
@@ -195,13 +197,15 @@ class Model:
 
         working = signatures[~stuck] if stuck.any() else signatures
         tolerance = working.T @ working.conj()
-        unshared = np.where(replayed >= 0, np.sqrt(min(REPLAYED_COUPLING + stuck.mean(), 1)), 1)
+        unshared = np.where(
+            replayed != NOT_REPLAYED, np.sqrt(min(REPLAYED_COUPLING + stuck.mean(), 1)), 1
+        )
         likeness = np.outer(unshared, unshared) * (x @ x.T) / x.shape[1]
         jitter = np.outer(y.ravel(), y.ravel().conj()) * over_antennas(np.eye(len(y)))
         return [tolerance, tolerance * over_antennas(likeness), jitter]
 
     def _fit_variances(
-        self, fixed: Complex, kernels: list[Complex], residual: Complex
+        self, fixed: Complex, kernels: list[Complex], residual: Complex, steps: int
     ) -> tuple[Complex, float]:
         """Restricted maximum likelihood, by MacKay's updates. Gives Σ⁻¹ and the error's dof."""
         antennas = len(self.gain)
@@ -209,7 +213,6 @@ class Model:
         floors = np.maximum(floors, [0, LEAST_TOLERANCE**4, LEAST_TOLERANCE**4])
         sizes = np.array([self.tolerance_power, self.coupling_power, self.jitter_power])
         sizes, noise = np.maximum(sizes, floors), np.maximum(self.noise_power, self._least_noise())
-        steps, self._variance_steps = self._variance_steps, VARIANCE_STEPS
         for step in range(steps + 1):
             covariance = fixed + sum(size * k for size, k in zip(sizes, kernels, strict=True))
             diagonal = np.diag_indices_from(covariance)

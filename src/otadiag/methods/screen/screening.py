@@ -17,7 +17,8 @@ from otadiag.methods.evidence import PRIOR_LOG_ODDS, Evidence, Reference
 from otadiag.methods.plan import Plan
 from otadiag.methods.probe import Probe
 from otadiag.methods.scan import WORST_FIT, calibration_error
-from otadiag.methods.screen.model import Model, Observations, Whitened
+from otadiag.methods.screen.model import Model, Whitened
+from otadiag.methods.screen.observations import NOT_REPLAYED, Observations
 from otadiag.methods.screen.shapes import best_stuck_set
 from otadiag.methods.statistics import TINY
 from otadiag.methods.sweep import Sweeping
@@ -64,7 +65,7 @@ class Screen:
             earlier = self.stuck
             self._infer()
             count = int(self.doubtful.sum())
-            slots = max(SHORTEST_ROUND, int(len(self.seen.times) * ROUND_SHARE))
+            slots = max(SHORTEST_ROUND, int(len(self.seen) * ROUND_SHARE))
             # A new explanation must also hold for readings that it was not fitted to.
             settled = not count and np.array_equal(earlier, self.stuck)
             if settled or stalled > PATIENCE + count or not self._has_room(slots):
@@ -142,7 +143,7 @@ class Screen:
         self.probe.believe(special.expit(PRIOR_LOG_ODDS + self.log_odds))
 
     def _has_room(self, slots: int) -> bool:
-        values = (len(self.seen.times) + slots) * len(self.model.antennas)
+        values = (len(self.seen) + slots) * len(self.model.antennas)
         affordable = slots <= self.probe.slots_left
         return affordable and values <= min(MOST_VALUES, MOST_CELLS / self.probe.panel.size)
 
@@ -177,7 +178,7 @@ class Screen:
         for _ in range(min(slots, self.sweeping.remaining)):
             slot = len(self.sweeping.readings)
             reading = yield from self.sweeping.step("screen", self._slots_to_go())
-            replayed = slot if self.model.sweep else -1
+            replayed = slot if self.model.sweep else NOT_REPLAYED
             self.seen.add(self.sweeping.pattern(slot), reading, self.probe.slots, replayed)
 
     def _toggle_doubtful(self, slots: int) -> Plan[None]:
