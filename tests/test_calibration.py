@@ -83,6 +83,8 @@ def test_addresses_and_serial_numbers_may_change():
         ("text", {}, "complex numbers"),
         (np.ones((4, 6)), {"noise_power": -30}, "not dB"),
         (np.ones((4, 6)), {"tolerance": 5}, "fraction"),
+        (np.ones((4, 6)), {"tolerance": None}, "fraction"),
+        (np.ones((4, 6)), {"noise_power": "1e-3"}, "linear power"),
     ],
 )
 def test_wrong_channels_are_refused(channels, options, cause):

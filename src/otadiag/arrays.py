@@ -38,6 +38,13 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
     return samples
 
 
+def is_between(value: object, lowest: float, highest: float) -> bool:
+    """Whether `value` is a finite real number in that range."""
+    if not isinstance(value, int | float | np.integer | np.floating):
+        return False
+    return bool(np.isfinite(value) and lowest <= value <= highest)
+
+
 def decibels(power_ratio: float) -> float:
     """10 log10, finite even for zero."""
     return float(10 * np.log10(max(power_ratio, np.finfo(float).tiny)))

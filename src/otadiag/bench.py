@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from math import inf
 from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from otadiag.arrays import Pattern
+from otadiag.arrays import Pattern, is_between
 from otadiag.errors import UsageError
 from otadiag.panel import Panel
 
@@ -77,8 +78,8 @@ class Bench:
         for role, method in needs:
             if not callable(getattr(getattr(self, role), method, None)):
                 raise UsageError(f"The {role} needs a method called {method}().")
-        if not 0 <= self.settling_time < float("inf"):
-            raise UsageError(f"settling_time is {self.settling_time}; give seconds, from 0 up.")
+        if not is_between(self.settling_time, 0, inf):
+            raise UsageError(f"settling_time is {self.settling_time!r}; give seconds, from 0 up.")
 
     @property
     def instruments(self) -> dict[str, Identity]:

@@ -10,7 +10,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otadiag.arrays import Complex, Integer, Mask, Pattern, Reading, frozen, power
+from otadiag.arrays import Complex, Integer, Mask, Pattern, Reading, frozen, is_between, power
 from otadiag.bench import UNNAMED, Bench, Identity
 from otadiag.errors import ConfigError, UsageError
 from otadiag.geometry import cascaded_channels
@@ -92,10 +92,10 @@ class Calibration:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", _checked_channels(self.panel, self.channels))
-        if self.noise_power is not None and not 0 <= self.noise_power < np.inf:
-            raise UsageError(f"noise_power is {self.noise_power}; give a linear power, not dB.")
-        if not 0 <= self.tolerance <= 1:
-            raise UsageError(f"tolerance is {self.tolerance}; give a fraction from 0 to 1.")
+        if self.noise_power is not None and not is_between(self.noise_power, 0, np.inf):
+            raise UsageError(f"noise_power is {self.noise_power!r}; give a linear power, not dB.")
+        if not is_between(self.tolerance, 0, 1):
+            raise UsageError(f"tolerance is {self.tolerance!r}; give a fraction from 0 to 1.")
         if not all(sweep.is_whole(self.channels.shape) for sweep in self.sweeps):
             raise UsageError("The calibration's sweeps do not match its channels.")
 

@@ -158,3 +158,54 @@ def test_one_wild_reading_of_any_size_changes_nothing(spoiled_slot, size, calibr
     result = otadiag.diagnose(bench, golden() if calibrated else None)
     assert_exact(result, unit)
     assert result.slots < (200 if calibrated else 400)
+
+
+@pytest.mark.parametrize("loud_slots", [3, 4, 6, 9])
+def test_a_receiver_that_starts_too_loud_passes_no_bad_unit(loud_slots):
+    for serial in range(1, 5):
+        unit = SimulatedUnit(lab_unit().scene, "single", serial)
+        bench = altered_bench(unit, lambda y, slot: y * (10 if slot <= loud_slots else 1))
+        assert_not_wrong(otadiag.diagnose(bench, golden(), seed=serial), unit)
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize("step", [2e-4, 5e-4])
+def test_coarse_rounding_accuses_no_working_element(step, calibrated):
+    unit = lab_unit("single", snr_db=40)
+    bench = altered_bench(unit, lambda reading, _: step * np.round(reading / step))
+    result = otadiag.diagnose(bench, golden() if calibrated else None)
+    assert_not_wrong(result, unit)
+    assert "rounded too coarsely" in result.reason
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_a_noiseless_bench_with_equal_channels_is_not_taken_for_rounding(calibrated):
+    panel, channels = ideal_panel(8, 8), np.ones((8, 8, 1))
+    calibration = otadiag.Calibration.from_channels(panel, channels, noise_power=0)
+    bench = LinearUnit(panel, channels, [(2, 5)], noise=0).bench()
+    result = otadiag.diagnose(bench, calibration if calibrated else None)
+    assert (result.defective, result.suspects) == ([(2, 5)], [])
+
+
+def test_a_slipped_decimal_point_in_the_channels_accuses_nobody():
+    panel = ideal_panel(8, 8)
+    channels = random_phases(panel)
+    slipped = channels * np.where(panel.mask([(4, 4)]), 30, 1)[..., None]
+    calibration = otadiag.Calibration.from_channels(panel, slipped, noise_power=0.05**2)
+    assert otadiag.diagnose(LinearUnit(panel, channels).bench(), calibration).verdict == "healthy"
+
+
+def test_a_bit_that_is_dead_on_the_whole_panel_is_named():
+    panel = ideal_panel(6, 6, states=4)
+    unit = LinearUnit(panel, random_phases(panel))
+    unit.apply = lambda states, apply=unit.apply: apply(states & 2)
+    result = otadiag.diagnose(unit.bench())
+    assert (result.verdict, result.defective) == ("inconclusive", [])
+    assert "No element answers to bit 0" in result.reason
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_panel_of_one_element():
+    panel = ideal_panel(1, 1)
+    bench = LinearUnit(panel, random_phases(panel)).bench()
+    assert otadiag.diagnose(bench, otadiag.calibrate(bench)).verdict == "healthy"

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -31,3 +32,15 @@ def test_a_sweep_recovers_responses_under_drift_and_knows_its_error():
     true_variance = (abs(measured.responses - responses) ** 2).sum(axis=1).mean()
     assert true_variance < 1.3 * 2 * 0.5**2 / len(design)
     assert 0.7 < measured.variance.mean() / true_variance < 1.4
+
+
+@pytest.mark.parametrize("error_shape", [1, 1j], ids=["along a line", "circular"])
+def test_stuck_elements_are_no_more_surprising_than_chance_allows(error_shape):
+    rng, nats = np.random.default_rng(0), []
+    design = Design.draw(200, sweep_length(200), rng)
+    for _ in range(100):
+        error = rng.standard_normal((len(design), 1, 2)) @ [1, error_shape]
+        nats.append(
+            measure(design, 30 + error + 0j, np.arange(len(design), dtype=float)).surprise()
+        )
+    assert np.mean(np.array(nats) > 6) < 1.5 * np.exp(-6)

@@ -5,11 +5,12 @@ from dataclasses import replace
 from otadiag.calibration import Calibration
 from otadiag.methods.evidence import Evidence
 from otadiag.methods.finding import Examination
+from otadiag.methods.obstacles import Obstacle
 from otadiag.methods.plan import Plan
 from otadiag.methods.probe import Probe
 from otadiag.methods.scan import finish_scan, scan
 from otadiag.methods.screen.screening import Screen
-from otadiag.methods.settling import Obstacle, Settler
+from otadiag.methods.settling import Settler
 
 ATTEMPTS = 4
 UNCALIBRATED = "With no calibration, the whole panel was scanned. A calibration makes it quicker."
@@ -29,7 +30,7 @@ def auto(probe: Probe, calibration: Calibration | None) -> Plan[Examination]:
     if examination is not None:
         return examination
     examination = yield from finish_scan(screen.sweeping, calibration)
-    explained = examination.notes or examination.obstacle == Obstacle.NOTHING_ANSWERS.value
+    explained = examination.notes or examination.obstacle is Obstacle.NOTHING_ANSWERS
     return examination if explained else replace(examination, notes=[UNEXPLAINED])
 
 
@@ -37,14 +38,14 @@ def screen_and_confirm(screen: Screen) -> Plan[Examination | None]:
     """The others are cleared on the assumption that the accused are stuck, so that must hold."""
     probe = screen.probe
     evidence = Evidence(probe.panel, screen.calibration.antennas)
-    settler = Settler(probe, evidence, screen.calibration.noise_power or 0.0)
     for _ in range(ATTEMPTS):
         if not (yield from screen.run()):
             return None
         screen.inform(evidence)
+        settler = Settler(probe, evidence, screen.error_power)
         yield from settler.settle()
         if not (screen.stuck & evidence.answered).any():
             yield from settler.gauge_weak()
-            return Examination(probe.switch, evidence, settler.obstacle().value)
+            return Examination(probe.switch, evidence, settler.obstacle())
         screen.learn(evidence)
     return None

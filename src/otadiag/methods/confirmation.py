@@ -22,7 +22,7 @@ EVIDENCE = (
     5.0  # nats against a response as large as the bound; twice the bound gets over 4 times it
 )
 FALSE_ALARM = 1e-3  # that a silent group is taken to answer, which only costs slots
-SHARPER, CHEAP = 2.0, 40  # bounds are made this much tighter than wanted, if so few slots do it
+SHARPER, CHEAP = 2.0, 32  # bounds are made this much tighter than wanted, if so few slots do it
 FIRST_BLOCK, SHORTEST_BLOCK, LONGEST_BLOCK = 12, 8, 64
 DRIFT_BLOCK = 16  # from this length a block also fits a drift
 BLOCK_MULTIPLE = 4  # each element is high and low equally often on each background
@@ -30,6 +30,7 @@ BACKGROUND_CHOICES = 8
 GAIN_SLACK = 0.75  # the step between backgrounds is predicted only this well
 CONTROL_SIGMAS = 3.0
 DEAD_GAIN = 0.2
+MOSTLY_IDENTICAL = 0.4  # of the slots
 NOISE_REPEATS = 4  # on each background
 NOISE_DOF = 2 * (NOISE_REPEATS - 1)
 REPEATS_WORTHWHILE = 24  # slots still needed, past which it pays to ask if the scatter is noise
@@ -47,6 +48,8 @@ class Hearing:
     quiet: bool
     alive: bool
     """False if the working elements clearly did not answer meanwhile either."""
+    identical: bool
+    """Whether readings mostly repeated exactly, so that their scatter says nothing of the error."""
     slots: int
 
 
@@ -58,8 +61,8 @@ class _Tally:
         self.predicted_step = float(magnitude(predicted_step))
         self.correlation = np.zeros((elements, antennas), complex)
         self.code_energy = np.zeros(elements)
-        self.scatter = np.zeros((antennas, antennas), complex)
-        self.slots = self.spare = 0
+        self.scatter = np.zeros((2 * antennas, 2 * antennas))
+        self.slots = self.spare = self.repeats = 0
         self.step_sum = self.floor = 0.0
 
     def add(self, codes: Mask, readings: Complex) -> None:
@@ -72,15 +75,16 @@ class _Tally:
         x, y = projector @ signs(codes), projector @ readings
         self.correlation += x.T @ y
         self.code_energy += (x**2).sum(axis=0)
-        self.scatter += y.conj().T @ y
+        self.scatter += statistics.scatter_matrix(y)
         self.slots += slots
+        self.repeats += int((readings[2:] == readings[:-2]).any(axis=1).sum())
         self.spare += slots - nuisance.shape[1]
         self.step_sum += slots * float(magnitude((readings[::2] - readings[1::2]).mean(axis=0)))
         self.floor += slots * statistics.rounding_power(readings)
 
     @property
     def scatter_power(self) -> float:
-        return float(np.trace(self.scatter).real) + self.floor
+        return float(np.trace(self.scatter)) + self.floor
 
     @property
     def antennas(self) -> float:
@@ -140,7 +144,8 @@ def confirm(
             to_sharpen = tally.slots * ((SHARPER * excess) ** 2 - 1)
             affordable = to_sharpen[(to_sharpen > 0) & (to_sharpen < CHEAP - tally.slots)]
         if not (quiet and alive and affordable.size) or probe.slots_left < SHORTEST_BLOCK:
-            return Hearing(bound, tally.loudness, answering, quiet, alive, tally.slots)
+            identical = tally.repeats > MOSTLY_IDENTICAL * tally.slots
+            return Hearing(bound, tally.loudness, answering, quiet, alive, identical, tally.slots)
         longest = min(LONGEST_BLOCK, tally.slots, probe.slots_left)
         block = int(np.clip(affordable.max(), SHORTEST_BLOCK, longest))
         block -= block % BLOCK_MULTIPLE

@@ -1,14 +1,13 @@
 """What is known of each element on one switch, and what follows from it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
 from otadiag.arrays import Complex, Mask, Real
 from otadiag.methods.confirmation import Hearing
 from otadiag.methods.illumination import expected_response, neighbourhood_level
-from otadiag.methods.statistics import TINY, magnitude
+from otadiag.methods.reference import Reference
+from otadiag.methods.statistics import TINY, magnitude, total_power
 from otadiag.methods.sweep import Measurement
 from otadiag.panel import Panel
 
@@ -16,17 +15,9 @@ MISS_RISK = 1e-6  # that error alone makes a stuck element seem to answer
 SILENT = 0.2  # an accused element is shown to have less than this share of a working response
 FAINT = 0.05  # an answer under this share is leakage, and clears nobody
 WEAK = 0.5
+LOUD_SNR = 100.0
 PRIOR_LOG_ODDS = -4.0  # of being stuck
 RESPONSE_SPREAD = 0.25  # relative; how far a working element may lie from what is expected of it
-
-
-@dataclass(frozen=True, eq=False)
-class Reference:
-    """A calibration's responses [element, antenna] at today's gain, known to fit this bench."""
-
-    responses: Complex
-    error: float
-    """The magnitude up to which a response may be the calibration's own noise."""
 
 
 class Evidence:
@@ -35,6 +26,7 @@ class Evidence:
     def __init__(self, panel: Panel, antennas: int) -> None:
         self.shape, size = panel.shape, panel.size
         self.reference: Reference | None = None
+        """Set once a calibration is known to fit this bench."""
         self.responses: Complex = np.zeros((size, antennas), complex)
         self.variance: Real = np.full(size, np.inf)
         self.bound: Real = np.full(size, np.inf)
@@ -70,10 +62,16 @@ class Evidence:
         chance: Real = special.gammaincc(self._sweeps.clip(min=1), self._surprise)
         return chance < MISS_RISK
 
+    @property
+    def answered_loudly(self) -> bool:
+        """Whether those that answered are well clear of the error, and not just the lucky few."""
+        snr = (total_power(self.responses) / self.variance)[self.answered]
+        return bool(snr.size and np.median(snr) > LOUD_SNR)
+
     def expected(self) -> Real:
         """The response that each element would have if it worked, on the cautious side."""
         if self.reference is not None:
-            return (magnitude(self.reference.responses) - self.reference.error).clip(min=0)
+            return self.reference.expected
         response = magnitude(self.responses).reshape(self.shape)
         return expected_response(response, self.answered.reshape(self.shape), FAINT).ravel()
 

@@ -8,7 +8,7 @@ import numpy as np
 from otadiag.arrays import Mask, Real, frozen
 from otadiag.events import Started
 from otadiag.methods.evidence import Evidence
-from otadiag.methods.settling import Obstacle
+from otadiag.methods.obstacles import Obstacle
 from otadiag.panel import Element, Panel, Switch, elements_of
 from otadiag.result import Result, Verdict
 from otadiag.text import counted
@@ -20,7 +20,7 @@ class Examination:
 
     switch: Switch
     evidence: Evidence
-    obstacle: str
+    obstacle: Obstacle
     notes: Sequence[str] = ()
 
 
@@ -88,14 +88,14 @@ def conclude(panel: Panel, examinations: Sequence[Examination]) -> Finding:
     weak: Mask = np.logical_or.reduce(by_switch([e.weak() for e in all_evidence]))
     undecided = ~cleared & ~defective
     suspects = undecided.any(axis=0)
-    obstacles = [e.obstacle for e, left in zip(examinations, undecided, strict=True) if left.any()]
+    unfinished = [e for e, left in zip(examinations, undecided, strict=True) if left.any()]
     lost_bits = {}
     for column, row in elements_of(defective & cleared.any(axis=0)):
         silent_on = zip(examinations, accused[:, row - 1, column - 1], strict=True)
         bits = [e.switch.bit for e, silent in silent_on if silent and e.switch.bit is not None]
         if bits:
             lost_bits[column, row] = tuple(bits)
-    verdict, reason = _verdict(int(defective.sum()), suspects, obstacles)
+    verdict, reason = _verdict(int(defective.sum()), suspects, unfinished, bool(cleared.any()))
     return Finding(
         verdict=verdict,
         reason=reason,
@@ -109,14 +109,33 @@ def conclude(panel: Panel, examinations: Sequence[Examination]) -> Finding:
     )
 
 
-def _verdict(defective: int, suspects: Mask, obstacles: list[str]) -> tuple[Verdict, str]:
-    if not defective and not obstacles:
+def _verdict(
+    defective: int, suspects: Mask, unfinished: list[Examination], any_cleared: bool
+) -> tuple[Verdict, str]:
+    if not defective and not unfinished:
         return Verdict.HEALTHY, "One stuck element anywhere would have shown, and none did."
     sentences = []
     if defective:
         sentences.append(f"{counted(defective, 'element')} did not answer when switched.")
-    if obstacles and obstacles[0] != Obstacle.NOTHING_ANSWERS.value:
+    if not unfinished:
+        sentences.append("All the others work.")
+    elif unfinished[0].obstacle is not Obstacle.NOTHING_ANSWERS:
         in_doubt = counted(int(suspects.sum()), "element")
-        sentences.append(f"{in_doubt} could be neither cleared nor confirmed.")
-    sentences.append(obstacles[0] if obstacles else "All the others work.")
+        sentences += [
+            f"{in_doubt} could be neither cleared nor confirmed.",
+            unfinished[0].obstacle.value,
+        ]
+    elif any_cleared:
+        sentences.append(_dead_switch(unfinished[0].switch))
+    else:
+        sentences.append(Obstacle.NOTHING_ANSWERS.value)
     return Verdict.DEFECTIVE if defective else Verdict.INCONCLUSIVE, " ".join(sentences)
+
+
+def _dead_switch(switch: Switch) -> str:
+    states = f"a change from state {switch.low} to state {switch.high}"
+    control = states if switch.bit is None else f"bit {switch.bit} ({states})"
+    return (
+        f"No element answers to {control}, though they answer otherwise. Check that control line "
+        "on the board, and the panel's codes and reflections."
+    )

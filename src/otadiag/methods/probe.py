@@ -1,13 +1,14 @@
 """A method's view of the bench: one switch to toggle, and the slots used so far."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
 
 from otadiag.arrays import Complex, Mask, Reading, Real
 from otadiag.methods.plan import Plan, Request, overhear
+from otadiag.methods.statistics import rounding_power
 from otadiag.panel import Panel, Switch
 
 RETRY_RESERVE = 0.02  # of the budget: a discarded slot counts against it, unseen by the method
@@ -25,6 +26,7 @@ class Probe:
     budget: int
     slots: int = 0
     _belief: Real | None = None
+    _readings: list[Reading] = field(default_factory=list)
 
     @property
     def slots_left(self) -> int:
@@ -46,7 +48,15 @@ class Probe:
         pattern = self.switch.pattern(is_high.reshape(self.panel.shape))
         belief, self._belief = self._belief, None
         self.slots += 1
-        return (yield Request(pattern, phase, belief, planned))
+        reading = yield Request(pattern, phase, belief, planned)
+        self._readings.append(reading)
+        return reading
+
+    def finest_step(self) -> float:
+        """The receiver resolves at least this: the smallest difference between readings so far."""
+        readings = np.array(self._readings)
+        gaps = np.diff(np.sort(np.hstack([readings.real, readings.imag]), axis=0), axis=0)
+        return float(gaps[gaps > np.sqrt(rounding_power(readings))].min(initial=np.inf))
 
     def follow(self, plan: Plan[_Outcome]) -> Plan[_Outcome]:
         """Run a plan that makes its own requests, counting its slots."""

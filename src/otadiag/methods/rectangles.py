@@ -81,7 +81,8 @@ def _too_rough(probe: Probe, method: str, guess: Guess) -> Finding:
         verdict=Verdict.INCONCLUSIVE,
         reason=(
             f"{method} looks for one rectangle, and no such fault accounts for the readings: the "
-            "calibration is too rough for it, or the faults are scattered. Use the method auto."
+            "calibration is too rough for it, the faults are scattered, or nothing answers. Use "
+            "the method auto, which tells which."
         ),
         suspects=_guessed(probe, guess),
         confirmed=False,

@@ -1,6 +1,6 @@
 """Settling the elements still in doubt, with no model: each is heard to answer, or to be silent."""
 
-from enum import Enum
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from otadiag.arrays import Mask, Real
 from otadiag.methods.confirmation import FIRST_BLOCK, confirm, still_answers
 from otadiag.methods.design import Design, paley_length
 from otadiag.methods.evidence import FAINT, SILENT, Evidence
+from otadiag.methods.obstacles import Obstacle
 from otadiag.methods.plan import Plan
 from otadiag.methods.probe import Probe
 from otadiag.methods.statistics import TINY, magnitude, total_power
@@ -23,39 +24,20 @@ LONG_SWEEP = 128  # slots; worth first asking whether the bench is still alive
 DIM = 1 / 3  # of the typical response
 FIRST_SPLIT = 8  # how many of a group that answers as a whole are first looked at more closely
 MAYBE_WEAK = 0.65  # one background's coupling can add this much to a weak response
+STEP_POWER_OVER_ERROR = 12.0  # rounding to a step q adds at least q²/12 to that error
 GAUGING_SNR = 200.0
-
-
-class Obstacle(Enum):
-    """Why elements were left in doubt, and what to try."""
-
-    NOTHING_ANSWERS = (
-        "Nothing answers at all, which points at the bench more than the panel. Check the panel's "
-        "supply, the cables, the frequency, and that both antennas face the panel."
-    )
-    WENT_QUIET = (
-        "Elements that had answered fell silent during the run. Look for a loose cable or a "
-        "failing supply, and run again."
-    )
-    TOO_DIM = (
-        "They are too dimly lit to judge. Aim both antennas at the panel's centre, move them back "
-        "until they cover all of it, and damp any echoes."
-    )
-    TOO_NOISY = (
-        "The signal is too weak for the bench's noise and unsteadiness. Against noise, raise the "
-        "power or narrow the bandwidth. Against jitter, steady the cables and shield the antennas "
-        "from each other. `otadiag doctor` measures the bench."
-    )
-    OUT_OF_SLOTS = "The slot budget ran out. Allow more slots, with --max-slots."
 
 
 class Settler:
     """Alternates sweeps of the doubtful with confirmation of those that look stuck."""
 
-    def __init__(self, probe: Probe, evidence: Evidence, error_power: float = 0.0) -> None:
+    def __init__(self, probe: Probe, evidence: Evidence, error_power: float) -> None:
+        """`error_power` is that of a reading in which the whole panel is toggled."""
         self.probe, self.evidence = probe, evidence
         self.went_quiet = False
         self._error_power = error_power
+        self._coarsest_step = float(np.sqrt(STEP_POWER_OVER_ERROR * error_power))
+        self._rounded = False
         size = probe.panel.size
         self._tries = np.zeros(size)
         self._given_up = np.zeros(size, bool)
@@ -106,6 +88,10 @@ class Settler:
             return Obstacle.WENT_QUIET
         if self.probe.slots_left < 2 * FIRST_BLOCK:
             return Obstacle.OUT_OF_SLOTS
+        if self._rounded:
+            return Obstacle.TOO_COARSE
+        if not evidence.expected().any():
+            return Obstacle.FEW_ANSWER if evidence.answered_loudly else Obstacle.TOO_NOISY
         undecided = ~cleared & ~evidence.accused()
         if cleared.any() and undecided.any():
             typical = np.median(magnitude(evidence.working_responses()[cleared]))
@@ -168,6 +154,11 @@ class Settler:
             self.probe, group, wanted, ignored, evidence.working_responses()
         )
         members = np.flatnonzero(group)
+        if hearing.quiet and hearing.identical:
+            # Either there is no noise, or the receiver rounds, and a change under its step is lost.
+            step = min(self.probe.finest_step(), self._coarsest_step)
+            hearing = replace(hearing, bound=hearing.bound + step / np.sqrt(2))
+            self._rounded = bool((hearing.bound >= wanted).any())
         if hearing.quiet:
             evidence.add_silence(group, hearing)
             self._given_up[members[hearing.bound >= wanted]] = True

@@ -24,13 +24,20 @@ def rounding_power(readings: Complex) -> float:
     return float(ROUNDING**2 * total_power(readings).mean() + TINY)
 
 
-def independent_antennas(covariance: Complex) -> float:
+def scatter_matrix(values: Complex) -> Real:
+    """Over the real and imaginary parts of each antenna, for `values` [slot, antenna]."""
+    parts = np.hstack([values.real, values.imag])
+    return parts.T @ parts
+
+
+def independent_antennas(scatter: Real) -> float:
     """How many antennas' worth of independent error there is, at the least.
 
-    Coupling and phase jitter reach all antennas alike, so more antennas don't average them away.
+    Coupling reaches all antennas alike, so more of them don't average it away. Phase jitter lies
+    along one line in the complex plane, which is half an antenna's worth, with a far longer tail.
     """
-    strongest = np.linalg.eigvalsh(covariance)[-1]
-    return float(np.trace(covariance).real / strongest) if strongest > 0 else 1.0
+    strongest = np.linalg.eigvalsh(scatter)[-1]
+    return float(np.trace(scatter) / (2 * strongest)) if strongest > 0 else 1.0
 
 
 def surprise(ratio: Real | float, signal_dof: float, error_dof: float) -> Real:

@@ -87,7 +87,7 @@ def measure(
         steady_readings=steady_readings,
         error_power=error_power,
         spare=spare,
-        antennas=statistics.independent_antennas(residual.conj().T @ residual),
+        antennas=statistics.independent_antennas(statistics.scatter_matrix(residual)),
     )
 
 

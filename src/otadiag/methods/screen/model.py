@@ -16,7 +16,8 @@ from otadiag.arrays import Complex, Integer, Mask, Real, power
 from otadiag.calibration import Calibration
 from otadiag.methods import coupling
 from otadiag.methods.probe import signs
-from otadiag.methods.screen.observations import NOT_REPLAYED, Observations
+from otadiag.methods.reference import WORST_FIT
+from otadiag.methods.screen.observations import NOT_REPLAYED, YARDSTICK, Observations
 from otadiag.methods.statistics import TINY, complex_median, wild
 from otadiag.panel import Switch
 
@@ -47,6 +48,8 @@ class Whitened:
     dof: float
     tilt_gain: Real
     """What the fitted tilt makes of each response. On a narrow panel it can mimic a stuck line."""
+    trusted: bool
+    """False if the model is too far off to clear anyone."""
 
     @property
     def misfit(self) -> float:
@@ -86,13 +89,19 @@ class Model:
         self._last_stuck: Mask | None = None
 
     @property
+    def has_fitted(self) -> bool:
+        return self._last_stuck is not None
+
+    @property
     def element_power(self) -> Real:
         """[element], at today's gain."""
         return power(self.responses) @ power(self.gain)
 
     def fit(self, seen: Observations, stuck: Mask, loose: Mask) -> Whitened:
-        """`loose` elements are known to answer, but not as calibrated."""
+        """Update the gain and the errors' sizes. `loose` elements answer, but not as calibrated."""
         seen = seen.plausible()
+        if not self.has_fitted:
+            self._start(seen, stuck)
         afresh = self._last_stuck is None or not np.array_equal(stuck, self._last_stuck)
         self._last_stuck = stuck
         for _ in range(GAIN_STEPS):
@@ -103,7 +112,7 @@ class Model:
             self.gain = self.gain + gain_change
             if settled:
                 return fit
-        return replace(fit, dof=TINY)  # signatures at a wrong gain are no evidence
+        return replace(fit, trusted=False)  # signatures at a wrong gain are no evidence
 
     def _fit_at_gain(
         self, seen: Observations, stuck: Mask, loose: Mask, steps: int
@@ -112,8 +121,6 @@ class Model:
         x, y = signs(patterns), np.array(seen.readings)[:, self.antennas]
         predicted = self._predict(patterns, np.array(seen.replayed), stuck)
         uniform = abs(x.mean(axis=1)) == 1
-        if not self.noise_power.any():  # the first fit
-            self._start(y[~uniform], predicted[~uniform])
         antennas = y.shape[1]
         signatures = (x.T[:, :, None] * (self.responses * self.gain)[:, None]).reshape(
             len(stuck), -1
@@ -140,7 +147,16 @@ class Model:
         alpha = precision @ residual
         tilt = TILT * tilt_terms.conj().T @ alpha
         whiten = linalg.cholesky((precision + precision.conj().T) / 2, check_finite=False)
-        fit = Whitened(whiten @ residual, signatures @ whiten.T, dof, abs(1 + self.slopes @ tilt))
+        # The whitened misfit is near its dof whatever the fit, so this checks it in plain terms.
+        plain = (residual - tilt_terms @ tilt / TILT).reshape(y.shape)
+        trusted = np.median(power(plain).sum(axis=1)) < WORST_FIT**2 * self.element_power.sum()
+        fit = Whitened(
+            whiten @ residual,
+            signatures @ whiten.T,
+            dof,
+            abs(1 + self.slopes @ tilt),
+            bool(trusted),
+        )
         return fit, gain_prior * gain_terms.conj().T @ alpha
 
     def all_gains(self, seen: Observations, stuck: Mask) -> Complex:
@@ -165,8 +181,10 @@ class Model:
             ]
         return predicted
 
-    def _start(self, readings: Complex, predicted: Complex) -> None:
-        self.gain = _regress(readings, predicted) + TINY
+    def _start(self, seen: Observations, stuck: Mask) -> None:
+        predicted = self._predict(np.array(seen.patterns), np.array(seen.replayed), stuck)
+        readings = np.array(seen.readings)[:, self.antennas]
+        self.gain = _regress(readings[YARDSTICK], predicted[YARDSTICK]) + TINY
         calibrated = self.calibration.noise_power or FIRST_NOISE * power(self.responses).mean()
         self.noise_power = np.full(len(self.gain), calibrated * power(self.gain).mean() + TINY)
 
@@ -231,7 +249,9 @@ class Model:
             noise = np.maximum(noise * noise_found / noise_expected, self._least_noise())
         self.tolerance_power, self.coupling_power, self.jitter_power = sizes
         self.noise_power = noise
-        return precision, max(float(dof), 1.0)
+        # Jitter lies along one line in the complex plane, so it is twice as strong along that line.
+        jitter_share = self.jitter_power * expected[-1] / dof
+        return precision, max(float(dof / (1 + jitter_share)), 1.0)
 
     def _least_noise(self) -> float:
         quietest_gain = min(float(power(self.gain).mean()), 1.0)

@@ -13,10 +13,10 @@ from scipy import special
 from otadiag.arrays import Mask, Real
 from otadiag.calibration import Calibration
 from otadiag.methods.design import Design
-from otadiag.methods.evidence import PRIOR_LOG_ODDS, Evidence, Reference
+from otadiag.methods.evidence import PRIOR_LOG_ODDS, Evidence
 from otadiag.methods.plan import Plan
 from otadiag.methods.probe import Probe
-from otadiag.methods.scan import WORST_FIT, calibration_error
+from otadiag.methods.reference import WORST_FIT, Reference
 from otadiag.methods.screen.model import Model, Whitened
 from otadiag.methods.screen.observations import NOT_REPLAYED, Observations
 from otadiag.methods.screen.shapes import best_stuck_set
@@ -62,12 +62,12 @@ class Screen:
         """Whether the calibration could account for the readings, leaving few in doubt."""
         fewest, stalled = self.probe.panel.size, 0
         while True:
-            earlier = self.stuck
+            earlier = self.stuck if self.model.has_fitted else None
             self._infer()
             count = int(self.doubtful.sum())
             slots = max(SHORTEST_ROUND, int(len(self.seen) * ROUND_SHARE))
-            # A new explanation must also hold for readings that it was not fitted to.
-            settled = not count and np.array_equal(earlier, self.stuck)
+            # An explanation must also hold for readings that it was not fitted to.
+            settled = not count and earlier is not None and np.array_equal(earlier, self.stuck)
             if settled or stalled > PATIENCE + count or not self._has_room(slots):
                 break
             if count and self._pays_to_focus():
@@ -86,6 +86,12 @@ class Screen:
         """The rms relative error of the calibration, as this unit shows it."""
         return float(np.sqrt(self.model.tolerance_power + self.model.coupling_power))
 
+    @property
+    def error_power(self) -> float:
+        """Of a reading in which every element is toggled."""
+        model = self.model
+        return float(self.fit_error**2 * model.element_power.sum() + model.noise_power.sum())
+
     def learn(self, evidence: Evidence) -> None:
         """Take in what switching has shown."""
         self._confirmed, self._answering = evidence.accused(), evidence.answered
@@ -93,8 +99,7 @@ class Screen:
 
     def inform(self, evidence: Evidence) -> None:
         gains = self.model.all_gains(self.seen, self.stuck)
-        error = calibration_error(self.calibration, self.probe.switch, gains)
-        evidence.reference = Reference(gains * self.model.all_responses, error)
+        evidence.reference = Reference.at_gain(self.calibration, self.probe.switch, gains)
         evidence.inferred_stuck = self.stuck
         evidence.inferred_clear = ~(self.stuck | self.doubtful | self._low | self._answering)
         evidence.inferred_log_odds = self.log_odds
@@ -134,7 +139,7 @@ class Screen:
         self._judge(fit, movable & ~self.stuck)
 
     def _judge(self, fit: Whitened, presumed_working: Mask) -> None:
-        log_odds = fit.log_odds()
+        log_odds = fit.log_odds() * fit.trusted
         self.doubtful = presumed_working & (log_odds > -CLEARING_EVIDENCE)
         shortfall, error = fit.shortfall()
         low = shortfall > np.maximum(WEAK_SHORTFALL, WEAK_SIGMAS * error)
