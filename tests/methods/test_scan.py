@@ -98,3 +98,13 @@ def test_a_short_budget_is_kept_and_never_wrong(max_slots):
     assert result.slots <= max_slots
     if result.verdict == "inconclusive":
         assert "Allow more slots" in result.reason
+
+
+def test_the_belief_sharpens_during_the_sweep():
+    unit, events = lab_unit("block"), []
+    otadiag.diagnose(unit.bench(), method="scan", on_event=events.append)
+    beliefs = [e.belief for e in events[1:-1] if e.phase == "scan" and e.belief is not None]
+    stuck = unit.scene.panel.mask(unit.faults.stuck)
+    assert len(beliefs) > 3
+    assert np.median(beliefs[-1][~stuck]) < np.median(beliefs[0][~stuck]) / 10
+    assert np.median(beliefs[-1][stuck]) > 5 * np.median(beliefs[0][stuck])

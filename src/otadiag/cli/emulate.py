@@ -45,7 +45,7 @@ def emulate(
 ) -> None:
     """Serve a simulated board, VNA and Pluto to rehearse on."""
     from otadiag.errors import UsageError
-    from otadiag.sim.faults import FAULT_KINDS
+    from otadiag.sim.faults import FAULT_KINDS, PRODUCTION
     from otadiag.sim.scene import lab_scene
     from otadiag.text import printable
     from otadiag_drivers.emulators.chamber import serve_chamber
@@ -60,7 +60,7 @@ def emulate(
             f"  otadiag diagnose --irs {port} --vna {chamber.vna.address}\n"
             f"  otadiag diagnose --irs {port} --pluto {chamber.pluto.address}\n\n"
             "To mount the next unit, type its fault here: a size such as 4x4, or one of\n"
-            f"{', '.join(FAULT_KINDS)}.\n"
+            f"{', '.join([*FAULT_KINDS, PRODUCTION])}.\n"
             f"Type {REPAIR} to mend the mounted unit. Ctrl-C ends.\n"
         )
         _describe(chamber)

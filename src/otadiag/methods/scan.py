@@ -3,11 +3,12 @@
 from math import log
 
 import numpy as np
+from scipy import special
 
 from otadiag.arrays import Mask, Real, power
 from otadiag.calibration import Calibration
 from otadiag.methods.design import Design
-from otadiag.methods.evidence import Evidence
+from otadiag.methods.evidence import PRIOR_LOG_ODDS, Evidence
 from otadiag.methods.finding import Examination
 from otadiag.methods.obstacles import Obstacle
 from otadiag.methods.plan import Plan
@@ -21,6 +22,8 @@ from otadiag.panel import Switch
 PHASE = "scan"
 SIGN_OF_LIFE = -log(1e-3)  # nats
 PATIENCE = 256  # slots, at least, before a panel is said not to answer at all
+GLIMPSES = (0.3, 0.5, 0.6, 0.7, 0.8, 0.9)  # shares of the sweep at which the display is updated
+ROUGHNESS = 0.1  # relative power; for uneven light, coupling and noise
 STALE = (
     "The calibration does not fit this bench, and was not used: the antennas or the panel seem to "
     "have moved since, or this unit is far from the golden one. If it is the bench that has "
@@ -35,6 +38,10 @@ def scan(probe: Probe, calibration: Calibration | None) -> Plan[Examination]:
 def finish_scan(sweeping: Sweeping, calibration: Calibration | None) -> Plan[Examination]:
     """A calibration that proves to fit tells how strongly each element should answer."""
     probe, everyone = sweeping.probe, sweeping.group
+    for share in GLIMPSES:
+        while len(sweeping.readings) < share * len(sweeping.design):
+            yield from sweeping.step(PHASE, sweeping.remaining)
+        probe.believe(_glimpse(sweeping))
     measurement = yield from sweeping.finish(PHASE, fit_coupling=True)
     evidence = Evidence(probe.panel, measurement.responses.shape[1])
     evidence.add(everyone, measurement)
@@ -53,6 +60,20 @@ def finish_scan(sweeping: Sweeping, calibration: Calibration | None) -> Plan[Exa
     yield from settler.settle()
     yield from settler.gauge_weak()
     return Examination(probe.switch, evidence, settler.obstacle(), notes)
+
+
+def _glimpse(sweeping: Sweeping) -> Real:
+    """For the display alone: how likely each element is to be stuck, from part of a sweep."""
+    readings, elements = np.array(sweeping.readings), sweeping.design.elements
+    changes, slots = readings - readings.mean(axis=0), len(readings)
+    responses = Design(sweeping.design.packed[:slots], elements).correlate(changes)
+    typical = total_power(changes).mean() / elements + TINY
+    # Until the set is whole, the other elements leak into each response.
+    variance = typical * (elements / slots * sweeping.remaining / len(sweeping.design) + ROUGHNESS)
+    agreement = 2 * np.sqrt(total_power(responses) * typical) / variance
+    log_odds = typical / variance - agreement - np.log(special.i0e(agreement))
+    probability: Real = special.expit(PRIOR_LOG_ODDS + log_odds)
+    return probability
 
 
 def _shows_life(measurement: Measurement, evidence: Evidence) -> bool:

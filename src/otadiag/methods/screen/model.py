@@ -7,7 +7,7 @@ the receiver's gain g, a tilt from remounting and a drift are marginalised. The 
 other kind of error are sized from the readings, so they follow the bench.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -17,7 +17,9 @@ from otadiag.calibration import Calibration
 from otadiag.methods import coupling
 from otadiag.methods.probe import signs
 from otadiag.methods.reference import WORST_FIT
+from otadiag.methods.screen.error_sizes import LEAST_TOLERANCE, ErrorSizes, error_kernels
 from otadiag.methods.screen.observations import NOT_REPLAYED, YARDSTICK, Observations
+from otadiag.methods.screen.whitened import Whitened
 from otadiag.methods.statistics import TINY, complex_median, wild
 from otadiag.panel import Switch
 
@@ -25,52 +27,13 @@ MOST_ANTENNAS = 8  # the strongest; more add little but work
 TILT = 0.3  # radians rms at the panel's edge
 DRIFT = 3e-4  # rms relative change a slot
 BROAD = 10.0  # a prior this many times the signal's size says nothing
-LEAST_TOLERANCE = 1e-3
 FIRST_TOLERANCE = 0.05
 FIRST_JITTER = 3e-3  # radians rms
 FIRST_NOISE = 1e-2  # of an element's power, if the calibration has no figure
-REPLAYED_COUPLING = 0.15  # the share of unmodelled coupling that two units do not have in common
 QUIETER = 0.5  # the noise and coupling are never taken to be under this share of the calibration's
 WILD_LEAVE_ONE_OUT = 16.0  # times the median
-CONDITIONING = 1e-11  # keeps a noiseless bench's covariance invertible
 GAIN_STEPS, GAIN_SETTLED = 4, 0.05
 VARIANCE_STEPS, STEPS_AFRESH = 2, 4
-LARGEST_ERRORS = (1e3, 1e3, 0.5**2)  # tolerance, coupling and jitter, as powers
-
-
-@dataclass(frozen=True, eq=False)
-class Whitened:
-    """In these units the error is white. Declaring element n stuck adds its signature."""
-
-    residual: Complex
-    signatures: Complex
-    """[element, value]."""
-    dof: float
-    tilt_gain: Real
-    """What the fitted tilt makes of each response. On a narrow panel it can mimic a stuck line."""
-    trusted: bool
-    """False if the model is too far off to clear anyone."""
-
-    @property
-    def misfit(self) -> float:
-        return float(power(self.residual).sum()) + TINY
-
-    def log_odds(self) -> Real:
-        """For each working element being stuck instead, with the error's scale left free."""
-        change = 2 * (self.signatures @ self.residual.conj()).real + self.energy()
-        log_odds: Real = -self.dof * np.log(np.maximum(1 + change / self.misfit, TINY))
-        return log_odds
-
-    def shortfall(self) -> tuple[Real, Real]:
-        """The estimate of −δ for each element, 1 being stuck, and its standard error."""
-        energy = self.energy() + TINY
-        estimate = -(self.signatures @ self.residual.conj()).real / energy
-        return estimate, np.sqrt(self.misfit / self.dof / (2 * energy))
-
-    def energy(self) -> Real:
-        as_real = self.signatures.view(float)
-        energy: Real = np.einsum("nv,nv->n", as_real, as_real)
-        return energy
 
 
 class Model:
@@ -82,10 +45,14 @@ class Model:
         self.antennas = np.sort(np.argsort(-power(self.all_responses).sum(axis=0))[:MOST_ANTENNAS])
         self.responses = self.all_responses[:, self.antennas]
         self.gain: Complex = np.ones(len(self.antennas), complex)
-        self.tolerance_power = max(calibration.tolerance, FIRST_TOLERANCE) ** 2
-        self.coupling_power = self._calibrated_coupling()
-        self.jitter_power = FIRST_JITTER**2
-        self.noise_power: Real = np.zeros(len(self.antennas))
+        coupling_power = self._calibrated_coupling()
+        self.errors = ErrorSizes(
+            tolerance=max(calibration.tolerance, FIRST_TOLERANCE) ** 2,
+            coupling=coupling_power,
+            jitter=FIRST_JITTER**2,
+            noise=np.zeros(len(self.antennas)),
+            least_coupling=QUIETER * coupling_power,
+        )
         self._last_stuck: Mask | None = None
 
     @property
@@ -122,9 +89,8 @@ class Model:
         predicted = self._predict(patterns, np.array(seen.replayed), stuck)
         uniform = abs(x.mean(axis=1)) == 1
         antennas = y.shape[1]
-        signatures = (x.T[:, :, None] * (self.responses * self.gain)[:, None]).reshape(
-            len(stuck), -1
-        )
+        responses = self.responses * self.gain
+        signatures = (x.T[:, :, None] * responses[:, None]).reshape(len(stuck), -1)
         modelled = self.gain * predicted + complex_median(y - self.gain * predicted)
         residual = (y - modelled).ravel()
         gain_prior = BROAD * np.sqrt(power(self.gain).mean())
@@ -135,15 +101,17 @@ class Model:
         )
         fixed = terms @ terms.conj().T
         # Coupling and a smooth error add up in phase over a uniform pattern.
-        coherent = uniform[:, None] * power(self.gain * predicted) * self._coherent_error()
+        coherent_error = self.calibration.model_error + self.errors.tolerance
+        coherent = uniform[:, None] * power(self.gain * predicted) * coherent_error
         fixed[np.diag_indices_from(fixed)] += coherent.ravel()
-        kernels = self._kernels(x, modelled, np.array(seen.replayed), signatures, stuck)
-        precision, dof = self._fit_variances(fixed, kernels, residual, steps)
+        self.errors.least_noise = self._least_noise()
+        kernels = error_kernels(x, modelled, np.array(seen.replayed), signatures, stuck)
+        precision, dof = self.errors.fit(fixed, kernels, residual, steps)
         spoiled = _wild_slots(precision, residual, antennas)
         if spoiled.any():
             ignored = BROAD**2 * power(residual).max()
             fixed[np.diag_indices_from(fixed)] += ignored * np.repeat(spoiled, antennas)
-            precision, dof = self._fit_variances(fixed, kernels, residual, steps)
+            precision, dof = self.errors.fit(fixed, kernels, residual, steps)
         alpha = precision @ residual
         tilt = TILT * tilt_terms.conj().T @ alpha
         whiten = linalg.cholesky((precision + precision.conj().T) / 2, check_finite=False)
@@ -176,9 +144,8 @@ class Model:
             coefficients = self.sweep.coupling.coefficients[..., self.antennas]
             pairs = coupling.pair_features(x, responses, self.sweep.coupling.offsets)
             predicted += (pairs * coefficients).sum(axis=(1, 2))
-            predicted += (replayed != NOT_REPLAYED)[:, None] * self.sweep.misfit[replayed][
-                :, self.antennas
-            ]
+            golden_misfit = self.sweep.misfit[replayed][:, self.antennas]
+            predicted += (replayed != NOT_REPLAYED)[:, None] * golden_misfit
         return predicted
 
     def _start(self, seen: Observations, stuck: Mask) -> None:
@@ -186,7 +153,7 @@ class Model:
         readings = np.array(seen.readings)[:, self.antennas]
         self.gain = _regress(readings[YARDSTICK], predicted[YARDSTICK]) + TINY
         calibrated = self.calibration.noise_power or FIRST_NOISE * power(self.responses).mean()
-        self.noise_power = np.full(len(self.gain), calibrated * power(self.gain).mean() + TINY)
+        self.errors.noise = np.full(len(self.gain), calibrated * power(self.gain).mean() + TINY)
 
     def _nuisances(
         self, seen: Observations, signatures: Complex, stuck: Mask, loose: Mask
@@ -205,54 +172,6 @@ class Model:
             signatures[shifted].T * np.sqrt(shift_power[shifted]),
         ]
 
-    def _kernels(
-        self, x: Real, y: Complex, replayed: Integer, signatures: Complex, stuck: Mask
-    ) -> list[Complex]:
-        """The covariances of tolerance, unmodelled coupling and phase jitter, each at unit size."""
-
-        def over_antennas(by_slot: Real) -> Real:
-            return np.kron(by_slot, np.ones((y.shape[1],) * 2))
-
-        working = signatures[~stuck] if stuck.any() else signatures
-        tolerance = working.T @ working.conj()
-        unshared = np.where(
-            replayed != NOT_REPLAYED, np.sqrt(min(REPLAYED_COUPLING + stuck.mean(), 1)), 1
-        )
-        likeness = np.outer(unshared, unshared) * (x @ x.T) / x.shape[1]
-        jitter = np.outer(y.ravel(), y.ravel().conj()) * over_antennas(np.eye(len(y)))
-        return [tolerance, tolerance * over_antennas(likeness), jitter]
-
-    def _fit_variances(
-        self, fixed: Complex, kernels: list[Complex], residual: Complex, steps: int
-    ) -> tuple[Complex, float]:
-        """Restricted maximum likelihood, by MacKay's updates. Gives Σ⁻¹ and the error's dof."""
-        antennas = len(self.gain)
-        floors = np.array([LEAST_TOLERANCE**2, QUIETER * self._calibrated_coupling(), 0])
-        floors = np.maximum(floors, [0, LEAST_TOLERANCE**4, LEAST_TOLERANCE**4])
-        sizes = np.array([self.tolerance_power, self.coupling_power, self.jitter_power])
-        sizes, noise = np.maximum(sizes, floors), np.maximum(self.noise_power, self._least_noise())
-        for step in range(steps + 1):
-            covariance = fixed + sum(size * k for size, k in zip(sizes, kernels, strict=True))
-            diagonal = np.diag_indices_from(covariance)
-            covariance[diagonal] += np.tile(noise, len(residual) // antennas)
-            covariance[diagonal] *= 1 + CONDITIONING
-            precision = linalg.inv(covariance, check_finite=False)
-            alpha = precision @ residual
-            expected = np.array([np.vdot(k, precision).real for k in kernels]).clip(min=TINY)
-            noise_expected = precision.diagonal().real.reshape(-1, antennas).sum(axis=0)
-            dof = sizes @ expected + noise @ noise_expected
-            if step == steps:
-                break
-            found = np.array([np.vdot(alpha, k @ alpha).real for k in kernels])
-            noise_found = power(alpha).reshape(-1, antennas).sum(axis=0)
-            sizes = np.clip(sizes * found / expected, floors, LARGEST_ERRORS)
-            noise = np.maximum(noise * noise_found / noise_expected, self._least_noise())
-        self.tolerance_power, self.coupling_power, self.jitter_power = sizes
-        self.noise_power = noise
-        # Jitter lies along one line in the complex plane, so it is twice as strong along that line.
-        jitter_share = self.jitter_power * expected[-1] / dof
-        return precision, max(float(dof / (1 + jitter_share)), 1.0)
-
     def _least_noise(self) -> float:
         quietest_gain = min(float(power(self.gain).mean()), 1.0)
         calibrated = QUIETER * (self.calibration.noise_power or 0) * quietest_gain
@@ -266,9 +185,6 @@ class Model:
         beyond_noise = max(left - (self.calibration.noise_power or 0), 0)
         return float(beyond_noise / power(self.all_responses).sum(axis=0).mean())
 
-    def _coherent_error(self) -> float:
-        return self.calibration.model_error + self.tolerance_power
-
 
 def _by_antenna(values: Complex) -> Complex:
     """[slot·antenna, antenna]: each antenna's values as a term of its own."""
@@ -277,9 +193,8 @@ def _by_antenna(values: Complex) -> Complex:
 
 def _regress(readings: Complex, predicted: Complex) -> Complex:
     predicted = predicted - predicted.mean(axis=0)
-    gain: Complex = (predicted.conj() * readings).sum(axis=0) / (
-        power(predicted).sum(axis=0) + TINY
-    )
+    energy = power(predicted).sum(axis=0) + TINY
+    gain: Complex = (predicted.conj() * readings).sum(axis=0) / energy
     return gain
 
 

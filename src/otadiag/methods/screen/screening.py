@@ -17,9 +17,10 @@ from otadiag.methods.evidence import PRIOR_LOG_ODDS, Evidence
 from otadiag.methods.plan import Plan
 from otadiag.methods.probe import Probe
 from otadiag.methods.reference import WORST_FIT, Reference
-from otadiag.methods.screen.model import Model, Whitened
+from otadiag.methods.screen.model import Model
 from otadiag.methods.screen.observations import NOT_REPLAYED, Observations
 from otadiag.methods.screen.shapes import best_stuck_set
+from otadiag.methods.screen.whitened import Whitened
 from otadiag.methods.statistics import TINY
 from otadiag.methods.sweep import Sweeping
 
@@ -84,13 +85,13 @@ class Screen:
     @property
     def fit_error(self) -> float:
         """The rms relative error of the calibration, as this unit shows it."""
-        return float(np.sqrt(self.model.tolerance_power + self.model.coupling_power))
+        return float(np.sqrt(self.model.errors.tolerance + self.model.errors.coupling))
 
     @property
     def error_power(self) -> float:
         """Of a reading in which every element is toggled."""
         model = self.model
-        return float(self.fit_error**2 * model.element_power.sum() + model.noise_power.sum())
+        return float(self.fit_error**2 * model.element_power.sum() + model.errors.noise.sum())
 
     def learn(self, evidence: Evidence) -> None:
         """Take in what switching has shown."""
@@ -120,7 +121,7 @@ class Screen:
         return replace(
             calibration,
             channels=calibration.channels * gains,
-            noise_power=float(self.model.noise_power.mean()),
+            noise_power=float(self.model.errors.noise.mean()),
             tolerance=min(self.fit_error, 1.0),
             sweeps=tuple(sweeps),
         )
@@ -160,16 +161,18 @@ class Screen:
 
     def _pays_to_focus(self) -> bool:
         """Focused slots must tell more than swept ones, and end sooner than the sweep would."""
-        all_toggled = self.model.tolerance_power * self.model.element_power[~self.stuck].sum()
-        sharper = self._focused_error() < FOCUS_GAIN * (all_toggled + self.model.noise_power.sum())
+        all_toggled = self.model.errors.tolerance * self.model.element_power[~self.stuck].sum()
+        sharper = self._focused_error() < FOCUS_GAIN * (all_toggled + self.model.errors.noise.sum())
         return bool(sharper and 2 * self._slots_to_clear() < self.sweeping.remaining)
 
     def _focused_error(self) -> float:
         """The error power of a reading in which only the doubtful are toggled."""
         model = self.model
         # On a fixed background, each of a pair's two elements feels their coupling as tolerance.
-        own_error = model.tolerance_power + 2 * model.coupling_power
-        return float(own_error * model.element_power[self.doubtful].sum() + model.noise_power.sum())
+        own_error = model.errors.tolerance + 2 * model.errors.coupling
+        return float(
+            own_error * model.element_power[self.doubtful].sum() + model.errors.noise.sum()
+        )
 
     def _slots_to_clear(self) -> int:
         """For half of the doubtful elements, by focusing. A rough figure."""

@@ -9,7 +9,7 @@ from math import log
 import numpy as np
 
 from otadiag.arrays import Complex, Mask, Real, power
-from otadiag.methods.screen.model import Whitened
+from otadiag.methods.screen.whitened import Whitened
 from otadiag.methods.statistics import TINY
 
 MAX_MOVES = 60
