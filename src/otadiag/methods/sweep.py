@@ -73,7 +73,7 @@ def measure(
     for antenna in range(antennas):
         terms = nuisances[..., antenna] / (np.linalg.norm(nuisances[..., antenna], axis=0) + TINY)
         solve = _solver(design.residual(terms))
-        steady_readings[:, antenna] -= terms @ solve @ residual[:, antenna]
+        steady_readings[:, antenna] -= terms @ (solve @ residual[:, antenna])
         # Only the spare slots tell these terms from the responses, which costs each some precision.
         leak = design.correlate(terms) @ solve
         inflation = np.maximum(inflation, 1 + slots * total_power(leak))
