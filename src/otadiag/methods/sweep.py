@@ -75,8 +75,9 @@ def measure(
         solve = _solver(design.residual(terms))
         steady_readings[:, antenna] -= terms @ (solve @ residual[:, antenna])
         # Only the spare slots tell these terms from the responses, which costs each some precision.
-        leak = design.correlate(terms) @ solve
-        inflation = np.maximum(inflation, 1 + slots * total_power(leak))
+        overlap = design.correlate(terms)
+        leak = (overlap @ (solve @ solve.conj().T) * overlap.conj()).real.sum(axis=1)
+        inflation = np.maximum(inflation, 1 + slots * leak)
     residual = design.residual(steady_readings)
     spare = slots - design.elements - 1 - nuisances.shape[1]
     error_power = float(power(residual).sum() / spare) + statistics.rounding_power(readings)
