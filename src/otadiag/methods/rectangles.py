@@ -48,6 +48,8 @@ def checked_search(
     examinations = []
     for _ in probe.each_switch():
         screen = Screen(probe, calibration)
+        if guess is not None:
+            screen.start_from(_guessed(probe, guess))
         aligned = yield from _align(screen)
         if guess is None or (trusted and (abs(screen.model.gain - 1) > GAIN_SLIP).any()):
             guess, trusted = (yield from _search(probe, method, aligned)), False

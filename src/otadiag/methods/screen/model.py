@@ -123,6 +123,7 @@ class Model:
             signatures @ whiten.T,
             dof,
             abs(1 + self.slopes @ tilt),
+            bool(spoiled.any()),
             bool(trusted),
         )
         return fit, gain_prior * gain_terms.conj().T @ alpha

@@ -19,13 +19,16 @@ from otadiag.methods.probe import Probe
 from otadiag.methods.reference import WORST_FIT, Reference
 from otadiag.methods.screen.model import Model
 from otadiag.methods.screen.observations import NOT_REPLAYED, Observations
-from otadiag.methods.screen.shapes import best_stuck_set
+from otadiag.methods.screen.shapes import MOST_STUCK, best_stuck_set
 from otadiag.methods.screen.whitened import Whitened
 from otadiag.methods.statistics import TINY
 from otadiag.methods.sweep import Sweeping
 
 CLEARING_EVIDENCE = 10.0  # nats against being stuck; a stuck element passes under e⁻¹⁰ of the time
-OPENING_SLOTS = 12  # enough that no two stuck elements are likely to cancel in all of them
+PAIR_EVIDENCE = 4.0  # against two being stuck, once each by itself is cleared
+ALWAYS_PAIRS, UNLIKE_AFTER = 2048, 64  # elements; and slots by which no two patterns are alike
+UNEXPLAINED, THOROUGH = 0.1, 40  # past this share of an element's power, so many slots are swept
+OPENING_SLOTS = 12
 ROUND_SHARE, SHORTEST_ROUND = 1 / 8, 2  # of the slots so far, between two fits
 REFITS = 3
 MOST_VALUES, MOST_CELLS = 640, 6_000_000  # readings × antennas, and those × elements
@@ -52,6 +55,12 @@ class Screen:
         self._low: Mask = np.zeros(size, bool)
         self._confirmed: Mask = np.zeros(size, bool)
         self._answering: Mask = np.zeros(size, bool)
+        self._up_to_date = False
+
+    def start_from(self, guess: Mask) -> None:
+        """A likely explanation saves work. The readings may still overturn it."""
+        if guess.mean() <= MOST_STUCK:
+            self.stuck = guess.ravel()
 
     def open(self) -> Plan[None]:
         low, high = yield from self.probe.read_uniform()
@@ -61,6 +70,13 @@ class Screen:
 
     def run(self) -> Plan[bool]:
         """Whether the calibration could account for the readings, leaving few in doubt."""
+        if not self._up_to_date:
+            yield from self._ask()
+            self._up_to_date = True
+        few_left = int(self.doubtful.sum()) <= self.sweeping.remaining / 2
+        return self.fit_error < WORST_FIT and few_left
+
+    def _ask(self) -> Plan[None]:
         fewest, stalled = self.probe.panel.size, 0
         while True:
             earlier = self.stuck if self.model.has_fitted else None
@@ -77,10 +93,11 @@ class Screen:
                 fewest = min(fewest, count)
                 yield from self._toggle_doubtful(slots)
             elif self._worth_sweeping_on():
+                if self._swept < THOROUGH:
+                    slots = min(slots, THOROUGH - self._swept)
                 yield from self._sweep_on(slots)
             else:
                 break
-        return self.fit_error < WORST_FIT and count <= self.sweeping.remaining / 2
 
     @property
     def fit_error(self) -> float:
@@ -97,6 +114,7 @@ class Screen:
         """Take in what switching has shown."""
         self._confirmed, self._answering = evidence.accused(), evidence.answered
         self.stuck = (self.stuck | self._confirmed) & ~self._answering
+        self._up_to_date = False
 
     def inform(self, evidence: Evidence) -> None:
         gains = self.model.all_gains(self.seen, self.stuck)
@@ -141,12 +159,33 @@ class Screen:
 
     def _judge(self, fit: Whitened, presumed_working: Mask) -> None:
         log_odds = fit.log_odds() * fit.trusted
-        self.doubtful = presumed_working & (log_odds > -CLEARING_EVIDENCE)
+        # Over a few slots, several stuck elements can nearly cancel and pass for a little error.
+        thorough = self._swept >= min(THOROUGH, len(self.sweeping.design))
+        may_hide = not thorough and self._leaves_room(fit)
+        self.doubtful = presumed_working & (may_hide | (log_odds > -CLEARING_EVIDENCE))
+        # Two stuck elements whose patterns were alike can hide each other. Toggling parts them.
+        if not self.doubtful.any() and self._pairs_worth_checking(fit):
+            self.doubtful[presumed_working] = fit.pair_log_odds(presumed_working) > -PAIR_EVIDENCE
         shortfall, error = fit.shortfall()
         low = shortfall > np.maximum(WEAK_SHORTFALL, WEAK_SIGMAS * error)
         self._low = presumed_working & (low | (1 - fit.tilt_gain > WEAK_SHORTFALL))
         self.log_odds = np.where(self.stuck, -2 * PRIOR_LOG_ODDS, log_odds)
         self.probe.believe(special.expit(PRIOR_LOG_ODDS + self.log_odds))
+
+    def _pairs_worth_checking(self, fit: Whitened) -> bool:
+        """On a large panel it is slow, and kept for few slots with something left unexplained."""
+        if self.probe.panel.size <= ALWAYS_PAIRS:
+            return True
+        return len(self.seen) < UNLIKE_AFTER and self._leaves_room(fit)
+
+    def _leaves_room(self, fit: Whitened) -> bool:
+        """Whether enough is left unexplained for stuck elements to hide in."""
+        much_error = self.error_power > UNEXPLAINED * self.model.element_power.mean()
+        return bool(much_error or fit.dropped_slots)
+
+    @property
+    def _swept(self) -> int:
+        return len(self.sweeping.readings)
 
     def _has_room(self, slots: int) -> bool:
         values = (len(self.seen) + slots) * len(self.model.antennas)
@@ -154,9 +193,8 @@ class Screen:
         return affordable and values <= min(MOST_VALUES, MOST_CELLS / self.probe.panel.size)
 
     def _worth_sweeping_on(self) -> bool:
-        swept = len(self.sweeping.readings)
-        unrelated = swept >= UNRELATED_AFTER and self.fit_error > UNRELATED_FIT
-        worth = swept < max(MOST_SWEPT * self.probe.panel.size, 2 * OPENING_SLOTS)
+        unrelated = self._swept >= UNRELATED_AFTER and self.fit_error > UNRELATED_FIT
+        worth = self._swept < max(MOST_SWEPT * self.probe.panel.size, THOROUGH)
         return worth and self.sweeping.remaining > 0 and not unrelated
 
     def _pays_to_focus(self) -> bool:
@@ -184,7 +222,7 @@ class Screen:
 
     def _sweep_on(self, slots: int) -> Plan[None]:
         for _ in range(min(slots, self.sweeping.remaining)):
-            slot = len(self.sweeping.readings)
+            slot = self._swept
             reading = yield from self.sweeping.step("screen", self._slots_to_go())
             replayed = slot if self.model.sweep else NOT_REPLAYED
             self.seen.add(self.sweeping.pattern(slot), reading, self.probe.slots, replayed)
