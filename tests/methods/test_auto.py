@@ -211,38 +211,36 @@ def test_a_panel_of_one_element():
     assert otadiag.diagnose(bench, otadiag.calibrate(bench)).verdict == "healthy"
 
 
+LARGE = ideal_panel(32, 32)
+
+
+def diagnose_large(channels, stuck, **options):
+    calibration = otadiag.Calibration.from_channels(LARGE, channels, noise_power=0.05**2)
+    return otadiag.diagnose(LinearUnit(LARGE, channels, stuck).bench(), calibration, **options)
+
+
+def opening_patterns(channels):
+    events = []
+    diagnose_large(channels, [], on_event=events.append)
+    return np.array([event.pattern.ravel() for event in events[1:17]])
+
+
 @pytest.mark.parametrize("differing_slots", [0, 1, 2])
 def test_two_stuck_elements_cannot_hide_each_other(differing_slots):
-    panel, events = ideal_panel(32, 32), []
-    channels = random_phases(panel, antennas=4)
-
-    def diagnose(stuck):
-        calibration = otadiag.Calibration.from_channels(panel, channels, noise_power=0.05**2)
-        bench = LinearUnit(panel, channels, stuck).bench()
-        return otadiag.diagnose(bench, calibration, on_event=events.append)
-
-    diagnose([])
-    codes = np.array([event.pattern.ravel() for event in events[1:17]])
+    channels = random_phases(LARGE, antennas=4)
+    codes = opening_patterns(channels)
     distance = (codes[:, :, None] != codes[:, None, :]).sum(axis=0)
     first, second = np.argwhere(np.triu(distance == differing_slots, 1))[0]
     channels.reshape(-1, 4)[second] = -channels.reshape(-1, 4)[first]
     stuck = sorted((int(index) % 32 + 1, int(index) // 32 + 1) for index in (first, second))
-    assert diagnose(stuck).defective == stuck
+    assert diagnose_large(channels, stuck).defective == stuck
 
 
 def test_several_stuck_elements_cannot_pass_for_a_little_error():
-    panel, events = ideal_panel(32, 32), []
-    channels = random_phases(panel, antennas=4)
-
-    def diagnose(stuck):
-        calibration = otadiag.Calibration.from_channels(panel, channels, noise_power=0.05**2)
-        bench = LinearUnit(panel, channels, stuck).bench()
-        return otadiag.diagnose(bench, calibration, on_event=events.append)
-
-    diagnose([])
-    x = np.array([2.0 * event.pattern.ravel() - 1 for event in events[1:17]])
+    channels = random_phases(LARGE, antennas=4)
+    x = 2.0 * opening_patterns(channels) - 1
     alike = np.argsort(-(x[:, 0] @ x))[:3]
     # A third of a turn apart, they cancel in every slot in which their patterns agree.
     channels.reshape(-1, 4)[alike] = np.outer(np.exp(2j * np.pi * np.arange(3) / 3), channels[0, 0])
     stuck = sorted((int(index) % 32 + 1, int(index) // 32 + 1) for index in alike)
-    assert diagnose(stuck).defective == stuck
+    assert diagnose_large(channels, stuck).defective == stuck
