@@ -6,16 +6,16 @@ The names in `__all__`, with `otadiag.events` and `otadiag.plugin`, are the publ
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from otadiag.version import __version__
+from otadiag.model.version import __version__
 
 if TYPE_CHECKING:
     from otadiag.api import calibrate, diagnose
-    from otadiag.bench import Bench, Identity
-    from otadiag.calibration import Calibration
-    from otadiag.config import open_bench
     from otadiag.errors import BenchError, ConfigError, OtadiagError, TransientError, UsageError
-    from otadiag.panel import Panel, WiringGroup
-    from otadiag.result import Result, Verdict
+    from otadiag.model.calibration import Calibration
+    from otadiag.model.devices import Bench, Identity
+    from otadiag.model.panel import Panel, WiringGroup
+    from otadiag.model.result import Result, Verdict
+    from otadiag.station.setup import open_bench
 
 __all__ = [
     "Bench",
@@ -37,7 +37,15 @@ __all__ = [
 ]
 
 # Loaded on first use, lightest first, so that `otadiag --help` does not wait for numpy.
-_PROVIDERS = ("errors", "panel", "bench", "result", "calibration", "api", "config")
+_PROVIDERS = (
+    "errors",
+    "model.panel",
+    "model.devices",
+    "model.result",
+    "model.calibration",
+    "api",
+    "station.setup",
+)
 
 if not TYPE_CHECKING:
 

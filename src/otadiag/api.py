@@ -3,14 +3,14 @@
 from dataclasses import replace
 from numbers import Integral
 
-from otadiag.bench import Bench
-from otadiag.calibration import Calibration
 from otadiag.errors import UsageError
 from otadiag.events import Listener, Started
 from otadiag.methods.calibrating import calibration_plan
 from otadiag.methods.diagnosis import diagnosis_plan
 from otadiag.methods.finding import out_of_slots
-from otadiag.result import Result
+from otadiag.model.calibration import Calibration
+from otadiag.model.devices import Bench
+from otadiag.model.result import Result
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator, OutOfSlots
 from otadiag.storage.files import AnyPath

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-from otadiag.arrays import Pattern, Reading, Real
-from otadiag.bench import Identity
-from otadiag.calibration import Calibration
 from otadiag.errors import ExitCode
-from otadiag.panel import Panel
-from otadiag.result import Result
-from otadiag.version import __version__
+from otadiag.model.arrays import Pattern, Reading, Real
+from otadiag.model.calibration import Calibration
+from otadiag.model.devices import Identity
+from otadiag.model.panel import Panel
+from otadiag.model.result import Result
+from otadiag.model.version import __version__
 
 __all__ = ["Ended", "Event", "Listener", "Retry", "Slot", "Started"]
 

@@ -8,12 +8,14 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Generic, TypeVar
+from importlib.metadata import entry_points
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from otadiag import units
-from otadiag.panel import Panel
+from otadiag.errors import ConfigError
+from otadiag.model import units
+from otadiag.model.panel import Panel
 
 __all__ = ["Driver", "Duration", "Frequency", "Gain", "Length", "Power", "Settings"]
 
@@ -47,3 +49,23 @@ class Driver(Generic[_Settings]):
 
     settings: type[_Settings]
     open: Callable[[_Settings, Panel], AbstractContextManager[Any]]
+
+
+def find_driver(role: Literal["surface", "receiver"], name: str) -> Driver[Any]:
+    installed = {entry.name.lower(): entry for entry in entry_points(group=f"otadiag.{role}s")}
+    entry = installed.get(name.lower())
+    if entry is None:
+        raise ConfigError(
+            f"There is no {role} driver called {name!r}. Use {', '.join(sorted(installed))}, "
+            "or install the package that has it."
+        )
+    try:
+        driver = entry.load()
+    except Exception as error:
+        raise ConfigError(
+            f"The {role} driver {name!r} ({entry.value}) does not load: {error}. "
+            "Reinstall its package."
+        ) from error
+    if not isinstance(driver, Driver):
+        raise ConfigError(f"The entry point {entry.value} must be an otadiag.plugin.Driver.")
+    return driver

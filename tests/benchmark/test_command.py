@@ -12,7 +12,7 @@ from otadiag.benchmark.trial import Case
 from otadiag.benchmark.workers import run_trials
 from otadiag.cli.benchmark import benchmark
 from otadiag.errors import Stopped, UsageError
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.scene import paper_scene
 
 

@@ -7,7 +7,7 @@ from otadiag.benchmark.summary import mean, rate
 from otadiag.benchmark.tables import markdown
 from otadiag.benchmark.trial import Case, Outcome, Trial, run_trial
 from otadiag.errors import BenchError
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import Faults
 from otadiag.sim.scene import paper_scene
 from otadiag.sim.unit import SimulatedUnit

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from otadiag.batch.folder import open_folder
+from otadiag.station.batch.folder import open_folder
 from tests.cli.running import otadiag, small_bench
 
 

@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from otadiag.calibration import Calibration
+from otadiag.model.calibration import Calibration
 from otadiag.sim.faults import Faults
 from otadiag.sim.unit import SimulatedUnit
 from otadiag.storage.record import read_record
@@ -43,7 +43,7 @@ def test_a_unit_with_a_silent_element_leaves_the_old_calibration(monkeypatch):
     otadiag("calibrate", "--out", "golden.npz")
     before = Path("golden.npz").read_bytes()
     monkeypatch.setattr(
-        "otadiag.config.Setup.simulated_unit",
+        "otadiag.station.setup.Setup.simulated_unit",
         lambda setup, *_: SimulatedUnit(setup.simulation.scene, Faults(frozenset({(5, 2)}))),
     )
     finished = otadiag("calibrate", "--out", "golden.npz")

@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 
 from otadiag.cli import main
-from otadiag.config import load_setup
-from otadiag.doctor.examine import STEPS
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
+from otadiag.station.doctor.examine import STEPS
+from otadiag.station.setup import load_setup
 from otadiag_drivers.emulators.board import OpenSourceRisEmulator
 from otadiag_drivers.emulators.pluto import PlutoEmulator
 from tests.drivers.libiio import needs_libiio

@@ -8,8 +8,8 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from otadiag.cli import main
-from otadiag.config import load_setup
 from otadiag.config.locations import user_file
+from otadiag.station.setup import load_setup
 
 NO_VNA = "TCPIP::127.0.0.1::1::SOCKET"
 FILE = Path("otadiag.yaml")

@@ -10,8 +10,8 @@ import otadiag
 from otadiag.cli import main
 from otadiag.errors import BenchError
 from otadiag.events import Started
-from otadiag.panel import elements_of
-from otadiag.panels import ideal_panel
+from otadiag.model.panel import elements_of
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
 from otadiag.storage.record import record_failure

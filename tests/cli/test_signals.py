@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 import pytest
 
-from otadiag.config import Setup
 from otadiag.errors import BenchError
 from otadiag.report import junit
+from otadiag.station.setup import Setup
 from otadiag.storage.record import read_record
 from tests.cli.running import otadiag, records, small_bench, start
 

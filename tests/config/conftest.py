@@ -3,9 +3,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from otadiag.config import conversion, lock
+from otadiag.config import conversion
 from otadiag.errors import BenchError
 from otadiag.plugin import Driver, Settings
+from otadiag.station import lock
 
 
 @pytest.fixture(autouse=True)

@@ -5,8 +5,8 @@ from textwrap import dedent
 
 import pytest
 
-from otadiag.config import load_setup
 from otadiag.errors import UsageError
+from otadiag.station.setup import load_setup
 
 ROOT = Path(__file__).parents[2]
 NO_VNA = "TCPIP::127.0.0.1::1::SOCKET"

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from otadiag.config import load_setup
 from otadiag.errors import ConfigError
-from otadiag.limits import MAX_BENCH_FILE_BYTES
+from otadiag.model.sizes import MAX_BENCH_FILE_BYTES
+from otadiag.station.setup import load_setup
 from tests.config.files import NO_VNA, ROOT, load, refusal
 
 CLEAN = f"""\

@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 import otadiag
-from otadiag.config import load_setup
 from otadiag.config.locations import user_file
 from otadiag.errors import BenchError, ConfigError, UsageError
-from otadiag.panels import OPEN_SOURCE_RIS
+from otadiag.model.presets import OPEN_SOURCE_RIS
+from otadiag.station.setup import load_setup
 from tests.config.files import NO_VNA, load, refusal, write
 
 HARDWARE = f"""\

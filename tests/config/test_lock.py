@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from otadiag.config import load_setup, lock
-from otadiag.config.lock import locked, normalised
 from otadiag.errors import BenchError
+from otadiag.station.lock import locked, normalised
+from otadiag.station.setup import load_setup, lock
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 
@@ -49,7 +49,7 @@ def test_a_second_otadiag_is_told_and_touches_nothing(device_log):
 
 HOLDER = """
 import sys, pathlib
-from otadiag.config import lock
+from otadiag.station import lock
 lock.shared_folder = lambda: pathlib.Path("locks")
 with lock.locked(["COM3"]):
     print("held", flush=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import structlog
 
-from otadiag.panels import OPEN_SOURCE_RIS, reflection
+from otadiag.model.presets import OPEN_SOURCE_RIS, reflection
 from tests.config.files import load, refusal, write
 
 

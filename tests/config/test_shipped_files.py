@@ -7,9 +7,9 @@ import pytest
 
 import otadiag
 from otadiag import Calibration, Panel, WiringGroup
-from otadiag.config import load_setup
 from otadiag.sim.faults import Faults, rectangle
 from otadiag.sim.scene import Scene, paper_scene
+from otadiag.station.setup import load_setup
 from tests.config.files import ROOT, load, write
 
 BENCH_FILES = sorted(ROOT.glob("bench/*.yaml"))

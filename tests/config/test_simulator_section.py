@@ -2,9 +2,9 @@ from dataclasses import fields
 
 import pytest
 
-from otadiag.config import load_setup
 from otadiag.config.simulator_section import SimulatorSection
 from otadiag.sim.scene import Scene
+from otadiag.station.setup import load_setup
 from tests.config.files import load, refusal
 
 

@@ -12,12 +12,12 @@ from types import SimpleNamespace
 import numpy as np
 import yaml
 
-from otadiag.config import load_setup
 from otadiag.events import Retry
 from otadiag.methods.plan import Request
 from otadiag.session.orchestrator import Orchestrator
 from otadiag.sim.scene import ELEMENT_PATH, Scene
 from otadiag.sim.unit import SimulatedUnit
+from otadiag.station.setup import load_setup
 from otadiag_drivers.emulators.board import FramedBoardEmulator, OpenSourceRisEmulator
 from otadiag_drivers.emulators.pluto import PlutoEmulator
 from otadiag_drivers.emulators.terminal import pseudo_terminal

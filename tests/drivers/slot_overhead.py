@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 import otadiag
-from otadiag.config import load_setup
 from otadiag.events import Slot
+from otadiag.station.setup import load_setup
 from otadiag_drivers.emulators.vna_families import FAMILIES
 
 

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 import otadiag
-from otadiag.bench import UNNAMED
-from otadiag.config import load_setup
 from otadiag.errors import UsageError
-from otadiag.panels import OPEN_SOURCE_RIS
+from otadiag.model.devices import UNNAMED
+from otadiag.model.presets import OPEN_SOURCE_RIS
+from otadiag.station.setup import load_setup
 from otadiag_drivers.emulators.vna_families import FAMILIES
 from otadiag_drivers.vna.dialect import built_in_dialects
 from tests.drivers.benches import (

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import otadiag
-from otadiag.config import load_setup
-from otadiag.panels import OPEN_SOURCE_RIS
+from otadiag.model.presets import OPEN_SOURCE_RIS
+from otadiag.station.setup import load_setup
 from otadiag_drivers.emulators.vna_families import KeysightPna
 from tests.drivers.benches import quiet_unit
 

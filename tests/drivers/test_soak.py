@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import otadiag
-from otadiag.config import load_setup
 from otadiag.events import Slot
-from otadiag.registry import find_driver
+from otadiag.plugin import find_driver
 from otadiag.sim.faults import FAULT_KINDS
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
+from otadiag.station.setup import load_setup
 from otadiag.storage.record import read_record
 from otadiag_drivers.emulators import board as boards
 from otadiag_drivers.emulators import pluto, vna

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from otadiag.panel import elements_of
+from otadiag.model.panel import elements_of
 
 
 def run_search(search, unit, calibration=None, seed=0, distort=lambda slot, reading: reading):

@@ -3,7 +3,7 @@ import pytest
 
 import otadiag
 from otadiag.events import Slot
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import FAULT_KINDS, Faults, rectangle
 from otadiag.sim.scene import paper_scene
 from otadiag.sim.unit import SimulatedUnit

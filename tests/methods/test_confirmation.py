@@ -3,7 +3,7 @@ import pytest
 
 from otadiag.methods.confirmation import confirm
 from otadiag.methods.probe import Probe
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
 from otadiag.session.orchestrator import Orchestrator
 from tests.simulated import LinearUnit
 

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from otadiag.arrays import complex_normal
 from otadiag.methods.design import Design, paley_length
 from otadiag.methods.probe import signs
 from otadiag.methods.sweep import measure, sweep_length
+from otadiag.model.arrays import complex_normal
 
 
 @given(st.integers(1, 200), st.integers(0, 300), st.integers(0, 99))

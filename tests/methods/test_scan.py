@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import otadiag
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import FAULT_KINDS, Faults
 from tests.simulated import (
     LinearUnit,

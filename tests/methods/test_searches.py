@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from otadiag.arrays import complex_normal
 from otadiag.methods.bayes import bayes
 from otadiag.methods.paper import bisect, sortpm
-from otadiag.panels import OPEN_SOURCE_RIS, ideal_panel
+from otadiag.model.arrays import complex_normal
+from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
 from otadiag.sim.faults import Faults, rectangle
 from otadiag.sim.scene import paper_scene
 from otadiag.sim.unit import SimulatedUnit

@@ -5,12 +5,12 @@ import io
 import numpy as np
 from rich.console import Console
 
-from otadiag.bench import Identity
 from otadiag.errors import ExitCode
 from otadiag.events import Ended, Retry, Slot, Started
-from otadiag.panels import OPEN_SOURCE_RIS
-from otadiag.result import Result, Verdict
-from otadiag.run import Run
+from otadiag.model.devices import Identity
+from otadiag.model.presets import OPEN_SOURCE_RIS
+from otadiag.model.result import Result, Verdict
+from otadiag.model.run import Run
 
 AWKWARD_SERIALS = [
     *("=1+1", "+1", "-1", "@SUM(A1)", "'=1+1", "x;=1+1", "007", "1E5", "MAR-1", "<b>", '"a",b'),

@@ -1,4 +1,4 @@
-from otadiag.bench import Identity
+from otadiag.model.devices import Identity
 from otadiag.report.facts import instrument_facts
 
 

@@ -3,8 +3,8 @@ from dataclasses import replace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from otadiag.panel import WiringGroup
-from otadiag.panels import OPEN_SOURCE_RIS
+from otadiag.model.panel import WiringGroup
+from otadiag.model.presets import OPEN_SOURCE_RIS
 from otadiag.report.hints import areas, places, repair_hints
 from otadiag.sim.faults import rectangle
 from tests.report.runs import column, make_result

@@ -12,15 +12,15 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from otadiag.panel import elements_of
-from otadiag.panels import ideal_panel
+from otadiag.model.panel import elements_of
+from otadiag.model.presets import ideal_panel
+from otadiag.model.text import serial_text
 from otadiag.report.evidence import RAMP, UNKNOWN
 from otadiag.report.html import render_html
 from otadiag.report.marks import COLOURS, Mark
 from otadiag.report.pictures import heat_image
 from otadiag.sim.scene import lab_scene
 from otadiag.storage.record import read_record
-from otadiag.text import serial_text
 from otadiag_drivers.emulators.chamber import serve_chamber
 from tests.cli.running import otadiag
 from tests.config.files import ROOT

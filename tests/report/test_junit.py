@@ -2,9 +2,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from otadiag.model.result import Verdict
+from otadiag.model.text import serial_text
 from otadiag.report.junit import render_junit
-from otadiag.result import Verdict
-from otadiag.text import serial_text
 from tests.report.runs import (
     AWKWARD_SERIALS,
     full_result,

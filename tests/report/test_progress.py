@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from structlog.testing import capture_logs
 
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
 from otadiag.report.progress import Progress
 from tests.report.runs import make_result, make_run, screen
 

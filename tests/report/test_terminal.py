@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
+from otadiag.model.result import Verdict
+from otadiag.model.text import serial_text
 from otadiag.report.banner import banner
 from otadiag.report.console import make_console
 from otadiag.report.marks import Mark
 from otadiag.report.terminal import print_run
 from otadiag.report.text_map import draw_map, mark_glyphs
-from otadiag.result import Verdict
-from otadiag.text import serial_text
 from tests.report.runs import (
     AWKWARD_SERIALS,
     full_result,

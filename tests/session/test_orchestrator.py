@@ -7,7 +7,7 @@ import otadiag
 from otadiag.errors import Stopped
 from otadiag.events import Ended, Retry, Slot, Started
 from otadiag.methods.plan import Request
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
 from otadiag.session import orchestrator
 from otadiag.session.orchestrator import MAX_ATTEMPTS, Orchestrator
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from otadiag.arrays import complex_normal
-from otadiag.panels import ideal_panel
+from otadiag.model.arrays import complex_normal
+from otadiag.model.presets import ideal_panel
 from otadiag.sim import coupling
 
 

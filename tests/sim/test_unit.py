@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import otadiag
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import FAULT_KINDS, Faults, draw_faults
 from otadiag.sim.scene import paper_scene
 from otadiag.sim.unit import SimulatedUnit

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import otadiag
 from otadiag.events import Slot
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
 from otadiag.storage.record import read_record
 from tests.simulated import LinearUnit, lab_unit, random_phases
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import otadiag
-from otadiag.panels import ideal_panel
-from otadiag.replay import replay
+from otadiag.model.presets import ideal_panel
+from otadiag.session.replay import replay
 from otadiag.storage.record import read_record
 from tests.simulated import LinearUnit, random_phases
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from otadiag.arrays import Integer, Pattern
 from otadiag.errors import ConfigError, UsageError
-from otadiag.panel import Panel
+from otadiag.model.arrays import Integer, Pattern
+from otadiag.model.panel import Panel
 from otadiag.plugin import Settings
 from otadiag_drivers.boards.states import checked_states
 

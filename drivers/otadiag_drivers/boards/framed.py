@@ -7,10 +7,10 @@ from contextlib import closing, contextmanager
 
 from pydantic import Field, field_validator
 
-from otadiag.arrays import Pattern
-from otadiag.bench import Identity
 from otadiag.errors import BenchError, TransientError
-from otadiag.panel import Panel
+from otadiag.model.arrays import Pattern
+from otadiag.model.devices import Identity
+from otadiag.model.panel import Panel
 from otadiag.plugin import Driver, Duration
 from otadiag_drivers.boards.frame import Bytes, FrameCodec, FrameFormat, as_bytes
 from otadiag_drivers.boards.link import Link, LinkSettings

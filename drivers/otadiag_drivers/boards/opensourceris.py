@@ -7,10 +7,10 @@ from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 
-from otadiag.arrays import Pattern
-from otadiag.bench import Identity
 from otadiag.errors import BenchError, ConfigError, TransientError
-from otadiag.panel import Panel
+from otadiag.model.arrays import Pattern
+from otadiag.model.devices import Identity
+from otadiag.model.panel import Panel
 from otadiag.plugin import Driver
 from otadiag_drivers.boards.link import Link, LinkSettings
 from otadiag_drivers.boards.states import checked_states

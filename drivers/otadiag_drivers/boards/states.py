@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from otadiag.arrays import Pattern
 from otadiag.errors import UsageError
-from otadiag.panel import Panel
+from otadiag.model.arrays import Pattern
+from otadiag.model.panel import Panel
 
 
 def checked_states(states: Pattern, panel: Panel) -> Pattern:

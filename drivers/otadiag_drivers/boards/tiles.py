@@ -9,13 +9,12 @@ from typing import Any, Self
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
-from otadiag.arrays import Pattern
-from otadiag.bench import Identity, Surface, identity_of
 from otadiag.errors import ConfigError, TransientError, UsageError
-from otadiag.limits import MAX_SIDE
-from otadiag.panel import Panel, elements_of
-from otadiag.plugin import Driver, Settings
-from otadiag.registry import find_driver
+from otadiag.model.arrays import Pattern
+from otadiag.model.devices import Identity, Surface, identity_of
+from otadiag.model.panel import Panel, elements_of
+from otadiag.model.sizes import MAX_SIDE
+from otadiag.plugin import Driver, Settings, find_driver
 from otadiag_drivers.boards.frame import FrameCodec
 from otadiag_drivers.boards.framed import Controller, ControllerSettings, FramedBoard, FrameSettings
 from otadiag_drivers.boards.states import checked_states

@@ -10,7 +10,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from otadiag.arrays import Pattern
+from otadiag.model.arrays import Pattern
 from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulators.server import HOST, LoopbackServer, Send
 

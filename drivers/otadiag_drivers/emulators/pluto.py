@@ -8,7 +8,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from otadiag.arrays import Reading
+from otadiag.model.arrays import Reading
 from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulators.pluto_attributes import PHY, RX, TX, describe
 from otadiag_drivers.emulators.pluto_radio import EmulatedRadio

@@ -4,7 +4,7 @@ import errno
 
 import numpy as np
 
-from otadiag.arrays import Complex, Reading, complex_normal
+from otadiag.model.arrays import Complex, Reading, complex_normal
 from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulators.pluto_attributes import RX_LO, TX_GAIN_RANGE, TX_LO, power_up
 

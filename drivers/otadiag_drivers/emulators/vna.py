@@ -10,7 +10,7 @@ from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
-from otadiag.arrays import Complex
+from otadiag.model.arrays import Complex
 from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulation import EMULATED_SERIAL
 from otadiag_drivers.emulators import scpi

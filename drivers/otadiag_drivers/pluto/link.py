@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from otadiag.arrays import Complex
 from otadiag.errors import BenchError
+from otadiag.model.arrays import Complex
 from otadiag_drivers.pluto.library import load_libraries
 from otadiag_drivers.pluto.pilot import WAVEFORM
 from otadiag_drivers.pluto.settings import TX_OFF_DB, PlutoSettings

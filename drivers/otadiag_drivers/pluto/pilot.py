@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.arrays import Complex, Real, frozen, power
+from otadiag.model.arrays import Complex, Real, frozen, power
 
 PERIOD = 256  # samples
 TONES_A_SIDE = 64

@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from otadiag.arrays import Complex, Reading, decibels
-from otadiag.bench import Identity
 from otadiag.errors import BenchError, ConfigError, TransientError
-from otadiag.panel import Panel
+from otadiag.model.arrays import Complex, Reading, decibels
+from otadiag.model.devices import Identity
+from otadiag.model.panel import Panel
 from otadiag.plugin import Driver
 from otadiag_drivers.emulation import EMULATED_SERIAL, marked_model
 from otadiag_drivers.pluto import pilot

@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 import structlog
 
-from otadiag.arrays import Reading
-from otadiag.bench import Identity
 from otadiag.errors import BenchError, ConfigError, TransientError, UsageError
-from otadiag.panel import Panel
+from otadiag.model.arrays import Reading
+from otadiag.model.devices import Identity
+from otadiag.model.panel import Panel
 from otadiag.plugin import Driver
 from otadiag_drivers.emulation import EMULATED_SERIAL, marked_model
 from otadiag_drivers.teardown import ending_with, rf_in_doubt

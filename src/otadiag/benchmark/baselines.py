@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from otadiag.arrays import Complex, Mask, power
-from otadiag.calibration import Calibration
 from otadiag.methods.design import Design
 from otadiag.methods.plan import Plan, Request
+from otadiag.model.arrays import Complex, Mask, power
+from otadiag.model.calibration import Calibration
 
 
 def one_at_a_time(calibration: Calibration, rng: np.random.Generator) -> Plan[Mask]:

@@ -8,7 +8,7 @@ from otadiag.benchmark.risk import RISK
 from otadiag.benchmark.study import Point, Study
 from otadiag.benchmark.trial import BARE_SEARCHES, Case
 from otadiag.errors import UsageError
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import FAULT_KINDS
 from otadiag.sim.scene import lab_scene, paper_scene
 

@@ -12,8 +12,8 @@ from numpy.random import Generator
 
 from otadiag.benchmark.study import Point, Study
 from otadiag.benchmark.trial import Case
-from otadiag.panel import Panel, elements_of
-from otadiag.panels import OPEN_SOURCE_RIS, ideal_panel
+from otadiag.model.panel import Panel, elements_of
+from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
 from otadiag.sim.faults import FAULT_KINDS, Faults, draw_faults
 from otadiag.sim.scene import lab_scene, paper_scene
 

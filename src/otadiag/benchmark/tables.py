@@ -8,7 +8,7 @@ from dataclasses import asdict
 from otadiag.benchmark.study import Study
 from otadiag.benchmark.summary import Estimate, Summary, by_point_and_method, summarise
 from otadiag.benchmark.trial import Outcome
-from otadiag.panel import Element
+from otadiag.model.panel import Element
 
 Column = Callable[[Summary], str]
 SCENE_SETTINGS = (

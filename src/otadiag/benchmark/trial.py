@@ -9,13 +9,13 @@ from typing import Literal
 import numpy as np
 
 from otadiag.api import calibrate, diagnose
-from otadiag.arrays import Complex, Pattern, Reading
-from otadiag.bench import Bench
 from otadiag.benchmark.baselines import BASELINES
-from otadiag.calibration import Calibration
 from otadiag.errors import OtadiagError, explain
-from otadiag.panel import Element, elements_of
-from otadiag.result import Verdict
+from otadiag.model.arrays import Complex, Pattern, Reading
+from otadiag.model.calibration import Calibration
+from otadiag.model.devices import Bench
+from otadiag.model.panel import Element, elements_of
+from otadiag.model.result import Verdict
 from otadiag.session.orchestrator import Orchestrator
 from otadiag.sim.faults import Faults
 from otadiag.sim.scene import Scene

@@ -14,7 +14,7 @@ from otadiag.cli.emulate import emulate
 from otadiag.cli.init import init
 from otadiag.cli.locate import locate
 from otadiag.cli.replay import replay
-from otadiag.version import __version__
+from otadiag.model.version import __version__
 
 HELP_FLAGS = ["-h", "--help"]
 

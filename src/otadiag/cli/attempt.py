@@ -12,9 +12,9 @@ import numpy as np
 from otadiag.cli.messages import say_error, trace_if_bug
 from otadiag.errors import OtadiagError, explain
 from otadiag.events import Ended, Event, Listener, Slot, Started
+from otadiag.model.run import Run
 from otadiag.report.console import make_console
 from otadiag.report.progress import Progress
-from otadiag.run import Run
 from otadiag.storage.record import record_failure
 
 

@@ -37,16 +37,16 @@ def batch(
     Serial numbers are typed, scanned or piped in, one a line.
     """
     from otadiag import api
-    from otadiag.batch.display import print_batch, retest_sections
-    from otadiag.batch.folder import open_folder
-    from otadiag.batch.history import Tally, retest
-    from otadiag.batch.serials import read_serials
-    from otadiag.batch.station import open_station
     from otadiag.cli.attempt import attempt
+    from otadiag.cli.batch_display import print_batch, retest_sections
     from otadiag.cli.deliver import Delivery
-    from otadiag.config import load_setup
+    from otadiag.cli.serials import read_serials
     from otadiag.events import Listener, Started
     from otadiag.report.console import make_console
+    from otadiag.station.batch.folder import open_folder
+    from otadiag.station.batch.history import Tally, retest
+    from otadiag.station.setup import load_setup
+    from otadiag.station.station import open_station
 
     check_method(method)
     setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto, seed=seed)

@@ -43,8 +43,8 @@ def benchmark(
     from otadiag.benchmark.catalogue import studies_named
     from otadiag.benchmark.workers import available_cores
     from otadiag.errors import UsageError
+    from otadiag.model.text import printable
     from otadiag.report.console import make_console
-    from otadiag.text import printable
 
     studies, jobs = studies_named(names or []), jobs or available_cores()
     console, log = make_console(), make_console(stderr=True)

@@ -36,15 +36,15 @@ def calibrate(
     """Measure a known-good unit, to speed up diagnoses."""
     with deferred_stop() as stop_if_asked:
         from otadiag import api
-        from otadiag.calibration import Calibration
         from otadiag.cli.attempt import attempt, ended_by
         from otadiag.cli.deliver import Delivery
-        from otadiag.config import load_setup
         from otadiag.events import Listener, Started
+        from otadiag.model.calibration import Calibration
+        from otadiag.model.text import printable
         from otadiag.report.facts import calibration_facts, calibration_summary
         from otadiag.report.findings import Section
         from otadiag.report.summary import exit_code_of
-        from otadiag.text import printable
+        from otadiag.station.setup import load_setup
 
         record = record or new_record_path(dut or "calibrate")
         check_outputs({"--record": record, "--out": out}, {"the bench file": bench_file(bench)})

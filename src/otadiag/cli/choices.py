@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from otadiag.errors import ConfigError, UsageError
 
 if TYPE_CHECKING:
-    from otadiag.calibration import Calibration
-    from otadiag.config import Setup
+    from otadiag.model.calibration import Calibration
+    from otadiag.station.setup import Setup
 
 
 def check_method(method: str) -> None:
@@ -30,7 +30,7 @@ def bench_file(given: Path | None) -> Path | None:
 
 
 def choose_calibration(setup: Setup, file: Path | None, ignore: bool) -> Calibration | None:
-    from otadiag.calibration import Calibration
+    from otadiag.model.calibration import Calibration
 
     if file and ignore:
         raise UsageError("Give --calibration or --no-calibration, not both.")

@@ -8,14 +8,14 @@ from rich.text import Text
 
 from otadiag.cli.messages import say_error, trace_if_bug
 from otadiag.errors import ExitCode, Stopped, explain
+from otadiag.model.run import Run
+from otadiag.model.text import printable
 from otadiag.report.console import make_console
 from otadiag.report.findings import Section
 from otadiag.report.junit import render_junit
 from otadiag.report.summary import error_of, exit_code_of, summarise, to_json
 from otadiag.report.terminal import print_run
-from otadiag.run import Run
 from otadiag.storage.files import write_atomically
-from otadiag.text import printable
 
 
 class Delivery:

@@ -43,10 +43,10 @@ def demo(
         from otadiag import api
         from otadiag.cli.attempt import attempt
         from otadiag.cli.deliver import Delivery
-        from otadiag.config import load_setup
         from otadiag.events import Event, Listener, Slot, Started
         from otadiag.report.comparison import agrees, print_comparison
         from otadiag.report.console import make_console
+        from otadiag.station.setup import load_setup
 
         check_method(method)
         setup = load_setup(sim=True, seed=seed)

@@ -30,8 +30,8 @@ def diagnose(
         from otadiag import api
         from otadiag.cli.attempt import attempt
         from otadiag.cli.deliver import Delivery
-        from otadiag.config import load_setup
         from otadiag.events import Listener, Started
+        from otadiag.station.setup import load_setup
 
         check_method(method)
         record = record or new_record_path(dut)

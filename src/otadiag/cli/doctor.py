@@ -23,12 +23,12 @@ def doctor(
     Exits 0 if it is fit, 3 if it is not, and 2 if the command or a file is wrong.
     """
     with deferred_stop() as stop_if_asked:
-        from otadiag.config import load_setup
-        from otadiag.doctor import display
-        from otadiag.doctor.checkup import Checkup, Step
-        from otadiag.doctor.examine import examine
+        from otadiag.cli import doctor_display as display
         from otadiag.report.console import make_console
         from otadiag.report.summary import to_json
+        from otadiag.station.doctor.checkup import Checkup, Step
+        from otadiag.station.doctor.examine import examine
+        from otadiag.station.setup import load_setup
 
         console = make_console(stderr=json)
         console.file = console.file  # stays where it is while a driver's own prints are diverted

@@ -45,9 +45,9 @@ def emulate(
 ) -> None:
     """Serve a simulated board, VNA and Pluto to rehearse on."""
     from otadiag.errors import UsageError
+    from otadiag.model.text import printable
     from otadiag.sim.faults import FAULT_KINDS, PRODUCTION
     from otadiag.sim.scene import lab_scene
-    from otadiag.text import printable
     from otadiag_drivers.emulators.chamber import serve_chamber
     from otadiag_drivers.emulators.terminal import pseudo_terminal
 

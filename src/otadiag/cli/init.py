@@ -49,7 +49,7 @@ def init(
 ) -> None:
     """Write a bench file. Asks a few questions, unless given --vna, --pluto or --sim."""
     from otadiag.config.document import parse_document
-    from otadiag.config.loading import build_setup
+    from otadiag.config.loading import describe
     from otadiag.config.locations import LOCAL_FILE, user_file
 
     if out and user:
@@ -63,7 +63,7 @@ def init(
     if faults is not None and not sim:
         raise UsageError("--faults is for a simulated bench. Add --sim, or leave it out.")
     text = _simulated(frequency, faults) if sim else _hardware(path, frequency, addresses)
-    setup = build_setup(parse_document(text, path), {})
+    setup = describe(parse_document(text, path), {})
     _write(path, text, force)
     for warning in setup.warnings:
         print(fitted(f"Warning: {warning}", sys.stderr), file=sys.stderr)

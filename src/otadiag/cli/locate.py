@@ -45,11 +45,11 @@ def locate(
 
     Nothing is transmitted, and no receiver is needed.
     """
-    from otadiag.config import load_setup
-    from otadiag.doctor.locating import light_up, targets_of
-    from otadiag.doctor.whereabouts import show_whereabouts
+    from otadiag.cli.locate_display import show_positions
+    from otadiag.model.text import counted
     from otadiag.report.console import make_console
-    from otadiag.text import counted
+    from otadiag.station.locating import light_up, targets_of
+    from otadiag.station.setup import load_setup
 
     if seconds is not None and not 0 <= seconds < math.inf:
         raise UsageError(f"--seconds is {seconds:g}; give a number from 0 up.")
@@ -60,7 +60,7 @@ def locate(
         console.print("The record names no defective or suspect element.")
         return
     with setup.lock(), setup.open_surface() as surface:
-        show_whereabouts(console, panel, targets)
+        show_positions(console, panel, targets)
         until = "Press Enter to end." if seconds is None else f"It ends after {seconds:g} s."
         chosen = counted(
             len(targets.elements), "simulated element" if setup.simulated else "element"

@@ -6,7 +6,7 @@ import textwrap
 from typing import TextIO
 
 from otadiag.errors import ExitCode, explain
-from otadiag.text import paragraph
+from otadiag.model.text import paragraph
 
 
 def say(text: str) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from otadiag.errors import UsageError
-from otadiag.text import file_stem
+from otadiag.model.text import file_stem
 
 RUNS = Path("runs")
 

@@ -16,11 +16,11 @@ def replay(
     junit: options.Junit = None,
 ) -> None:
     """Work out a result again from its record."""
-    from otadiag import replay as replaying
     from otadiag.cli.deliver import Delivery
+    from otadiag.model.text import paragraph
     from otadiag.report.findings import Section
+    from otadiag.session import replay as replaying
     from otadiag.storage.record import read_record
-    from otadiag.text import paragraph
 
     recorded = read_record(record)
     check_outputs({"--html": html, "--junit": junit}, {"the record": record})

@@ -73,7 +73,7 @@ def log_to_stderr() -> None:
 
 
 def _log_line(_logger: object, _method: str, fields: Any) -> str:
-    from otadiag.text import printable
+    from otadiag.model.text import printable
 
     head = " ".join(str(fields.pop(key, "")) for key in ("timestamp", "level", "event"))
     return printable(" ".join([head, *(f"{key}={value!r}" for key, value in fields.items())]))

@@ -9,15 +9,15 @@ from typing import Annotated
 
 from pydantic import Field
 
-from otadiag.calibration import UNIT_SPREAD, Calibration
-from otadiag.config.channels import Order, read_channels
 from otadiag.config.conversion import path_at
 from otadiag.config.fields import Fraction, Position, Positions
 from otadiag.config.node import Node
 from otadiag.config.validation import read
-from otadiag.panel import Panel
+from otadiag.model.calibration import UNIT_SPREAD, Calibration
+from otadiag.model.panel import Panel
 from otadiag.plugin import Settings
 from otadiag.sim.scene import Scene
+from otadiag.storage.importers.channels import Order, read_channels
 
 SUFFIX = ".calibration.npz"
 

@@ -14,11 +14,11 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import AliasChoices, BaseModel
 
-from otadiag import units
-from otadiag.config.node import Node, fold, suggest
+from otadiag.config.node import Node
 from otadiag.errors import ConfigError
-from otadiag.plugin import Driver
-from otadiag.registry import find_driver
+from otadiag.model import units
+from otadiag.model.text import fold, suggest
+from otadiag.plugin import Driver, find_driver
 
 Role = Literal["surface", "receiver"]
 

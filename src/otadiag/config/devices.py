@@ -9,9 +9,10 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from otadiag.config.conversion import Role, convert, driver_at
-from otadiag.config.node import Node, fold, suggest
+from otadiag.config.node import Node
 from otadiag.config.validation import explained
-from otadiag.panel import Panel
+from otadiag.model.panel import Panel
+from otadiag.model.text import fold, suggest
 from otadiag.plugin import Driver, Settings
 
 DEFAULT_SURFACE = "opensourceris"

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import yaml
 
-from otadiag.config.node import Node, fold
-from otadiag.config.text import read_text
+from otadiag.config.node import Node
 from otadiag.errors import ConfigError
-from otadiag.limits import MAX_BENCH_FILE_BYTES
+from otadiag.model.sizes import MAX_BENCH_FILE_BYTES
+from otadiag.model.text import fold
+from otadiag.storage.importers.text import read_text
 
 MAX_DEPTH = 20
 MAX_ALIASES = 1000

@@ -6,11 +6,11 @@ from typing import Annotated
 
 from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field, InstanceOf
 
-from otadiag import units
 from otadiag.config.node import Node
 from otadiag.errors import UsageError
-from otadiag.limits import MAX_ANTENNAS
-from otadiag.panel import Panel
+from otadiag.model import units
+from otadiag.model.panel import Panel
+from otadiag.model.sizes import MAX_ANTENNAS
 from otadiag.plugin import Settings
 
 MAX_DISTANCE = 10e3  # metres

@@ -1,7 +1,6 @@
-"""From a bench file and flags to a `Setup`."""
+"""From a bench file and flags to a `Description`."""
 
 import sys
-from contextlib import AbstractContextManager
 from os import PathLike
 from pathlib import Path
 from typing import Annotated
@@ -9,19 +8,18 @@ from typing import Annotated
 import structlog
 from pydantic import BeforeValidator
 
-from otadiag import units
-from otadiag.bench import Bench
 from otadiag.config.calibration_section import CalibrationSource, default_source, read_calibration
+from otadiag.config.description import Description
 from otadiag.config.devices import read_receiver, read_surface
 from otadiag.config.document import read_document
 from otadiag.config.fields import Part
 from otadiag.config.locations import find_bench_file
 from otadiag.config.node import Node
 from otadiag.config.panel_section import PRESET, read_panel
-from otadiag.config.setup import Setup
 from otadiag.config.simulator_section import built_in_simulation, read_simulation
 from otadiag.config.validation import read
 from otadiag.errors import UsageError
+from otadiag.model import units
 from otadiag.plugin import Settings
 
 FORMAT = 1
@@ -56,15 +54,7 @@ class BenchFile(Settings):
     simulator: Part | None = None
 
 
-def open_bench(path: str | PathLike[str], *, seed: int = 0) -> AbstractContextManager[Bench]:
-    """The bench that a file describes, locked and open until the `with` block ends.
-
-    `seed` draws the unit and its faults, if the bench is simulated.
-    """
-    return load_setup(path, seed=seed).open()
-
-
-def load_setup(
+def load_description(
     bench: str | PathLike[str] | None = None,
     *,
     sim: bool = False,
@@ -72,7 +62,7 @@ def load_setup(
     vna: str | None = None,
     pluto: str | None = None,
     seed: int = 0,
-) -> Setup:
+) -> Description:
     """The arguments are the command line's flags, which override the bench file."""
     given = {"bench": bench, "irs": irs, "vna": vna, "pluto": pluto}
     flags = {name: str(value) for name, value in given.items() if value is not None}
@@ -85,15 +75,15 @@ def load_setup(
                 "Leave one of them out."
             )
         simulation = built_in_simulation()
-        return Setup(panel=simulation.scene.panel, simulation=simulation, seed=seed)
+        return Description(panel=simulation.scene.panel, simulation=simulation, seed=seed)
     path = Path(flags.pop("bench")) if "bench" in flags else find_bench_file()
-    setup = build_setup(read_document(path) if path else Node({}), flags, seed)
-    for warning in setup.warnings:
+    description = describe(read_document(path) if path else Node({}), flags, seed)
+    for warning in description.warnings:
         _warn(warning)
-    return setup
+    return description
 
 
-def build_setup(root: Node, addresses: dict[str, str], seed: int = 0) -> Setup:
+def describe(root: Node, addresses: dict[str, str], seed: int = 0) -> Description:
     """`addresses` has those that flags gave, by the flag's name."""
     if "vna" in addresses and "pluto" in addresses:
         raise UsageError("--vna and --pluto each name the receiver. Give one of them.")
@@ -120,7 +110,7 @@ def build_setup(root: Node, addresses: dict[str, str], seed: int = 0) -> Setup:
         source = read_calibration(file.calibration, panel, simulation.scene if simulation else None)
     else:
         source = default_source(root.file) if root.file else CalibrationSource()
-    return Setup(
+    return Description(
         panel=panel,
         path=root.file,
         settling_time=file.settling_time,
@@ -135,7 +125,7 @@ def build_setup(root: Node, addresses: dict[str, str], seed: int = 0) -> Setup:
 
 def check_addresses(addresses: dict[str, str]) -> None:
     """Refuse what the drivers would, without touching a device."""
-    build_setup(Node({}), addresses)
+    describe(Node({}), addresses)
 
 
 def _read_top_level(root: Node) -> BenchFile:

@@ -1,27 +1,12 @@
 """A value of the bench file, which knows where it was written."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from pathlib import Path
 
 from otadiag.errors import ConfigError, UsageError
-
-
-def fold(name: str) -> str:
-    """What is left of a key or a choice when case and word separators do not count."""
-    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", "", name.strip()).casefold()
-
-
-def suggest(written: str, names: Iterable[str]) -> str:
-    """The mend for a name that is not among `names`."""
-    by_fold = {fold(name): name for name in names}
-    close = get_close_matches(fold(written), by_fold, n=1, cutoff=0.7)
-    if close:
-        return f"Did you mean {by_fold[close[0]]!r}?"
-    return f"Use one of: {', '.join(by_fold.values())}."
+from otadiag.model.text import fold
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from otadiag import units
 from otadiag.config.fields import Part, Region
 from otadiag.config.node import Node
 from otadiag.config.reflections import likeness_warning, preset_reflections, read_reflections
 from otadiag.config.validation import read
 from otadiag.errors import UsageError
-from otadiag.limits import MAX_ELEMENTS, MAX_SIDE
-from otadiag.panel import Panel, WiringGroup
-from otadiag.panels import DEFAULT_FREQUENCY, OPEN_SOURCE_RIS
+from otadiag.model import units
+from otadiag.model.panel import Panel, WiringGroup
+from otadiag.model.presets import DEFAULT_FREQUENCY, OPEN_SOURCE_RIS
+from otadiag.model.sizes import MAX_ELEMENTS, MAX_SIDE
 from otadiag.plugin import Settings
 
 PRESET = "opensourceris"

@@ -6,18 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from otadiag.calibration import SAME_FREQUENCY
 from otadiag.config.conversion import path_at
-from otadiag.config.curves import Curves, read_curves
 from otadiag.config.fields import Angle
 from otadiag.config.node import Node
-from otadiag.config.tables import parse_number
 from otadiag.config.validation import read
 from otadiag.errors import UsageError
-from otadiag.limits import MAX_STATES
-from otadiag.panel import Panel
-from otadiag.panels import DEFAULT_FREQUENCY, OPEN_SOURCE_RIS, reflection
+from otadiag.model.calibration import SAME_FREQUENCY
+from otadiag.model.panel import Panel
+from otadiag.model.presets import DEFAULT_FREQUENCY, OPEN_SOURCE_RIS, reflection
+from otadiag.model.sizes import MAX_STATES
 from otadiag.plugin import Gain, Settings
+from otadiag.storage.importers.curves import Curves, read_curves
+from otadiag.storage.importers.tables import parse_number
 
 TOO_ALIKE = 0.5  # of the swing between evenly spaced phases; 60° apart, for two states
 MAX_GAIN_DB = 100.0

@@ -10,9 +10,9 @@ from otadiag.config.fields import Angle, Distance, Fraction, Part, Position, Pos
 from otadiag.config.node import Node
 from otadiag.config.validation import read
 from otadiag.errors import UsageError
-from otadiag.geometry import wavenumber
-from otadiag.limits import MAX_ANTENNAS
-from otadiag.panel import Element, Panel
+from otadiag.model.geometry import wavenumber
+from otadiag.model.panel import Element, Panel
+from otadiag.model.sizes import MAX_ANTENNAS
 from otadiag.plugin import Gain, Settings
 from otadiag.sim.faults import Faults, draw_faults, rectangle
 from otadiag.sim.scene import Scene, lab_scene

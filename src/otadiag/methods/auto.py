@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from otadiag.calibration import Calibration
 from otadiag.methods.evidence import Evidence
 from otadiag.methods.finding import Examination
 from otadiag.methods.obstacles import Obstacle
@@ -11,6 +10,7 @@ from otadiag.methods.probe import Probe
 from otadiag.methods.scan import finish_scan, scan
 from otadiag.methods.screen.screening import Screen
 from otadiag.methods.settling import Settler
+from otadiag.model.calibration import Calibration
 
 ATTEMPTS = 4
 UNCALIBRATED = "With no calibration, the whole panel was scanned. A calibration makes it quicker."

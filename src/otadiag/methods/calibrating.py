@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.arrays import Complex, Integer, frozen, power
-from otadiag.calibration import UNIT_SPREAD, Calibration, Coupling, Sweep
 from otadiag.errors import BenchError, UsageError
 from otadiag.events import Started
 from otadiag.methods import coupling
@@ -16,8 +14,10 @@ from otadiag.methods.probe import Probe, signs
 from otadiag.methods.scan import finish_scan
 from otadiag.methods.statistics import TINY, complex_median, rounding_power, total_power, wild
 from otadiag.methods.sweep import Measurement, Sweeping, sweep_length
-from otadiag.panel import elements_of
-from otadiag.text import counted
+from otadiag.model.arrays import Complex, Integer, frozen, power
+from otadiag.model.calibration import UNIT_SPREAD, Calibration, Coupling, Sweep
+from otadiag.model.panel import elements_of
+from otadiag.model.text import counted
 
 PHASE = "calibrate"
 NOISE_PAIRS = 24

@@ -11,11 +11,11 @@ from math import log
 
 import numpy as np
 
-from otadiag.arrays import Complex, Mask, Real
 from otadiag.methods import statistics
 from otadiag.methods.plan import Plan
 from otadiag.methods.probe import Probe, signs
 from otadiag.methods.statistics import TINY, magnitude, total_power
+from otadiag.model.arrays import Complex, Mask, Real
 
 PHASE = "confirm"
 EVIDENCE = (

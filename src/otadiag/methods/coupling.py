@@ -7,7 +7,7 @@ each offset describe it.
 
 import numpy as np
 
-from otadiag.arrays import Complex, Integer, Real
+from otadiag.model.arrays import Complex, Integer, Real
 
 REACH = 3.7  # elements
 MOST_ELEMENTS = 2048  # larger panels would take too long to fit

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from otadiag.arrays import Complex, Integer, Mask, Real
+from otadiag.model.arrays import Complex, Integer, Mask, Real
 
 BLOCK_CELLS = 2**21  # patterns are unpacked a block at a time, so there is no N by N matrix
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from otadiag.calibration import Calibration
 from otadiag.errors import UsageError
 from otadiag.events import Started
 from otadiag.methods.auto import auto
@@ -13,6 +12,7 @@ from otadiag.methods.plan import Plan, overhear
 from otadiag.methods.probe import Probe
 from otadiag.methods.rectangles import SEARCHES, bare_search, checked_search
 from otadiag.methods.scan import scan
+from otadiag.model.calibration import Calibration
 
 _EXAMINERS: dict[str, Callable[[Probe, Calibration | None], Plan[Examination]]] = {
     "auto": auto,

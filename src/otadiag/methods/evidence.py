@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import special
 
-from otadiag.arrays import Complex, Mask, Real
 from otadiag.methods.confirmation import Hearing
 from otadiag.methods.illumination import expected_response, neighbourhood_level
 from otadiag.methods.reference import Reference
 from otadiag.methods.statistics import TINY, magnitude, total_power
 from otadiag.methods.sweep import Measurement
-from otadiag.panel import Panel
+from otadiag.model.arrays import Complex, Mask, Real
+from otadiag.model.panel import Panel
 
 MISS_RISK = 1e-6  # that error alone makes a stuck element seem to answer
 SILENT = 0.2  # an accused element is shown to have less than this share of a working response

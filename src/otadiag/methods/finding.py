@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from otadiag.arrays import Mask, Real, frozen
 from otadiag.events import Started
 from otadiag.methods.evidence import Evidence
 from otadiag.methods.obstacles import Obstacle
-from otadiag.panel import Element, Panel, Switch, elements_of
-from otadiag.result import Result, Verdict
-from otadiag.text import counted
+from otadiag.model.arrays import Mask, Real, frozen
+from otadiag.model.panel import Element, Panel, Switch, elements_of
+from otadiag.model.result import Result, Verdict
+from otadiag.model.text import counted
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ least as well as the dimmer of them. Any other may lie beyond the beam's edge.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from otadiag.arrays import Mask, Real
+from otadiag.model.arrays import Mask, Real
 
 NEIGHBOURHOOD = 5  # elements a side
 RIPPLE = 1.5  # an echo makes an element up to this much dimmer than its neighbourhood

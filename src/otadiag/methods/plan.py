@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from otadiag.arrays import Mask, Pattern, Reading, Real
-from otadiag.calibration import Calibration
+from otadiag.model.arrays import Mask, Pattern, Reading, Real
+from otadiag.model.calibration import Calibration
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from otadiag.arrays import Complex, Mask, Reading, Real
 from otadiag.methods.plan import Plan, Request, overhear
 from otadiag.methods.statistics import rounding_power
-from otadiag.panel import Panel, Switch
+from otadiag.model.arrays import Complex, Mask, Reading, Real
+from otadiag.model.panel import Panel, Switch
 
 RETRY_RESERVE = 0.02  # of the budget: a discarded slot counts against it, unseen by the method
 

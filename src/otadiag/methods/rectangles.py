@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from otadiag.arrays import Mask, power
-from otadiag.calibration import Calibration
 from otadiag.methods.auto import screen_and_confirm
 from otadiag.methods.bayes import bayes
 from otadiag.methods.finding import Finding, conclude
@@ -14,7 +12,9 @@ from otadiag.methods.plan import Guess, Plan, Search
 from otadiag.methods.probe import Probe
 from otadiag.methods.screen.screening import Screen
 from otadiag.methods.statistics import ROUNDING
-from otadiag.result import Verdict
+from otadiag.model.arrays import Mask, power
+from otadiag.model.calibration import Calibration
+from otadiag.model.result import Verdict
 
 SEARCHES: dict[str, Search] = {"bayes": bayes, "bisect": bisect, "sortpm": sortpm}
 GAIN_SLIP = 0.15  # relative; past this a search that trusted the calibration's gain is repeated

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from otadiag.arrays import Complex, Real, power
-from otadiag.calibration import Calibration
 from otadiag.methods.illumination import NEIGHBOURHOOD
 from otadiag.methods.statistics import magnitude
-from otadiag.panel import Switch
+from otadiag.model.arrays import Complex, Real, power
+from otadiag.model.calibration import Calibration
+from otadiag.model.panel import Switch
 
 WORST_FIT = 0.35  # rms relative error up to which a calibration still describes the bench
 ERROR_SIGMAS = 3.0

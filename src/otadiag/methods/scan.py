@@ -5,8 +5,6 @@ from math import log
 import numpy as np
 from scipy import special
 
-from otadiag.arrays import Mask, Real, power
-from otadiag.calibration import Calibration
 from otadiag.methods.design import Design
 from otadiag.methods.evidence import PRIOR_LOG_ODDS, Evidence
 from otadiag.methods.finding import Examination
@@ -17,7 +15,9 @@ from otadiag.methods.reference import WORST_FIT, Reference
 from otadiag.methods.settling import Settler
 from otadiag.methods.statistics import TINY, total_power
 from otadiag.methods.sweep import Measurement, Sweeping
-from otadiag.panel import Switch
+from otadiag.model.arrays import Mask, Real, power
+from otadiag.model.calibration import Calibration
+from otadiag.model.panel import Switch
 
 PHASE = "scan"
 SIGN_OF_LIFE = -log(1e-3)  # nats

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from otadiag.arrays import Mask, Real
 from otadiag.methods.confirmation import FIRST_BLOCK, confirm, still_answers
 from otadiag.methods.design import Design, paley_length
 from otadiag.methods.evidence import FAINT, SILENT, Evidence
@@ -13,6 +12,7 @@ from otadiag.methods.plan import Plan
 from otadiag.methods.probe import Probe
 from otadiag.methods.statistics import TINY, magnitude, total_power
 from otadiag.methods.sweep import Measurement, Sweeping, sweep_length
+from otadiag.model.arrays import Mask, Real
 
 MAX_STEPS = 40
 LOOKS_STUCK = 0.4  # of the expected response

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from otadiag.arrays import Complex, Mask, Real, power
+from otadiag.model.arrays import Complex, Mask, Real, power
 
 TINY = 1e-150  # stands in for zero under a division or a logarithm
 ROUNDING = 1e-9  # relative; the least error granted to a reading, even on a noiseless bench

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from otadiag.arrays import Complex, Mask, Reading, Real, power
 from otadiag.methods import coupling, statistics
 from otadiag.methods.design import Design, paley_length
 from otadiag.methods.plan import Plan
 from otadiag.methods.probe import Probe, signs
 from otadiag.methods.statistics import TINY, total_power
+from otadiag.model.arrays import Complex, Mask, Reading, Real, power
 
 FITTED_BESIDES_ELEMENTS = 2  # the constant and the drift
 MIN_SPARE, MOST_SPARE, ELEMENTS_PER_SPARE = 4, 60, 10

@@ -7,14 +7,14 @@ import numpy as np
 from rich.console import Console, Group
 from rich.text import Text
 
-from otadiag.panel import Element
+from otadiag.model.panel import Element
+from otadiag.model.result import Result, Verdict
+from otadiag.model.text import counted, paragraph
 from otadiag.report.banner import TONE_STYLES
 from otadiag.report.findings import element_sections, reason_sections, verdict_of
 from otadiag.report.marks import Mark, marks_of
 from otadiag.report.terminal import MAP_LINES, section_lines, width_of
 from otadiag.report.text_map import draw_map, legend, mark_glyphs, side_by_side
-from otadiag.result import Result, Verdict
-from otadiag.text import counted, paragraph
 
 COLUMN_WIDTH = 40
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.arrays import Real
-from otadiag.result import Result
+from otadiag.model.arrays import Real
+from otadiag.model.result import Result
 
 # From no concern to the most, darkening all the way so that it prints in grey.
 RAMP = ("#fdf8ec", "#fbd88b", "#f0913f", "#c62828", "#560f1c")

@@ -2,12 +2,12 @@
 
 from datetime import datetime
 
-from otadiag.arrays import decibels
-from otadiag.bench import Identity
-from otadiag.calibration import Calibration
 from otadiag.events import Started
-from otadiag.text import percent, printable
-from otadiag.units import gigahertz
+from otadiag.model.arrays import decibels
+from otadiag.model.calibration import Calibration
+from otadiag.model.devices import Identity
+from otadiag.model.text import percent, printable
+from otadiag.model.units import gigahertz
 
 _SOURCES = {
     "measured": "a known-good unit",

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from otadiag.errors import UsageError
+from otadiag.model.result import Result
+from otadiag.model.text import serial_text
 from otadiag.report.evidence import RAMP, UNKNOWN, evidence_of
 from otadiag.report.findings import verdict_of
 from otadiag.report.marks import COLOURS, MEANINGS, Mark, marks_in, marks_of
-from otadiag.result import Result
-from otadiag.text import serial_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

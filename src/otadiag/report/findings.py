@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from otadiag.errors import ExitCode
-from otadiag.panel import Element
+from otadiag.model.panel import Element
+from otadiag.model.result import Result, Verdict
+from otadiag.model.run import Run
+from otadiag.model.text import counted, duration, paragraph, percent, printable, serial_text
 from otadiag.report.hints import places, repair_hints
 from otadiag.report.summary import exit_code_of, slots_and_seconds
-from otadiag.result import Result, Verdict
-from otadiag.run import Run
-from otadiag.text import counted, duration, paragraph, percent, printable, serial_text
 
 Tone = Literal["good", "bad", "doubt", "none"]
 

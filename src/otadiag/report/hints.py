@@ -7,8 +7,8 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from otadiag.panel import Element, WiringGroup
-    from otadiag.result import Result
+    from otadiag.model.panel import Element, WiringGroup
+    from otadiag.model.result import Result
 
 Span = tuple[int, int]
 

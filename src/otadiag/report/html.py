@@ -6,14 +6,14 @@ from functools import cache
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from otadiag.model.result import Result
+from otadiag.model.run import Run
+from otadiag.model.text import duration, paragraph, printable, serial_text
 from otadiag.report import facts, pictures, timeline
 from otadiag.report.evidence import RAMP, UNKNOWN, evidence_of
 from otadiag.report.findings import Section, cost_of, element_sections, outcome_of, reason_sections
 from otadiag.report.marks import MEANINGS, marks_in, marks_of
 from otadiag.report.summary import error_of
-from otadiag.result import Result
-from otadiag.run import Run
-from otadiag.text import duration, paragraph, printable, serial_text
 
 MOST_LISTED = 1000  # slots, or places in a section; the record has the rest
 MOST_RETRIES = 50

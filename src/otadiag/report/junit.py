@@ -3,10 +3,10 @@
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from otadiag.errors import ExitCode
+from otadiag.model.run import Run
+from otadiag.model.text import paragraph, printable, serial_text
 from otadiag.report.findings import Section, byline, element_sections, outcome_of, reason_sections
 from otadiag.report.summary import error_of, exit_code_of, slots_and_seconds
-from otadiag.run import Run
-from otadiag.text import paragraph, printable, serial_text
 
 _ERROR_TYPES = {
     ExitCode.USAGE: "usage",

@@ -4,8 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from otadiag.arrays import Integer, Real
-from otadiag.result import Result, Verdict
+from otadiag.model.arrays import Integer, Real
+from otadiag.model.result import Result, Verdict
 
 CLEAR_BELOW = 0.005  # probabilities of being stuck
 DOUBTFUL_ABOVE = 0.5

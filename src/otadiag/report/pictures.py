@@ -9,7 +9,7 @@ from math import ceil
 
 import numpy as np
 
-from otadiag.arrays import Integer, Mask, Pattern, Real
+from otadiag.model.arrays import Integer, Mask, Pattern, Real
 from otadiag.report.evidence import RAMP, UNKNOWN
 from otadiag.report.marks import COLOURS, Mark
 

@@ -11,12 +11,12 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
-from otadiag.arrays import Real
 from otadiag.events import Event, Retry, Slot, Started
+from otadiag.model.arrays import Real
+from otadiag.model.text import duration, paragraph, serial_text
 from otadiag.report.marks import MEANINGS, Mark, marks_of_belief
 from otadiag.report.terminal import beside, width_of
 from otadiag.report.text_map import draw_map, legend, mark_glyphs
-from otadiag.text import duration, paragraph, serial_text
 
 FRAME_SECONDS = 0.2
 PLAIN_LINE_SECONDS = 5.0

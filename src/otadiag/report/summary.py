@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from otadiag.errors import ExitCode
+from otadiag.model.version import __version__
 from otadiag.report.hints import repair_hints
-from otadiag.version import __version__
 
 if TYPE_CHECKING:
-    from otadiag.result import Result
-    from otadiag.run import Run
+    from otadiag.model.result import Result
+    from otadiag.model.run import Run
 
 FORMAT = 1
 CUT_OFF = "The record was cut off before the run ended, so it has no verdict. Test the unit again."

@@ -7,11 +7,11 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from otadiag.model.run import Run
 from otadiag.report.banner import TONE_STYLES, banner
 from otadiag.report.findings import Section, byline, element_sections, outcome_of, reason_sections
 from otadiag.report.marks import marks_of
 from otadiag.report.text_map import draw_map, legend, mark_glyphs
-from otadiag.run import Run
 
 MAX_WIDTH = 100
 MAP_LINES = 66  # a ruler and up to 64 rows in full; the terminal scrolls

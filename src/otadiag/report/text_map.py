@@ -8,7 +8,7 @@ from math import ceil
 import numpy as np
 from rich.text import Text
 
-from otadiag.arrays import Integer
+from otadiag.model.arrays import Integer
 from otadiag.report.marks import MEANINGS, SYMBOLS, Mark, marks_in
 
 

@@ -6,8 +6,8 @@ from math import ceil, floor
 
 import numpy as np
 
-from otadiag.arrays import decibels, power
 from otadiag.events import Slot
+from otadiag.model.arrays import decibels, power
 
 MOST_PICTURED = 40  # in a run this short, all
 SAMPLE_SIZE = 10

@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
-from otadiag.bench import Bench
 from otadiag.errors import ExitCode, explain
 from otadiag.events import Ended, Event, Listener, Started
-from otadiag.result import Result
+from otadiag.model.devices import Bench
+from otadiag.model.result import Result
 from otadiag.session.orchestrator import Orchestrator
 from otadiag.session.threads import one_blas_thread
 from otadiag.storage.files import AnyPath

@@ -7,12 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from otadiag.arrays import Pattern, Reading, frozen
-from otadiag.bench import Bench, identity_of
 from otadiag.errors import BenchError, OtadiagError, Stopped, TransientError, UsageError
 from otadiag.events import Listener, Retry, Slot
-from otadiag.limits import MAX_ANTENNAS
 from otadiag.methods.plan import Plan
+from otadiag.model.arrays import Pattern, Reading, frozen
+from otadiag.model.devices import Bench, identity_of
+from otadiag.model.sizes import MAX_ANTENNAS
 from otadiag.session.signals import deferred_stop
 
 RF_MAY_BE_ON = "RF may still be on"

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from otadiag.arrays import Complex
-from otadiag.geometry import wavenumber
-from otadiag.panel import Panel
+from otadiag.model.arrays import Complex
+from otadiag.model.geometry import wavenumber
+from otadiag.model.panel import Panel
 
 REACH = 2 * np.pi * 2  # radians, or two wavelengths, for the wave to fall by 1/e
 MOST_FOR_A_MATRIX = 300  # elements; up to here a matrix is quicker than the FFT

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from otadiag.errors import UsageError
-from otadiag.panel import Element, Panel
+from otadiag.model.panel import Element, Panel
 
 SCATTERED_COUNT = 6
 BLOCK_SIDES = (2, 6)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from otadiag.arrays import Complex, Real
-from otadiag.calibration import Calibration
-from otadiag.geometry import element_positions, line_of_sight, wavenumber
-from otadiag.panel import Panel
-from otadiag.panels import OPEN_SOURCE_RIS, ideal_panel
+from otadiag.model.arrays import Complex, Real
+from otadiag.model.calibration import Calibration
+from otadiag.model.geometry import element_positions, line_of_sight, wavenumber
+from otadiag.model.panel import Panel
+from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
 
 Position = tuple[float, float, float]
 

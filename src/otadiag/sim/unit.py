@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from otadiag.arrays import Complex, Integer, Pattern, Reading, complex_normal
-from otadiag.bench import Bench, Identity
 from otadiag.errors import UsageError
-from otadiag.geometry import element_positions, line_of_sight, wavenumber
+from otadiag.model.arrays import Complex, Integer, Pattern, Reading, complex_normal
+from otadiag.model.devices import Bench, Identity
+from otadiag.model.geometry import element_positions, line_of_sight, wavenumber
 from otadiag.sim.coupling import coupler
 from otadiag.sim.faults import Faults, draw_faults
 from otadiag.sim.scene import ELEMENT_PATH, Scene

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from otadiag.arrays import frozen
-from otadiag.calibration import Calibration, Coupling, Sweep
 from otadiag.errors import ConfigError
-from otadiag.limits import MAX_DATA_FILE_BYTES
-from otadiag.panel import Switch
+from otadiag.model.arrays import frozen
+from otadiag.model.calibration import Calibration, Coupling, Sweep
+from otadiag.model.panel import Switch
+from otadiag.model.sizes import MAX_DATA_FILE_BYTES
+from otadiag.model.version import __version__
 from otadiag.storage import values
 from otadiag.storage.files import AnyPath, read_limited, write_atomically
-from otadiag.version import __version__
 
 FORMAT = 1
 

@@ -5,11 +5,11 @@ from datetime import datetime
 
 import numpy as np
 
-from otadiag.arrays import Pattern, Real, frozen
 from otadiag.errors import ExitCode
 from otadiag.events import Ended, Event, Retry, Slot, Started
-from otadiag.panel import Element, Panel
-from otadiag.result import Result, Verdict
+from otadiag.model.arrays import Pattern, Real, frozen
+from otadiag.model.panel import Element, Panel
+from otadiag.model.result import Result, Verdict
 from otadiag.storage import values
 from otadiag.storage.calibration_file import decode_calibration, encode_calibration
 from otadiag.storage.values import Json

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from otadiag.errors import BenchError, ConfigError, UsageError, explain
 from otadiag.events import Ended, Event, Listener, Started
-from otadiag.limits import MAX_DATA_FILE_BYTES
-from otadiag.run import Run
+from otadiag.model.run import Run
+from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.storage.event_lines import decode_event, decode_started, encode_event
 from otadiag.storage.files import AnyPath, read_limited
 from otadiag.storage.values import MALFORMED

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from otadiag.bench import Identity
 from otadiag.errors import ConfigError
-from otadiag.panel import Panel, WiringGroup
+from otadiag.model.devices import Identity
+from otadiag.model.panel import Panel, WiringGroup
 
 Json = dict[str, Any]
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from otadiag.errors import UsageError
-from otadiag.panels import OPEN_SOURCE_RIS, ideal_panel
+from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
 from otadiag_drivers.boards.frame import FrameCodec, FrameFormat
 
 COUNTING = np.array([[0, 1, 2], [3, 4, 5]])

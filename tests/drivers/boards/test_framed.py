@@ -5,10 +5,10 @@ from itertools import repeat
 import numpy as np
 import pytest
 
-from otadiag.bench import Bench
-from otadiag.config import load_setup
 from otadiag.errors import BenchError, TransientError
-from otadiag.panels import ideal_panel
+from otadiag.model.devices import Bench
+from otadiag.model.presets import ideal_panel
+from otadiag.station.setup import load_setup
 from otadiag_drivers.boards.framed import DRIVER
 from otadiag_drivers.emulators.board import FramedBoardEmulator
 from otadiag_drivers.emulators.server import LoopbackServer

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from serial import rfc2217, serial_for_url
 
-from otadiag.bench import Bench
 from otadiag.errors import BenchError, ConfigError, TransientError
-from otadiag.panels import OPEN_SOURCE_RIS as PANEL
-from otadiag.panels import ideal_panel
+from otadiag.model.devices import Bench
+from otadiag.model.presets import OPEN_SOURCE_RIS as PANEL
+from otadiag.model.presets import ideal_panel
 from otadiag.session.orchestrator import MAX_ATTEMPTS
 from otadiag_drivers.boards import link, ports
 from otadiag_drivers.boards.opensourceris import DRIVER

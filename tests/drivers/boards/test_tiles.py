@@ -3,9 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from otadiag.bench import Bench
-from otadiag.config import load_setup
 from otadiag.errors import ConfigError
+from otadiag.model.devices import Bench
+from otadiag.station.setup import load_setup
 from otadiag_drivers.boards.tiles import Tile
 from tests.drivers import benches
 from tests.drivers.benches import mismatch, play, random_patterns, wired

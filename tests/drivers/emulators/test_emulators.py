@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from otadiag.panels import OPEN_SOURCE_RIS as PANEL
+from otadiag.model.presets import OPEN_SOURCE_RIS as PANEL
 from otadiag_drivers.emulators.board import OpenSourceRisEmulator
 from otadiag_drivers.emulators.vna_families import FAMILIES
 from tests.drivers.benches import quiet_unit

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from otadiag.arrays import complex_normal, power
+from otadiag.model.arrays import complex_normal, power
 from otadiag_drivers.pluto.pilot import PEAK, PERIOD, WAVEFORM, fit_pilot
 
 PILOT_ENERGY = power(WAVEFORM).sum()

@@ -9,8 +9,8 @@ import pytest
 from pydantic import ValidationError
 
 from otadiag.errors import BenchError, ConfigError
-from otadiag.panels import OPEN_SOURCE_RIS
-from otadiag.registry import find_driver
+from otadiag.model.presets import OPEN_SOURCE_RIS
+from otadiag.plugin import find_driver
 from otadiag_drivers.pluto import library
 from otadiag_drivers.pluto.radio import DRIVER
 from otadiag_drivers.pluto.settings import PlutoSettings

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import otadiag
-from otadiag.arrays import power
-from otadiag.bench import Bench
 from otadiag.errors import BenchError, TransientError
-from otadiag.panels import ideal_panel
+from otadiag.model.arrays import power
+from otadiag.model.devices import Bench
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.scene import lab_scene, paper_scene
 from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulators.pluto import MISHAPS, PlutoEmulator

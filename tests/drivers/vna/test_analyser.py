@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from pyvisa.resources import MessageBasedResource
 
-from otadiag.bench import Bench
-from otadiag.config import load_setup
 from otadiag.errors import BenchError, ConfigError, TransientError, UsageError
-from otadiag.panels import OPEN_SOURCE_RIS as PANEL
+from otadiag.model.devices import Bench
+from otadiag.model.presets import OPEN_SOURCE_RIS as PANEL
+from otadiag.station.setup import load_setup
 from otadiag_drivers.emulators.scpi import Setting, choice
 from otadiag_drivers.emulators.vna import MISHAPS, NOT_A_NUMBER
 from otadiag_drivers.emulators.vna_families import FAMILIES, KeysightEna, KeysightPna, LibreVna

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from otadiag.arrays import complex_normal, power
 from otadiag.methods.bayes import posterior as posterior_module
 from otadiag.methods.bayes import rectangles
 from otadiag.methods.bayes.model import Model
 from otadiag.methods.bayes.posterior import Posterior
-from otadiag.panels import ideal_panel
+from otadiag.model.arrays import complex_normal, power
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.scene import paper_scene
 from otadiag.sim.unit import SimulatedUnit
 

@@ -6,7 +6,7 @@ import pytest
 from otadiag.api import calibrate
 from otadiag.methods.bayes import bayes
 from otadiag.methods.bayes.search import MAX_SLOTS, NO_FIT, UNSETTLED
-from otadiag.panels import ideal_panel
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import Faults, rectangle
 from otadiag.sim.scene import lab_scene, paper_scene
 from otadiag.sim.unit import SimulatedUnit

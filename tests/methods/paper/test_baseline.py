@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from otadiag.arrays import complex_normal
 from otadiag.methods.paper.detector import Baseline
+from otadiag.model.arrays import complex_normal
 
 
 def test_the_uniform_slots_give_the_stuck_and_the_working_channels():

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from otadiag.arrays import complex_normal
 from otadiag.methods.paper import bisect, detector, sortpm
 from otadiag.methods.paper.posterior_matching import UNSETTLED
-from otadiag.panels import ideal_panel
+from otadiag.model.arrays import complex_normal
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.scene import paper_scene
 from otadiag.sim.unit import SimulatedUnit
 from tests.methods.searching import named, run_search

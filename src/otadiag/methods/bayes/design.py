@@ -5,10 +5,10 @@ from operator import attrgetter
 
 import numpy as np
 
-from otadiag.arrays import Complex, Integer, Real, complex_normal
 from otadiag.methods.bayes import rectangles
 from otadiag.methods.bayes.model import Model
 from otadiag.methods.bayes.posterior import Posterior
+from otadiag.model.arrays import Complex, Integer, Real, complex_normal
 
 RIVALS = 48
 RANDOM_CANDIDATES = 12

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.arrays import Complex, Reading, Real, power
-from otadiag.calibration import Calibration
 from otadiag.methods.bayes.rectangles import prefix_sums
+from otadiag.model.arrays import Complex, Reading, Real, power
+from otadiag.model.calibration import Calibration
 
 MAX_OUTPUTS = 8  # more antennas are combined into their strongest modes
 NOISE_FLOOR = 1e-7  # of a random pattern's power; it keeps rounding far below the noise

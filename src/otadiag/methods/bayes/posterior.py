@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import gammainccinv
 
-from otadiag.arrays import Complex, Integer, Real, power
 from otadiag.methods.bayes import rectangles
 from otadiag.methods.bayes.model import Model
 from otadiag.methods.plan import Rectangle
+from otadiag.model.arrays import Complex, Integer, Real, power
 
 CONFIDENCE = 0.999
 # A search that is still going is one in which a slot buys little, so it settles for a little less.

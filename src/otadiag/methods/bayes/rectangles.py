@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from otadiag.arrays import Complex, Integer, Mask, Real
+from otadiag.model.arrays import Complex, Integer, Mask, Real
 
 HEALTHY_PRIOR = 0.5
 BLOCK_ENTRIES = 2**16  # of the Gram matrices worked on at once, to stay in the cache

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from otadiag.arrays import Real
-from otadiag.calibration import Calibration
 from otadiag.methods.bayes.design import first_pattern, next_pattern
 from otadiag.methods.bayes.model import Model
 from otadiag.methods.bayes.posterior import Posterior
 from otadiag.methods.plan import Guess, Plan, Request
+from otadiag.model.arrays import Real
+from otadiag.model.calibration import Calibration
 
 MAX_SLOTS = 128
 MAX_STORED = 2**22  # slots × outputs × elements, which bounds the memory on a large panel

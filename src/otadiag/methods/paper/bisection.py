@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.arrays import Real
-from otadiag.calibration import Calibration
 from otadiag.methods.paper.detector import (
     IMPOSSIBLE_ANSWERS,
     Axis,
@@ -14,6 +12,8 @@ from otadiag.methods.paper.detector import (
     initialise,
 )
 from otadiag.methods.plan import Guess, Plan, Rectangle
+from otadiag.model.arrays import Real
+from otadiag.model.calibration import Calibration
 
 
 @dataclass

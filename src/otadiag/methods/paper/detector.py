@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from scipy.special import gammainccinv
 
-from otadiag.arrays import Complex, Mask, Reading, Real, power
-from otadiag.calibration import Calibration
 from otadiag.methods.plan import Plan, Request
+from otadiag.model.arrays import Complex, Mask, Reading, Real, power
+from otadiag.model.calibration import Calibration
 
 FALSE_ALARM = 1e-4  # the chance that one test calls a working band faulty
 

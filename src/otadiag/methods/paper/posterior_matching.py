@@ -4,8 +4,6 @@ from math import ceil, log2, prod
 
 import numpy as np
 
-from otadiag.arrays import Mask, Real
-from otadiag.calibration import Calibration
 from otadiag.methods.paper.detector import (
     IMPOSSIBLE_ANSWERS,
     Axis,
@@ -14,6 +12,8 @@ from otadiag.methods.paper.detector import (
     initialise,
 )
 from otadiag.methods.plan import Guess, Plan, Rectangle
+from otadiag.model.arrays import Mask, Real
+from otadiag.model.calibration import Calibration
 
 LIE_RATE = 0.1  # q
 DOUBT = 0.1  # ε

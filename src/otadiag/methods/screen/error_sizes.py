@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from otadiag.arrays import Complex, Integer, Mask, Real, power
 from otadiag.methods.screen.observations import NOT_REPLAYED
 from otadiag.methods.statistics import TINY
+from otadiag.model.arrays import Complex, Integer, Mask, Real, power
 
 LEAST_TOLERANCE = 1e-3
 NEGLIGIBLE = 1e-12  # a power from which an update can still recover, as it can't from zero

@@ -12,8 +12,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, ndimage
 
-from otadiag.arrays import Complex, Integer, Mask, Real, power
-from otadiag.calibration import Calibration
 from otadiag.methods import coupling
 from otadiag.methods.probe import signs
 from otadiag.methods.reference import WORST_FIT
@@ -21,7 +19,9 @@ from otadiag.methods.screen.error_sizes import LEAST_TOLERANCE, ErrorSizes, erro
 from otadiag.methods.screen.observations import NOT_REPLAYED, YARDSTICK, Observations
 from otadiag.methods.screen.whitened import Whitened
 from otadiag.methods.statistics import TINY, complex_median, wild
-from otadiag.panel import Switch
+from otadiag.model.arrays import Complex, Integer, Mask, Real, power
+from otadiag.model.calibration import Calibration
+from otadiag.model.panel import Switch
 
 MOST_ANTENNAS = 8  # the strongest; more add little but work
 TILT = 0.3  # radians rms at the panel's edge

@@ -5,8 +5,8 @@ from itertools import compress
 
 import numpy as np
 
-from otadiag.arrays import Mask, Reading
 from otadiag.methods.statistics import complex_median, rounding_power, total_power
+from otadiag.model.arrays import Mask, Reading
 
 NOT_REPLAYED = -1
 YARDSTICK = slice(2, 14)  # the first random patterns, which show how far readings usually scatter

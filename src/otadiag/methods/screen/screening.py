@@ -10,8 +10,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from otadiag.arrays import Mask, Real
-from otadiag.calibration import Calibration
 from otadiag.methods.design import Design
 from otadiag.methods.evidence import PRIOR_LOG_ODDS, Evidence
 from otadiag.methods.plan import Plan
@@ -23,6 +21,8 @@ from otadiag.methods.screen.shapes import MOST_STUCK, best_stuck_set
 from otadiag.methods.screen.whitened import Whitened
 from otadiag.methods.statistics import TINY
 from otadiag.methods.sweep import Sweeping
+from otadiag.model.arrays import Mask, Real
+from otadiag.model.calibration import Calibration
 
 CLEARING_EVIDENCE = 10.0  # nats against being stuck; a stuck element passes under e⁻¹⁰ of the time
 PAIR_EVIDENCE = 4.0  # against two being stuck, once each by itself is cleared

@@ -8,9 +8,9 @@ from math import log
 
 import numpy as np
 
-from otadiag.arrays import Complex, Mask, Real, power
 from otadiag.methods.screen.whitened import Whitened
 from otadiag.methods.statistics import TINY
+from otadiag.model.arrays import Complex, Mask, Real, power
 
 MAX_MOVES = 60
 MOST_STUCK = 0.8  # of the panel; beyond this, a change of gain explains the readings as well

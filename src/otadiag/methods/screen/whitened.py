@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.arrays import Complex, Mask, Real, power
 from otadiag.methods.design import BLOCK_CELLS
 from otadiag.methods.statistics import TINY
+from otadiag.model.arrays import Complex, Mask, Real, power
 
 
 @dataclass(frozen=True, eq=False)

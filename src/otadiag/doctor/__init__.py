@@ -1,1 +1,0 @@
-"""Checking a bench before it is trusted: by radio (`examine`) and by eye (`locating`)."""

@@ -1,0 +1,1 @@
+"""Opening a bench and testing unit after unit, with no terminal."""

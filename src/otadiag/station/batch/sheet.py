@@ -1,0 +1,139 @@
+"""The batch's CSV. It is only appended to, in whatever form a spreadsheet last saved it."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from otadiag.errors import UsageError
+from otadiag.model.panel import Element
+from otadiag.model.sizes import MAX_DATA_FILE_BYTES
+from otadiag.model.text import printable, serial_text, spelt_out
+from otadiag.report.hints import places
+from otadiag.station.batch.history import Entry, retest
+from otadiag.storage.files import read_limited, write_atomically
+
+UNITS = "units"
+COLUMNS = (
+    *("test", "time", "serial", "verdict", "defective", "suspects", "weak", "elements", "hints"),
+    *("repaired", "new", "method", "slots", "simulated", "exit_code", "message", "record"),
+)
+KEY = "record"  # the one column that no spreadsheet rewrites, and no two tests share
+LONGEST_CELL = 4000  # Excel holds 32,767 characters
+
+_MARKED_ENCODINGS = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_FORMULA_START = "=+\\-@＝＋－＠"
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_NOT_READ_AS_TEXT = re.compile(
+    rf"[{_FORMULA_START}'#].*|true|false|(?=.*\d)(?:[\d\s.,:/%$€£()+\-e]|[ap]m|{_MONTH})+", re.I
+)
+_SMALL_NUMBER = re.compile(r"[1-9][0-9]{0,10}")  # which is saved again as it was
+# Where the list separator is a semicolon, Excel starts a new cell there.
+_FORMULA_AFTER_SEMICOLON = re.compile(rf';(?=[\s"]*[{_FORMULA_START}])')
+
+
+def as_text(text: str) -> str:
+    """Printable text that a spreadsheet will neither run nor turn into a number or a date."""
+    text = _FORMULA_AFTER_SEMICOLON.sub(lambda match: spelt_out(match[0]), text)
+    needs_guard = _NOT_READ_AS_TEXT.fullmatch(text.lstrip()) and not _SMALL_NUMBER.fullmatch(text)
+    return f"'{text}" if needs_guard else text
+
+
+@dataclass(frozen=True)
+class _Saved:
+    """The file as it stands."""
+
+    text: str
+    encoding: str
+    delimiter: str
+    header: list[str]
+    names: set[str]
+
+
+def listed(path: Path) -> set[str]:
+    """The names of the tests that have a row, as far as the file can be read."""
+    with suppress(UsageError):
+        return _read(path).names
+    return set()
+
+
+def catch_up(path: Path, entries: Sequence[Entry]) -> None:
+    """Append a row for each test that has none. Others' columns and edits stay as they are."""
+    if not path.exists() or path.stat().st_size == 0:
+        write_atomically(path, codecs.BOM_UTF8 + f"{','.join(COLUMNS)}\r\n".encode())
+    saved = _read(path)
+    missing = [entry for entry in entries if entry.name not in saved.names]
+    if not missing:
+        return
+    added = io.StringIO()
+    if not saved.text.endswith(("\n", "\r")):  # a row was torn, perhaps inside its quotes
+        added.write('"' * (saved.text.count('"') % 2) + "\r\n")
+    writer = csv.writer(added, delimiter=saved.delimiter)
+    for entry in missing:
+        cells = _cells(entries, entry)
+        writer.writerow([cells.get(column, "") for column in saved.header])
+    try:
+        with path.open("ab") as file:
+            file.write(added.getvalue().encode(saved.encoding, "backslashreplace"))
+    except OSError as error:
+        raise UsageError(
+            f"Can't add to {path}: {error.strerror}. Close it if it is open in a spreadsheet."
+        ) from error
+
+
+def _read(path: Path) -> _Saved:
+    data = read_limited(path, "CSV", MAX_DATA_FILE_BYTES)
+    # Without a mark the encoding is unknown, but ASCII suits them all.
+    mark = next((mark for mark in _MARKED_ENCODINGS if data.startswith(mark)), b"")
+    encoding = _MARKED_ENCODINGS.get(mark, "ascii")
+    text = data[len(mark) :].decode(encoding, "replace")
+    for delimiter in ",;\t":
+        rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+        with suppress(csv.Error):
+            for row in rows:
+                header = [cell.strip().lower() for cell in row]
+                if KEY in header and len(header) > 1:
+                    at = header.index(KEY)
+                    files = [PurePosixPath(row[at]) for row in rows if len(row) > at]
+                    names = {file.stem for file in files if file.suffix == ".jsonl"}
+                    return _Saved(text, encoding, delimiter, header, names)
+    raise UsageError(f"{path} has no column called {KEY}. Rename the file, and a new one is made.")
+
+
+def _cells(entries: Sequence[Entry], entry: Entry) -> dict[str, object]:
+    change = retest(entries, entry)
+    counts = {"defective": entry.defective, "suspects": entry.suspects, "weak": entry.weak}
+    return {
+        "test": entry.number,
+        "time": _prose([entry.time]),
+        "serial": as_text(serial_text(entry.serial)),
+        "verdict": entry.verdict or "none",
+        **{name: len(elements) if entry.verdict else "" for name, elements in counts.items()},
+        "elements": _places(entry.defective),
+        "hints": _prose(entry.hints),
+        "repaired": _places(change.repaired if change else ()),
+        "new": _places(change.new if change else ()),
+        "method": _prose([entry.method]),
+        "slots": entry.slots,
+        "simulated": "yes" if entry.simulated else "no",
+        "exit_code": int(entry.exit_code),
+        "message": _prose([entry.message]),
+        KEY: f"{UNITS}/{entry.name}.jsonl",
+    }
+
+
+def _places(elements: Iterable[Element]) -> str:
+    return _prose(places(elements))
+
+
+def _prose(parts: Iterable[str]) -> str:
+    text = printable(" | ".join(parts).replace("\n", " "))
+    return as_text(text if len(text) <= LONGEST_CELL else f"{text[:LONGEST_CELL]}...")

@@ -1,0 +1,1 @@
+"""Checking a bench by radio before it is trusted."""

@@ -1,0 +1,168 @@
+"""The doctor's round: open each device, measure what can be measured, and judge it."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from otadiag.errors import BenchError, OtadiagError, TransientError
+from otadiag.events import Event, Retry, Slot
+from otadiag.model.devices import Bench, identity_of
+from otadiag.model.units import gigahertz
+from otadiag.session.orchestrator import Orchestrator
+from otadiag.station.doctor import judgement
+from otadiag.station.doctor.checkup import Checkup, Status, Step
+from otadiag.station.doctor.figures import Figures, explained_share, figures_of
+from otadiag.station.doctor.survey import Survey, load_plan, survey_plan
+from otadiag.station.one_sided import Absent, surface_alone
+from otadiag.station.setup import Setup
+
+STEPS = (
+    *("set-up", "surface", "supply", "receiver", "exchanges", "noise", "signal", "clipping"),
+    *("settling", "drift", "calibration", "time"),
+)
+
+
+def examine(setup: Setup, on_step: Callable[[Step], object] = lambda step: None) -> Checkup:
+    """Every one of `STEPS` is reported, in order. A failure skips only those that depend on it."""
+    return _Round(setup, on_step).make()
+
+
+@dataclass(frozen=True)
+class _Heard:
+    survey: Survey
+    figures: Figures
+    slot_seconds: float
+
+
+class _Round:
+    def __init__(self, setup: Setup, on_step: Callable[[Step], object]) -> None:
+        self._setup, self._on_step = setup, on_step
+        self._steps: list[Step] = []
+        self._retries: list[Retry] = []
+        self._simulated = setup.simulated
+
+    def make(self) -> Checkup:
+        bench = heard = None
+        with ExitStack() as devices:
+            if self._lock(devices):
+                surface = self._check_surface(devices)
+                receiver = self._open("receiver", self._setup.open_receiver, devices)
+                if receiver is not None:
+                    self._tell(judgement.device("receiver", identity_of(receiver)))
+                    bench = self._setup.bench(Absent() if surface is None else surface, receiver)
+                    heard = self._listen(bench)
+            calibrated = self._check_calibration(bench, heard)
+        if heard and self._steps[STEPS.index("signal")].status in (Status.OK, Status.WARNING):
+            panel = self._setup.panel
+            self._tell(judgement.time_needed(heard.figures, panel, heard.slot_seconds, calibrated))
+        self._skip_to(len(STEPS))
+        return Checkup(tuple(self._steps), self._simulated)
+
+    def _lock(self, devices: ExitStack) -> bool:
+        setup, panel = self._setup, self._setup.panel
+        try:
+            devices.enter_context(setup.lock())
+        except OtadiagError as error:
+            self._tell(Step.failure("set-up", error))
+            return False
+        frequency = f" at {gigahertz(panel.frequency)}" if panel.frequency else ""
+        finding = (
+            f"{panel.columns}x{panel.rows} elements with {len(panel.reflections)} states"
+            f"{frequency}, from {setup.path or 'the built-in settings'}."
+        )
+        status = Status.WARNING if setup.warnings else Status.OK
+        self._tell(Step("set-up", status, " ".join([finding, *setup.warnings])))
+        return True
+
+    def _open(
+        self, role: str, opener: Callable[[], AbstractContextManager[Any]], devices: ExitStack
+    ) -> Any:
+        try:
+            device = devices.enter_context(opener())
+        except OtadiagError as error:
+            self._tell(Step.failure(role, error))
+            return None
+        self._simulated |= bool(getattr(device, "simulated", False))
+        return device
+
+    def _check_surface(self, devices: ExitStack) -> Any:
+        """The surface, if it opens and takes patterns."""
+        surface = self._open("surface", self._setup.open_surface, devices)
+        if surface is None:
+            return None
+        panel, read_supply = self._setup.panel, getattr(surface, "supply_voltage", None)
+        volts: list[float] = []
+
+        def listen(event: Event) -> None:
+            if isinstance(event, Retry):
+                self._retries.append(event)
+            elif read_supply:
+                with suppress(TransientError, OSError):  # there are more chances to come
+                    volts.append(float(read_supply()))
+
+        try:
+            Orchestrator(surface_alone(panel, surface), listen).run(load_plan(panel))
+        except BenchError as error:
+            self._retries.clear()  # the failure says it all
+            self._tell(Step.failure("surface", error))
+            return None
+        self._tell(judgement.device("surface", identity_of(surface)))
+        unreported = Step("supply", Status.SKIPPED, "This board does not report its supply.")
+        self._tell(judgement.supply(volts) if read_supply else unreported)
+        return surface
+
+    def _listen(self, bench: Bench) -> _Heard | None:
+        times: list[float] = []
+
+        def listen(event: Event) -> None:
+            if isinstance(event, Retry):
+                self._retries.append(event)
+            elif isinstance(event, Slot):
+                times.append(event.seconds)
+
+        try:
+            rng = np.random.default_rng(self._setup.seed)
+            survey = Orchestrator(bench, listen).run(survey_plan(bench.panel, rng))
+        except OtadiagError as error:
+            self._tell(Step.failure("exchanges", error))
+            return None
+        figures, slot_seconds = figures_of(survey), float(np.median(np.diff(times)))
+        self._tell(judgement.exchanges(len(times), self._retries))
+        self._tell(judgement.noise(figures))
+        if has_surface := not isinstance(bench.surface, Absent):
+            self._tell(judgement.signal(figures))
+        self._tell(judgement.clipping(figures, getattr(bench.receiver, "headroom_db", None)))
+        if has_surface and figures.element_snr.any():
+            self._tell(judgement.settling(figures, bench.settling_time, slot_seconds))
+        self._tell(judgement.drift(figures, bench.panel))
+        return _Heard(survey, figures, slot_seconds) if has_surface else None
+
+    def _check_calibration(self, bench: Bench | None, heard: _Heard | None) -> bool:
+        """Whether a diagnosis would profit from one."""
+        explained = None
+        try:
+            calibration = self._setup.calibration()
+            if calibration and bench:
+                calibration.check_fits(bench)
+            if calibration and heard:
+                calibration.check_antennas(heard.survey.readings.shape[2])
+                if not any(step.status == Status.FAILED for step in self._steps):
+                    explained = explained_share(heard.survey, calibration)
+        except OtadiagError as error:
+            self._tell(Step.failure("calibration", error))
+            return False
+        step = judgement.calibration(calibration, explained, checked=heard is not None)
+        self._tell(step)
+        return calibration is not None and step.status == Status.OK
+
+    def _tell(self, step: Step) -> None:
+        self._skip_to(STEPS.index(step.name))
+        self._steps.append(step)
+        self._on_step(step)
+
+    def _skip_to(self, index: int) -> None:
+        for name in STEPS[len(self._steps) : index]:
+            self._tell(Step(name, Status.SKIPPED, "Mend the failure above first."))

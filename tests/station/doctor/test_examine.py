@@ -1,0 +1,268 @@
+"""Each finding, on a simulated bench that has that flaw."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from otadiag.cli.doctor_display import summary
+from otadiag.config.calibration_section import CalibrationSource
+from otadiag.errors import BenchError, ConfigError, TransientError
+from otadiag.model.devices import Identity
+from otadiag.model.presets import ideal_panel
+from otadiag.session import orchestrator
+from otadiag.sim.scene import lab_scene
+from otadiag.station.doctor.examine import STEPS, examine
+from tests.station.doctor.flawed import Chamber, Clock, SlowChamber, device, setup_of
+
+
+class Report:
+    """A checkup, having checked what must hold for every one."""
+
+    def __init__(self, chamber, **changes):
+        told = []
+        checkup = examine(setup_of(chamber, **changes), told.append)
+        assert [step.name for step in told] == list(STEPS)
+        assert tuple(told) == checkup.steps
+        assert not chamber.unit.transmitting
+        json.dumps(summary(checkup), allow_nan=False)
+        self.exit_code, self.steps = checkup.exit_code, {step.name: step for step in told}
+        self.flaws = {s.name: s.status for s in told if s.status in ("warning", "failed")}
+
+    def __getitem__(self, name):
+        return self.steps[name]
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = Clock()
+    monkeypatch.setattr(orchestrator, "time", clock)
+    return clock
+
+
+def with_calibration(calibration):
+    return {"calibration_source": CalibrationSource(lambda: calibration)}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_sound_bench_is_fit_even_with_a_faulty_unit(seed):
+    report = Report(Chamber(seed, "block", antennas=1 + seed % 2), seed=seed)
+    assert (report.flaws, report.exit_code) == ({}, 0)
+
+
+@pytest.mark.parametrize("size", [(1, 1), (2, 3), (64, 64)])
+def test_any_panel_takes_the_same_few_slots(size):
+    chamber = Chamber(panel=ideal_panel(*size), coupling=0)
+    assert Report(chamber).flaws == {}
+    assert chamber.unit.reads == 120
+
+
+def test_a_bench_without_noise_is_fit():
+    assert Report(Chamber(snr_db=500, drift=0)).flaws == {}
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "flaws", "exit_code"),
+    [(30, {}, 0), (5, {}, 0), (-5, {"signal": "warning"}, 0), (-15, {"signal": "failed"}, 3)],
+)
+def test_the_noise_and_the_snr_are_measured(snr_db, flaws, exit_code):
+    chamber = Chamber(snr_db=snr_db)
+    report = Report(chamber)
+    assert (report.flaws, report.exit_code) == (flaws, exit_code)
+    assert report["signal"].figures["element_snr_db"] == pytest.approx(snr_db, abs=3)
+    noise_db = 10 * np.log10(chamber.unit.scene.noise_power)
+    assert report["noise"].figures["noise_db"] == pytest.approx([noise_db], abs=2)
+    assert not flaws or "transmit level" in report["signal"].mend
+
+
+@pytest.mark.parametrize("snr_db", [0, 20, 50, 70])
+def test_a_dead_panel_is_not_mistaken_for_a_live_one_however_quiet_the_bench(snr_db):
+    report = Report(Chamber(faults="16x16", snr_db=snr_db))
+    assert (report.flaws, report.exit_code) == ({"signal": "failed"}, 3)
+    assert "no difference" in report["signal"].finding
+    assert report["settling"].status == report["time"].status == "skipped"
+
+
+def test_phase_noise_is_not_met_with_more_power():
+    report = Report(Chamber(jitter=0.05))
+    assert "signal" in report.flaws
+    assert "one clock" in report["signal"].mend
+
+
+def test_wild_readings_are_noticed_and_sway_nothing_else():
+    report = Report(Chamber(wild_rate=0.03))
+    assert report.flaws == {"noise": "warning"}
+    assert report["signal"].figures["element_snr_db"] == pytest.approx(20, abs=3)
+
+
+def test_a_receiver_that_repeats_one_reading_fails():
+    chamber = Chamber()
+    chamber.read = lambda: [0.01j]
+    assert Report(chamber).flaws == {"noise": "failed", "signal": "failed"}
+
+
+def test_an_antenna_that_hears_nothing_is_named():
+    chamber = Chamber(antennas=2)
+    chamber.read = lambda: chamber.unit.read() * [1, 0]
+    report = Report(chamber)
+    assert report.flaws == {"signal": "warning"}
+    assert "antenna 2" in report["signal"].finding
+
+
+@pytest.mark.parametrize(("drift", "status"), [(0.1, "ok"), (0.5, "warning")])
+def test_drift_is_measured_over_a_scan(drift, status):
+    step = Report(Chamber(drift=drift, snr_db=30))["drift"]
+    assert step.status == status
+    assert step.figures["over_a_scan"] == pytest.approx(drift * 320 / 1000, rel=0.4)
+
+
+def test_a_phase_that_keeps_turning_fails():
+    chamber = Chamber()
+    chamber.read = lambda: chamber.unit.read() * np.exp(0.015j * chamber.unit.reads)
+    assert Report(chamber).flaws["drift"] == "failed"
+
+
+def test_a_weak_signal_lengthens_the_time():
+    assert 700 < Report(Chamber(snr_db=0))["time"].figures["slots"] < 1600
+
+
+@pytest.mark.parametrize(("headroom_db", "status"), [(25, "ok"), (5, "warning"), (0, "failed")])
+def test_headroom_must_cover_a_co_phased_pattern(headroom_db, status):
+    chamber = Chamber()
+    chamber.headroom_db = headroom_db
+    assert Report(chamber)["clipping"].status == status
+
+
+@pytest.mark.parametrize(
+    ("time_constant", "status"), [(0.0006, "warning"), (0.002, "failed"), (0.05, "failed")]
+)
+def test_slow_settling_is_found_and_following_the_advice_mends_it(clock, time_constant, status):
+    chamber = SlowChamber(clock, time_constant)
+    report = Report(chamber, settling_time=0.002)
+    assert report.flaws == {"settling": status}
+    assert report["settling"].figures["lag"] == pytest.approx(np.exp(-0.002 / time_constant), 0.2)
+    for _ in range(2):
+        if report.flaws:
+            advised = report["settling"].figures["suggested_seconds"]
+            report = Report(chamber, settling_time=advised)
+    assert report.flaws == {}
+
+
+def test_a_receiver_that_is_one_reading_behind_fails():
+    chamber = Chamber()
+    queue = [chamber.unit.read()]
+    chamber.read = lambda: (queue.append(chamber.unit.read()), queue.pop(0))[1]
+    assert Report(chamber).flaws == {"settling": "failed"}
+
+
+@pytest.mark.parametrize(("calibrated", "slots"), [(False, 320), (True, 64)])
+def test_the_time_follows_the_measured_slot(clock, calibrated, slots):
+    calibration = lab_scene().nominal_calibration() if calibrated else None
+    report = Report(SlowChamber(clock, 1e-5), settling_time=0.005, **with_calibration(calibration))
+    expected = {"slot_seconds": 0.015, "slots": slots, "seconds": 0.015 * slots}
+    assert report["time"].figures == pytest.approx(expected, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("idle", "loaded", "status", "words"),
+    [(9.1, 9.0, "ok", "9.00 V"), (0.02, 0.0, "warning", "USB"), (9, 6.5, "warning", "sags")],
+)
+def test_the_supply_is_read_under_load(idle, loaded, status, words):
+    chamber = Chamber()
+    chamber.supply_voltage = lambda: loaded if chamber.unit.states.all() else idle
+    step = Report(chamber)["supply"]
+    assert (step.status, words in step.finding) == (status, True)
+
+
+class Flaky(Chamber):
+    def __init__(self, failing_reads):
+        super().__init__()
+        self.failing_reads = failing_reads
+
+    def read(self):
+        reading = super().read()
+        if self.unit.reads in self.failing_reads:
+            raise TransientError("No reply.")
+        return reading
+
+
+def test_retries_are_a_warning_that_names_the_device():
+    report = Report(Flaky({7, 50}))
+    assert report.flaws == {"exchanges": "warning"}
+    assert report["exchanges"].figures["retries"] == 2
+    assert "receiver" in report["exchanges"].mend
+
+
+def test_a_receiver_that_dies_fails_with_rf_off():
+    report = Report(Flaky(range(7, 99)))
+    assert (report.flaws, report.exit_code) == ({"exchanges": "failed"}, 3)
+
+
+def test_without_the_board_the_receiver_is_still_checked():
+    report = Report(Chamber(wild_rate=0.05), surface=device(BenchError("No such port.")))
+    assert (report.flaws, report.exit_code) == ({"surface": "failed", "noise": "warning"}, 3)
+    assert report["signal"].status == "skipped"
+
+
+def test_a_board_that_opens_but_takes_no_pattern_fails():
+    chamber = Chamber()
+    chamber.verify = lambda: False
+    assert Report(chamber).flaws == {"surface": "failed"}
+
+
+@pytest.mark.parametrize(("receiver", "exit_code"), [(device(BenchError("Mute.")), 3), (None, 2)])
+def test_without_the_receiver_the_board_is_still_checked(receiver, exit_code):
+    chamber = Chamber()
+    chamber.supply_voltage = lambda: 9.0
+    report = Report(chamber, receiver=receiver)
+    assert (report.flaws, report.exit_code) == ({"receiver": "failed"}, exit_code)
+    assert report["supply"].status == "ok"
+
+
+def test_a_bench_in_use_is_left_alone(monkeypatch):
+    def busy(setup):
+        raise BenchError("Another otadiag is using COM3.")
+
+    monkeypatch.setattr("otadiag.station.setup.Setup.lock", busy)
+    chamber = Chamber()
+    assert Report(chamber).flaws == {"set-up": "failed"}
+    assert not chamber.applied
+
+
+def test_the_bench_files_warnings_are_passed_on():
+    report = Report(Chamber(), warnings=("The states are too alike.",))
+    assert report.flaws == {"set-up": "warning"}
+    assert "too alike" in report["set-up"].finding
+
+
+@pytest.mark.parametrize(("seed", "flaws"), [(0, {}), (1, {"calibration": "warning"})])
+def test_a_calibration_is_compared_with_what_is_heard_whatever_the_gain(seed, flaws):
+    chamber = Chamber(0, "block")
+    chamber.read = lambda: -3j * chamber.unit.read()
+    report = Report(chamber, **with_calibration(lab_scene(seed).nominal_calibration()))
+    assert report.flaws == flaws
+    assert "accepted" in report["calibration"].finding
+
+
+@pytest.mark.parametrize(
+    ("scene", "instruments", "trait"),
+    [
+        ({"panel": ideal_panel(8, 8)}, {}, "panel size"),
+        ({"antennas": 2}, {}, "number of antennas"),
+        ({}, {"receiver": Identity("N5222B")}, "receiver"),
+    ],
+)
+def test_a_calibration_that_diagnose_would_refuse_fails(scene, instruments, trait):
+    calibration = replace(lab_scene(**scene).nominal_calibration(), instruments=instruments)
+    report = Report(Chamber(), **with_calibration(calibration))
+    assert (report.flaws, report.exit_code) == ({"calibration": "failed"}, 2)
+    assert trait in report["calibration"].finding
+
+
+def test_an_unreadable_calibration_fails_alone():
+    def load():
+        raise ConfigError("golden.npz does not exist.")
+
+    report = Report(Chamber(), calibration_source=CalibrationSource(load))
+    assert (report.flaws, report["time"].status) == ({"calibration": "failed"}, "ok")
