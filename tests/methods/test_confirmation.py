@@ -15,7 +15,7 @@ def hear(stuck, seed=0, bench_gain=1.0):
     # Equal channels are the worst case: working elements cancel exactly.
     channels = np.ones((8, 8, 1), complex)
     unit = LinearUnit(PANEL, bench_gain * channels, stuck, seed=seed)
-    probe = Probe(PANEL, PANEL.widest_switch, np.random.default_rng(seed), 1000)
+    probe = Probe(PANEL, PANEL.widest_pair, np.random.default_rng(seed), 1000)
     group = PANEL.mask(ACCUSED).ravel()
     working = channels.reshape(64, 1) * ~group[:, None]
     plan = confirm(probe, group, np.full(4, 0.2), np.full(4, 0.05), working)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import otadiag
-from otadiag.model.panel import Switch, elements_of
+from otadiag.model.panel import StatePair, elements_of
 from otadiag.model.presets import ideal_panel
 
 
@@ -13,15 +13,15 @@ def test_elements_count_from_one_at_the_top_left():
 
 
 def test_each_bit_has_a_switch_of_its_own():
-    assert ideal_panel(states=4).switches == (Switch(0, 1, 0), Switch(0, 2, 1))
+    assert ideal_panel(states=4).state_pairs == (StatePair(0, 1, 0), StatePair(0, 2, 1))
     gray = otadiag.Panel(2, 2, (1, 1j, -1, -1j), codes=(0, 1, 3, 2))
-    assert gray.switches == (Switch(0, 1, 0), Switch(0, 3, 1))
-    assert gray.widest_switch == Switch(0, 2)
+    assert gray.switches == (StatePair(0, 1, 0), StatePair(0, 3, 1))
+    assert gray.widest_pair == StatePair(0, 2)
 
 
 def test_a_dac_is_exercised_over_both_halves_of_its_range():
     panel = otadiag.Panel(2, 2, (1, 1j, -1, -1j), codes=(900, 600, 300, 0), control="dac")
-    assert panel.switches == (Switch(3, 1), Switch(1, 0))
+    assert panel.state_pairs == (StatePair(3, 1), StatePair(1, 0))
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ def one_at_a_time(calibration: Calibration, rng: np.random.Generator) -> Plan[Ma
     element = np.arange(panel.size).reshape(panel.shape)
     readings = np.empty((panel.size + 1, calibration.antennas), complex)
     for slot in range(panel.size + 1):
-        readings[slot] = yield Request(panel.widest_switch.pattern(element == slot - 1), "toggle")
+        readings[slot] = yield Request(panel.widest_pair.pattern(element == slot - 1), "toggle")
     return _nearer_to_silence((readings[1:] - readings[0]) / 2, calibration)
 
 
@@ -27,12 +27,12 @@ def one_sweep(calibration: Calibration, rng: np.random.Generator) -> Plan[Mask]:
     readings = np.empty((len(design), calibration.antennas), complex)
     for slot in range(len(design)):
         is_high = design.is_high(slot).reshape(panel.shape)
-        readings[slot] = yield Request(panel.widest_switch.pattern(is_high), "sweep")
+        readings[slot] = yield Request(panel.widest_pair.pattern(is_high), "sweep")
     return _nearer_to_silence(design.correlate(readings), calibration)
 
 
 def _nearer_to_silence(responses: Complex, calibration: Calibration) -> Mask:
-    working = calibration.responses(calibration.panel.widest_switch)
+    working = calibration.responses(calibration.panel.widest_pair)
     measured = responses.reshape(working.shape)
     stuck: Mask = power(measured).sum(axis=2) < power(measured - working).sum(axis=2)
     return stuck

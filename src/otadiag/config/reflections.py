@@ -111,7 +111,7 @@ def preset_reflections(frequency: float, warnings: list[str]) -> list[complex]:
 
 def likeness_warning(panel: Panel) -> str | None:
     """Says so if a switch that the diagnosis relies on barely changes the reflection."""
-    weakest = min(panel.switches, key=lambda switch: abs(panel.half_swing(switch)))
+    weakest = min(panel.state_pairs, key=lambda switch: abs(panel.half_swing(switch)))
     evenly_spaced = max(map(abs, panel.reflections)) * np.sin(np.pi / len(panel.reflections))
     share = abs(panel.half_swing(weakest)) / evenly_spaced
     if share >= TOO_ALIKE:

@@ -40,7 +40,9 @@ def calibration_plan(started: Started) -> Plan[Calibration]:
     panel = started.panel
     assert panel is not None
     assert started.max_slots is not None
-    probe = Probe(panel, panel.switches[0], np.random.default_rng(started.seed), started.max_slots)
+    probe = Probe(
+        panel, panel.state_pairs[0], np.random.default_rng(started.seed), started.max_slots
+    )
     noise_power = yield from _measure_noise(probe)
     fits = []
     for _ in probe.each_switch():

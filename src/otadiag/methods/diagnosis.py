@@ -28,7 +28,7 @@ def diagnosis_plan(started: Started) -> Plan[Finding]:
         raise UsageError(f"There is no method {method!r}. Use one of: {', '.join(METHODS)}.")
     # A stream of its own, so that a seed shared with the calibration repeats none of its patterns.
     rng = np.random.default_rng([started.seed, *b"diagnosis"])
-    probe = Probe(panel, panel.widest_switch, rng, started.max_slots)
+    probe = Probe(panel, panel.widest_pair, rng, started.max_slots)
     if method in _EXAMINERS:
         plan = _every_switch(probe, _EXAMINERS[method], calibration)
     elif calibration is None:

@@ -9,7 +9,7 @@ from otadiag.events import Started
 from otadiag.methods.evidence import Evidence
 from otadiag.methods.obstacles import Obstacle
 from otadiag.model.arrays import Mask, Real, frozen
-from otadiag.model.panel import Element, Panel, Switch, elements_of
+from otadiag.model.panel import Element, Panel, StatePair, elements_of
 from otadiag.model.result import Result, Verdict
 from otadiag.model.text import counted
 
@@ -18,7 +18,7 @@ from otadiag.model.text import counted
 class Examination:
     """How one switch came out. `obstacle` says why, if any element is still in doubt."""
 
-    switch: Switch
+    switch: StatePair
     evidence: Evidence
     obstacle: Obstacle
     notes: Sequence[str] = ()
@@ -132,7 +132,7 @@ def _verdict(
     return Verdict.DEFECTIVE if defective else Verdict.INCONCLUSIVE, " ".join(sentences)
 
 
-def _dead_switch(switch: Switch) -> str:
+def _dead_switch(switch: StatePair) -> str:
     states = f"a change from state {switch.low} to state {switch.high}"
     control = states if switch.bit is None else f"bit {switch.bit} ({states})"
     return (

@@ -9,7 +9,7 @@ import numpy as np
 from otadiag.methods.plan import Plan, Request, overhear
 from otadiag.methods.statistics import rounding_power
 from otadiag.model.arrays import Complex, Mask, Reading, Real
-from otadiag.model.panel import Panel, Switch
+from otadiag.model.panel import Panel, StatePair
 
 RETRY_RESERVE = 0.02  # of the budget: a discarded slot counts against it, unseen by the method
 
@@ -21,7 +21,7 @@ class Probe:
     """Here a pattern is a flat mask of the elements that are in the switch's high state."""
 
     panel: Panel
-    switch: Switch
+    switch: StatePair
     rng: np.random.Generator
     budget: int
     slots: int = 0
@@ -32,9 +32,9 @@ class Probe:
     def slots_left(self) -> int:
         return int(self.budget * (1 - RETRY_RESERVE)) - self.slots
 
-    def each_switch(self) -> Iterator[Switch]:
+    def each_switch(self) -> Iterator[StatePair]:
         """Turn to each of the panel's switches, with an equal share of the slots that are left."""
-        whole_budget, switches = self.budget, self.panel.switches
+        whole_budget, switches = self.budget, self.panel.state_pairs
         for done, switch in enumerate(switches):
             self.switch = switch
             self.budget = self.slots + (whole_budget - self.slots) // (len(switches) - done)

@@ -10,7 +10,7 @@ from otadiag.methods.illumination import NEIGHBOURHOOD
 from otadiag.methods.statistics import magnitude
 from otadiag.model.arrays import Complex, Real, power
 from otadiag.model.calibration import Calibration
-from otadiag.model.panel import Switch
+from otadiag.model.panel import StatePair
 
 WORST_FIT = 0.35  # rms relative error up to which a calibration still describes the bench
 ERROR_SIGMAS = 3.0
@@ -25,7 +25,7 @@ class Reference:
     """[element]: the magnitude that a working element has, on the cautious side."""
 
     @classmethod
-    def at_gain(cls, calibration: Calibration, switch: Switch, gain: Complex) -> Self:
+    def at_gain(cls, calibration: Calibration, switch: StatePair, gain: Complex) -> Self:
         responses = gain * calibration.responses(switch)
         level = magnitude(responses)
         level = np.minimum(level, BRIGHTEST * ndimage.median_filter(level, NEIGHBOURHOOD))

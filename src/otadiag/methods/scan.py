@@ -17,7 +17,7 @@ from otadiag.methods.statistics import TINY, total_power
 from otadiag.methods.sweep import Measurement, Sweeping
 from otadiag.model.arrays import Mask, Real, power
 from otadiag.model.calibration import Calibration
-from otadiag.model.panel import Switch
+from otadiag.model.panel import StatePair
 
 PHASE = "scan"
 SIGN_OF_LIFE = -log(1e-3)  # nats
@@ -80,7 +80,7 @@ def _shows_life(measurement: Measurement, evidence: Evidence) -> bool:
     return bool(measurement.joint_surprise() > SIGN_OF_LIFE or evidence.answered.any())
 
 
-def _reference(calibration: Calibration, switch: Switch, evidence: Evidence) -> Reference | None:
+def _reference(calibration: Calibration, switch: StatePair, evidence: Evidence) -> Reference | None:
     known = calibration.responses(switch).reshape(evidence.responses.shape)
     answered = evidence.answered
     # With little signal, those that answered are a few lucky ones, so all are compared.

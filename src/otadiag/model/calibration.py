@@ -14,7 +14,7 @@ from otadiag.errors import ConfigError, UsageError
 from otadiag.model.arrays import Complex, Integer, Mask, Pattern, Reading, frozen, is_between, power
 from otadiag.model.devices import UNNAMED, Bench, Identity
 from otadiag.model.geometry import cascaded_channels
-from otadiag.model.panel import Panel, Switch
+from otadiag.model.panel import Panel, StatePair
 from otadiag.model.sizes import MAX_ANTENNAS
 
 SAME_FREQUENCY = 1e-6  # relative; an instrument may read back a few hertz off
@@ -36,7 +36,7 @@ class Coupling:
 class Sweep:
     """The raw readings of a known-good unit, for patterns between the two states of a switch."""
 
-    switch: Switch
+    switch: StatePair
     packed_patterns: Integer
     """[slot, byte]: a bit for each element, row by row, set where it was high."""
     readings: Complex
@@ -166,7 +166,7 @@ class Calibration:
         """The power of half an average element's swing, over the noise of one antenna."""
         if not self.noise_power:
             return None
-        return float(power(self.responses(self.panel.widest_switch)).mean()) / self.noise_power
+        return float(power(self.responses(self.panel.widest_pair)).mean()) / self.noise_power
 
     def predict(self, pattern: Pattern) -> Reading:
         """What a healthy panel adds to the reading for a pattern: Σ g γ."""
@@ -174,11 +174,11 @@ class Calibration:
         reading: Reading = reflections.ravel() @ self.channels.reshape(-1, self.antennas)
         return reading
 
-    def sweep(self, switch: Switch) -> Sweep | None:
+    def sweep(self, switch: StatePair) -> Sweep | None:
         states = switch.low, switch.high
         return next((s for s in self.sweeps if (s.switch.low, s.switch.high) == states), None)
 
-    def responses(self, switch: Switch) -> Complex:
+    def responses(self, switch: StatePair) -> Complex:
         """[row, column, antenna]: half of each working element's swing across a switch."""
         sweep = self.sweep(switch)
         return sweep.responses if sweep else self.channels * self.panel.half_swing(switch)

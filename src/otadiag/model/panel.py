@@ -38,7 +38,7 @@ class WiringGroup:
 
 
 @dataclass(frozen=True)
-class Switch:
+class StatePair:
     """Two states to toggle between. `bit` is the control bit that they exercise, if just one."""
 
     low: int
@@ -106,30 +106,30 @@ class Panel:
         """The control word of each state."""
         return tuple(self.codes or range(len(self.reflections)))
 
-    def half_swing(self, switch: Switch) -> complex:
+    def half_swing(self, switch: StatePair) -> complex:
         """Half the change in reflection from a switch's low state to its high one."""
         return (self.reflections[switch.high] - self.reflections[switch.low]) / 2
 
     @cached_property
-    def widest_switch(self) -> Switch:
+    def widest_pair(self) -> StatePair:
         """The two states whose reflections lie furthest apart."""
         return self._widest(self._pairs())
 
     @cached_property
-    def switches(self) -> tuple[Switch, ...]:
+    def state_pairs(self) -> tuple[StatePair, ...]:
         """What an element must answer to be healthy: each bit, or each half of a DAC's range."""
         codes = self.state_codes
         if len(codes) == 2:
-            return (self.widest_switch,)
+            return (self.widest_pair,)
         if self.control == "dac":
             by_level = sorted(range(len(codes)), key=codes.__getitem__)
             stops = by_level[0], by_level[len(codes) // 2], by_level[-1]
-            return tuple(Switch(low, high) for low, high in pairwise(stops))
+            return tuple(StatePair(low, high) for low, high in pairwise(stops))
         found = []
         for bit in range(max(codes).bit_length()):
             toggling = [s for s in self._pairs() if (codes[s.low] ^ codes[s.high]) >> bit & 1]
             alone = [
-                Switch(s.low, s.high, bit)
+                StatePair(s.low, s.high, bit)
                 for s in toggling
                 if codes[s.low] ^ codes[s.high] == 1 << bit
             ]
@@ -149,11 +149,11 @@ class Panel:
             mask[row - 1, column - 1] = True
         return mask
 
-    def _pairs(self) -> list[Switch]:
+    def _pairs(self) -> list[StatePair]:
         count = len(self.reflections)
-        return [Switch(low, high) for low in range(count) for high in range(low + 1, count)]
+        return [StatePair(low, high) for low in range(count) for high in range(low + 1, count)]
 
-    def _widest(self, switches: Iterable[Switch]) -> Switch:
+    def _widest(self, switches: Iterable[StatePair]) -> StatePair:
         # Rounded, so that the lowest states win a tie whatever the rounding error.
         return max(switches, key=lambda switch: float(f"{abs(self.half_swing(switch)):.9g}"))
 

@@ -107,7 +107,7 @@ class Orchestrator:
             self._call("receiver", range_gain)
 
         for share_high in (0, 1, *[0.5] * RANDOM_RANGING_PATTERNS):
-            pattern = panel.widest_switch.pattern(rng.random(panel.shape) < share_high)
+            pattern = panel.widest_pair.pattern(rng.random(panel.shape) < share_high)
             self._with_retries(range_on, pattern)
 
     def _with_retries(self, exchange: Callable[..., _Outcome], *arguments: object) -> _Outcome:

@@ -73,7 +73,7 @@ class Scene:
 
     @property
     def noise_power(self) -> float:
-        half_swing = abs(self.panel.half_swing(self.panel.widest_switch))
+        half_swing = abs(self.panel.half_swing(self.panel.widest_pair))
         return float((ELEMENT_PATH * half_swing) ** 2 * 10 ** (-self.snr_db / 10))
 
     def nominal_calibration(self) -> Calibration:

@@ -13,7 +13,7 @@ import numpy as np
 from otadiag.errors import ConfigError
 from otadiag.model.arrays import frozen
 from otadiag.model.calibration import Calibration, Coupling, Sweep
-from otadiag.model.panel import Switch
+from otadiag.model.panel import StatePair
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
 from otadiag.storage import values
@@ -102,7 +102,7 @@ def _sweep(fields: values.Json, arrays: Any, index: int) -> Sweep:
         return frozen(arrays[f"{name}_{index}"].astype(dtype, casting="safe"))
 
     return Sweep(
-        switch=Switch(**fields["switch"]),
+        switch=StatePair(**fields["switch"]),
         packed_patterns=array("patterns", np.uint8),
         readings=array("readings", complex),
         responses=array("responses", complex),

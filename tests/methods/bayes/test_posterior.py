@@ -33,7 +33,7 @@ def play_random_patterns(unit, calibration, slots, rng, after_each=lambda model:
     model, panel = Model(calibration), calibration.panel
     patterns, readings = rng.choice([-1.0, 1.0], (slots, panel.size)), []
     for slot, signs in enumerate(patterns):
-        unit.apply(panel.widest_switch.pattern(signs.reshape(panel.shape) > 0))
+        unit.apply(panel.widest_pair.pattern(signs.reshape(panel.shape) > 0))
         readings.append(unit.read())
         (model.add if slot else model.start)(signs, readings[-1])
         after_each(model)
@@ -85,7 +85,7 @@ def test_the_posterior_is_that_of_the_readings_less_their_mean():
     posterior, patterns, readings = follow(SimulatedUnit(scene, "2x2"), slots=7)
 
     edges, shape = every_rectangle(scene.panel.shape), scene.panel.shape
-    responses = scene.nominal_calibration().responses(scene.panel.widest_switch).reshape(-1, 2)
+    responses = scene.nominal_calibration().responses(scene.panel.widest_pair).reshape(-1, 2)
     stuck = rectangles.masks(edges, shape)
     residuals = readings - (~stuck[:, None] * patterns) @ responses
     misfits = power(residuals - residuals.mean(axis=1, keepdims=True)).sum(axis=(1, 2))

@@ -45,7 +45,7 @@ class Model:
     def __init__(self, calibration: Calibration) -> None:
         assert calibration.noise_power
         self.shape = calibration.panel.shape
-        heard = calibration.responses(calibration.panel.widest_switch)
+        heard = calibration.responses(calibration.panel.widest_pair)
         heard = heard.reshape(-1, calibration.antennas).T
         modes = np.linalg.eigh(heard @ heard.conj().T).eigenvectors[:, ::-1].conj().T
         self.main_responses: Complex = modes[0] @ heard

@@ -22,7 +22,7 @@ def bayes(calibration: Calibration, rng: np.random.Generator) -> Plan[Guess]:
     posterior = Posterior(model)
 
     def request(signs: Real, phase: str, belief: Real | None = None) -> Request:
-        return Request(panel.widest_switch.pattern(signs.reshape(panel.shape) > 0), phase, belief)
+        return Request(panel.widest_pair.pattern(signs.reshape(panel.shape) > 0), phase, belief)
 
     signs = first_pattern(model, rng)
     model.start(signs, (yield request(signs, "0-")))

@@ -60,7 +60,7 @@ class Detector:
     def __init__(self, calibration: Calibration, all_low: Reading, all_high: Reading) -> None:
         assert calibration.noise_power
         panel = calibration.panel
-        self._shape, self._switch = panel.shape, panel.widest_switch
+        self._shape, self._switch = panel.shape, panel.widest_pair
         self._gamma_low = panel.reflections[self._switch.low]
         self._gamma_high = panel.reflections[self._switch.high]
         self._baseline = Baseline.estimate(all_low, all_high, self._gamma_low, self._gamma_high)
@@ -108,8 +108,8 @@ def initialise(calibration: Calibration) -> Plan[Detector]:
     """The slots 0− and 0+: every element low, then every element high."""
     panel = calibration.panel
     everywhere = np.ones(panel.shape, bool)
-    all_low = yield Request(panel.widest_switch.pattern(~everywhere), "0-")
-    all_high = yield Request(panel.widest_switch.pattern(everywhere), "0+")
+    all_low = yield Request(panel.widest_pair.pattern(~everywhere), "0-")
+    all_high = yield Request(panel.widest_pair.pattern(everywhere), "0+")
     return Detector(calibration, all_low, all_high)
 
 

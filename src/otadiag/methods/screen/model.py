@@ -21,7 +21,7 @@ from otadiag.methods.screen.whitened import Whitened
 from otadiag.methods.statistics import TINY, complex_median, wild
 from otadiag.model.arrays import Complex, Integer, Mask, Real, power
 from otadiag.model.calibration import Calibration
-from otadiag.model.panel import Switch
+from otadiag.model.panel import StatePair
 
 MOST_ANTENNAS = 8  # the strongest; more add little but work
 TILT = 0.3  # radians rms at the panel's edge
@@ -37,7 +37,7 @@ VARIANCE_STEPS, STEPS_AFRESH = 2, 4
 
 
 class Model:
-    def __init__(self, calibration: Calibration, switch: Switch) -> None:
+    def __init__(self, calibration: Calibration, switch: StatePair) -> None:
         self.calibration, self.sweep = calibration, calibration.sweep(switch)
         self.shape = calibration.panel.shape
         self.slopes = coupling.planar_basis(self.shape)[..., 1:].reshape(calibration.panel.size, -1)

@@ -191,7 +191,7 @@ def calibration(found: Calibration | None, explained: float | None, checked: boo
 def time_needed(figures: Figures, panel: Panel, slot_seconds: float, calibrated: bool) -> Step:
     slots_an_element = CALIBRATED_SLOTS if calibrated else SCAN_SLOTS
     slowing = 1 + HALF_SPEED_SNR / figures.element_snr.sum()
-    slots = math.ceil(slots_an_element * panel.size * len(panel.switches) * slowing)
+    slots = math.ceil(slots_an_element * panel.size * len(panel.state_pairs) * slowing)
     seconds = slots * slot_seconds
     finding = (
         f"A slot takes {slot_seconds * 1e3:.2f} ms, so a diagnosis takes about "

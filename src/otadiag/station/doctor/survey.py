@@ -41,7 +41,7 @@ def survey_plan(panel: Panel, rng: np.random.Generator) -> Plan[Survey]:
     anchor = None
     for _ in range(ROUNDS):
         for _ in range(NEW_PATTERNS_A_ROUND):
-            yield from visit(panel.widest_switch.pattern(rng.random(panel.shape) < 0.5))
+            yield from visit(panel.widest_pair.pattern(rng.random(panel.shape) < 0.5))
         if anchor is None:
             # The loudest shows a change of gain best. The last would follow itself, with no step.
             anchor = patterns[power(np.array(readings[:-1])).sum(axis=(1, 2)).argmax()]
