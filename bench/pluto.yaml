@@ -1,4 +1,4 @@
-# An OpenSourceRIS heard by an ADALM-Pluto. A stock Pluto stops at 3.8 GHz: docs/chamber.md says
+# An OpenSourceRIS heard by an ADALM-Pluto. A stock Pluto stops at 3.8 GHz: docs/radios.md says
 # how to open its range, and describes the receiver's settings.
 format: 1
 

@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from otadiag.errors import BenchError, ConfigError, OtadiagError, TransientError, UsageError
     from otadiag.model.calibration import Calibration
     from otadiag.model.devices import Bench, Identity
+    from otadiag.model.limits import Limits
     from otadiag.model.panel import Panel, WiringGroup
-    from otadiag.model.result import Result, Verdict
+    from otadiag.model.result import FaultKind, Result, Verdict
     from otadiag.station.setup import open_bench
 
 __all__ = [
@@ -22,7 +23,9 @@ __all__ = [
     "BenchError",
     "Calibration",
     "ConfigError",
+    "FaultKind",
     "Identity",
+    "Limits",
     "OtadiagError",
     "Panel",
     "Result",
@@ -41,6 +44,7 @@ _PROVIDERS = (
     "errors",
     "model.panel",
     "model.devices",
+    "model.limits",
     "model.result",
     "model.calibration",
     "api",

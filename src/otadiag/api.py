@@ -9,7 +9,9 @@ from otadiag.methods.calibrating import calibration_plan
 from otadiag.methods.diagnosis import diagnosis_plan
 from otadiag.methods.finding import out_of_slots
 from otadiag.model.calibration import Calibration
+from otadiag.model.channels import Channels
 from otadiag.model.devices import Bench
+from otadiag.model.limits import Limits
 from otadiag.model.result import Result
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator, OutOfSlots
@@ -30,6 +32,7 @@ def diagnose(
     max_slots: int | None = None,
     record: AnyPath | None = None,
     on_event: Listener | None = None,
+    limits: Limits | None = None,
 ) -> Result:
     """Find the stuck elements of the mounted unit.
 
@@ -44,11 +47,14 @@ def diagnose(
         raise UsageError(
             "calibration must be a Calibration or None; Calibration.load reads a file."
         )
+    if not isinstance(limits, Limits | None):
+        raise UsageError("limits must be an otadiag.Limits, or None.")
     started = replace(
         _started("diagnose", bench, seed, dut, max_slots),
         method=method,
         confirm=bool(confirm),
         calibration=calibration,
+        limits=limits or Limits(),
     )
 
     def work(orchestrator: Orchestrator) -> Result:
@@ -111,5 +117,6 @@ def _started(
         instruments=bench.instruments,
         settling_time=float(bench.settling_time),
         gain_holds=bool(getattr(bench.receiver, "gain_holds", True)),
+        channels=Channels.of(bench.receiver),
         simulated=bool(bench.simulated or getattr(bench.receiver, "simulated", False)),
     )

@@ -7,7 +7,9 @@ from datetime import UTC, datetime
 from otadiag.errors import ExitCode
 from otadiag.model.arrays import Pattern, Reading, Real
 from otadiag.model.calibration import Calibration
+from otadiag.model.channels import Channels
 from otadiag.model.devices import Identity
+from otadiag.model.limits import Limits
 from otadiag.model.panel import Panel
 from otadiag.model.result import Result
 from otadiag.model.version import __version__
@@ -30,6 +32,8 @@ class Started:
     instruments: Mapping[str, Identity] = field(default_factory=dict)
     settling_time: float = 0.0
     gain_holds: bool = True
+    channels: Channels = field(default_factory=Channels)
+    limits: Limits = field(default_factory=Limits)
     simulated: bool = False
     version: str = __version__
     time: datetime = field(default_factory=lambda: datetime.now(UTC))

@@ -75,7 +75,7 @@ def test_variants_read_the_same(saved):
         ("  if_bandwidth: 100 Hz", "    if_bandwidth 100 Hz", 8, "a colon, a space"),
         ("  if_bandwidth", "if_bandwidth", 8, "no such setting here"),
         ("100 Hz", "100 Hz\n---\nformat: 1", 10, "second document"),
-        ("# Kammer Süd", "format: 2\nnovelty: 1", 1, "upgrade"),
+        ("# Kammer Süd", "format: 99\nnovelty: 1", 1, "upgrade"),
     ],
 )
 def test_a_slip_gets_its_line_and_mend(right, wrong, line, mend):

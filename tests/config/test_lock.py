@@ -5,8 +5,9 @@ import sys
 import pytest
 
 from otadiag.errors import BenchError
+from otadiag.station import lock
 from otadiag.station.lock import locked, normalised
-from otadiag.station.setup import load_setup, lock
+from otadiag.station.setup import load_setup
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 

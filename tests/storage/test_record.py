@@ -120,6 +120,6 @@ def test_missing_slots_are_noticed():
 
 
 def test_a_later_format_asks_for_an_upgrade():
-    Path("new.jsonl").write_text(json.dumps({"format": 2}))
+    Path("new.jsonl").write_text(json.dumps({"format": 99}))
     with pytest.raises(otadiag.ConfigError, match="Upgrade otadiag"):
         read_record("new.jsonl")

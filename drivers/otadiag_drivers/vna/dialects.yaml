@@ -1,5 +1,5 @@
 # Each family's commands, in the form that `commands:` takes in a bench file.
-# docs/hardware.md explains the keys and names the sources.
+# docs/instruments.md explains the keys and names the sources.
 
 keysight-pna:
   idn: ["keysight*,n52*", "agilent*,n52*", "agilent*,e836*", "keysight*,[pm]50*",

@@ -66,6 +66,7 @@ def batch(
                     max_slots=max_slots,
                     record=record,
                     on_event=listener,
+                    limits=setup.limits,
                 )
 
         request = Started(

@@ -54,6 +54,7 @@ def diagnose(
                     max_slots=max_slots,
                     record=record,
                     on_event=listener,
+                    limits=setup.limits,
                 )
 
         request = Started(command="diagnose", method=method, dut=dut, seed=seed, simulated=sim)

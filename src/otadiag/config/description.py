@@ -7,6 +7,7 @@ from otadiag.config.calibration_section import CalibrationSource
 from otadiag.config.devices import Device
 from otadiag.config.simulator_section import Simulation
 from otadiag.model.calibration import Calibration
+from otadiag.model.limits import Limits
 from otadiag.model.panel import Panel
 
 
@@ -21,6 +22,7 @@ class Description:
     receiver: Device | None = None
     simulation: Simulation | None = None
     calibration_source: CalibrationSource = field(default_factory=CalibrationSource)
+    limits: Limits = field(default_factory=Limits)
     seed: int = 0
     warnings: tuple[str, ...] = ()
 

@@ -13,6 +13,7 @@ from otadiag.config.description import Description
 from otadiag.config.devices import read_receiver, read_surface
 from otadiag.config.document import read_document
 from otadiag.config.fields import Part
+from otadiag.config.limits_section import read_limits
 from otadiag.config.locations import find_bench_file
 from otadiag.config.node import Node
 from otadiag.config.panel_section import PRESET, read_panel
@@ -22,7 +23,7 @@ from otadiag.errors import UsageError
 from otadiag.model import units
 from otadiag.plugin import Settings
 
-FORMAT = 1
+FORMAT = 2
 FREQUENCY_RANGE = (10e6, 10e12)
 MAX_SETTLING_TIME = 60.0
 
@@ -51,6 +52,7 @@ class BenchFile(Settings):
     surface: Part | None = None
     receiver: Part | None = None
     calibration: Part | None = None
+    limits: Part | None = None
     simulator: Part | None = None
 
 
@@ -118,6 +120,7 @@ def describe(root: Node, addresses: dict[str, str], seed: int = 0) -> Descriptio
         receiver=receiver,
         simulation=simulation,
         calibration_source=source,
+        limits=read_limits(file.limits),
         seed=seed,
         warnings=tuple(warnings),
     )
@@ -136,8 +139,11 @@ def _read_top_level(root: Node) -> BenchFile:
         )
     # First, since a later format may have keys that would be called misspelt.
     version = root.get("format")
-    if version and not (version.says(f"{FORMAT}") or version.says(f"{FORMAT}.0")):
-        raise version.error(f"this otadiag reads format {FORMAT}; upgrade it to read a later one")
+    known = [f"{number}{point}" for number in range(1, FORMAT + 1) for point in ("", ".0")]
+    if version and not any(map(version.says, known)):
+        raise version.error(
+            f"this otadiag reads up to format {FORMAT}; upgrade it to read a later one"
+        )
     return read(root, BenchFile)
 
 

@@ -13,8 +13,8 @@ Mask = NDArray[np.bool_]
 Pattern = Integer
 """State indices [row, column], row 0 on top, seen from the front."""
 
-Reading = Complex
-"""One value for each receive antenna."""
+Reading = NDArray[Any]
+"""[antenna] or [antenna, frequency]: complex values, or powers. See `Channels`."""
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 

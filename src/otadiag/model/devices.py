@@ -43,6 +43,8 @@ class Receiver(Protocol):
     """Takes a fresh reading, one complex value for each antenna. It may also offer:
 
     - `identity`;
+    - `measures_phase = False`, if it gives a linear power for each antenna;
+    - `frequencies`, in hertz, if it gives [antenna, frequency];
     - `gain_holds = False`, if its complex gain differs from run to run;
     - `range_gain()`, called with RF on for each of a few patterns before a run's first slot;
     - `headroom_db`, how far its loudest reading so far was below clipping.

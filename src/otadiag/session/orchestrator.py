@@ -7,12 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from otadiag.errors import BenchError, OtadiagError, Stopped, TransientError, UsageError
+from otadiag.errors import BenchError, OtadiagError, Stopped, TransientError
 from otadiag.events import Listener, Retry, Slot
 from otadiag.methods.plan import Plan
 from otadiag.model.arrays import Pattern, Reading, frozen
+from otadiag.model.channels import Channels
 from otadiag.model.devices import Bench, identity_of
-from otadiag.model.sizes import MAX_ANTENNAS
 from otadiag.session.signals import deferred_stop
 
 RF_MAY_BE_ON = "RF may still be on"
@@ -36,6 +36,7 @@ class Orchestrator:
         self.bench, self.emit, self.max_slots = bench, emit, max_slots
         self.slots = 0
         self._began = time.perf_counter()
+        self._channels = Channels.of(bench.receiver)
         self._antennas: int | None = None
         self._busy_role = "surface"
         self._stop_if_asked: Callable[[], None] = lambda: None
@@ -141,15 +142,7 @@ class Orchestrator:
         return reading
 
     def _checked(self, values: object) -> Reading:
-        try:
-            reading = np.asarray(values).astype(complex, casting="safe").ravel()
-        except (TypeError, ValueError):
-            reading = np.zeros(0, complex)
-        if not 1 <= reading.size <= MAX_ANTENNAS:
-            raise UsageError(
-                f"The receiver's read() must return one complex value for each of 1 to "
-                f"{MAX_ANTENNAS} antennas, but returned {values!r:.60}."
-            )
+        reading = self._channels.reading(values)
         if not (abs(reading) < OVERLOAD).all():
             raise TransientError("The reading is an overload, or not a number.")
         self._antennas = self._antennas or reading.size

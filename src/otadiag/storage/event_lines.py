@@ -1,20 +1,22 @@
 """Events to and from the JSON objects that are a record's lines."""
 
 from base64 import b64decode, b64encode
+from dataclasses import asdict
 from datetime import datetime
 
 import numpy as np
 
 from otadiag.errors import ExitCode
 from otadiag.events import Ended, Event, Retry, Slot, Started
-from otadiag.model.arrays import Pattern, Real, frozen
+from otadiag.model.arrays import Pattern, Reading, Real, frozen
+from otadiag.model.limits import Limits
 from otadiag.model.panel import Element, Panel
-from otadiag.model.result import Result, Verdict
+from otadiag.model.result import FaultKind, Result, Verdict
 from otadiag.storage import values
 from otadiag.storage.calibration_file import decode_calibration, encode_calibration
 from otadiag.storage.values import Json
 
-FORMAT = 1
+FORMAT = 2
 MAP_DIGITS = 4
 SECONDS_DECIMALS = 6
 
@@ -30,7 +32,7 @@ def encode_event(event: Event) -> Json:
             "seconds": seconds,
             "phase": event.phase,
             "pattern": _encode_pattern(event.pattern),
-            "reading": values.encode_complex(event.reading),
+            "reading": _encode_reading(event.reading),
         }
     if isinstance(event, Retry):
         return {
@@ -74,6 +76,8 @@ def _encode_started(started: Started) -> Json:
         "max_slots": started.max_slots,
         "settling_time": started.settling_time,
         "gain_holds": started.gain_holds,
+        "channels": asdict(started.channels),
+        "limits": asdict(started.limits),
         "simulated": started.simulated,
         "instruments": values.encode_instruments(started.instruments),
         "panel": started.panel and values.encode_panel(started.panel),
@@ -97,6 +101,8 @@ def decode_started(line: Json, name: str) -> Started:
         max_slots=None if line["max_slots"] is None else int(line["max_slots"]),
         settling_time=float(line["settling_time"]),
         gain_holds=bool(line["gain_holds"]),
+        channels=values.decode_channels(line.get("channels")),
+        limits=Limits(**line.get("limits", {})),
         simulated=bool(line["simulated"]),
         instruments=values.decode_instruments(line["instruments"]),
         panel=values.decode_panel(line["panel"]) if line["panel"] else None,
@@ -112,7 +118,9 @@ def decode_event(line: Json, started: Started) -> Event:
     """Any line after the first."""
     seconds = float(line["seconds"])
     if line["event"] == "slot":
-        reading = np.array(values.decode_complex(line["reading"]))
+        channels, written = started.channels, line["reading"]
+        flat = np.array(values.decode_complex(written) if channels.measures_phase else written)
+        reading = channels.reading(flat.reshape(-1, len(channels.frequencies) or 1))
         if not reading.size or not np.isfinite(reading).all():
             raise ValueError("the reading is not finite")
         return Slot(
@@ -132,6 +140,11 @@ def decode_event(line: Json, started: Started) -> Event:
         error=_text_or_none(line["error"]),
         result=_decode_result(line["result"], started) if line["result"] else None,
     )
+
+
+def _encode_reading(reading: Reading) -> list[list[float]] | list[float]:
+    flat = reading.ravel()
+    return values.encode_complex(flat) if np.iscomplexobj(flat) else list(map(float, flat))
 
 
 def _encode_pattern(pattern: Pattern) -> list[str]:
@@ -156,6 +169,7 @@ def _encode_result(result: Result) -> Json:
         "suspects": result.suspects,
         "weak": result.weak,
         "lost_bits": sorted(result.lost_bits.items()),
+        "faults": sorted(result.faults.items()),
         "slots": result.slots,
         "confirmed": result.confirmed,
         "reason": result.reason,
@@ -183,6 +197,7 @@ def _decode_result(fields: Json, started: Started) -> Result:
         suspects=elements("suspects"),
         weak=elements("weak"),
         lost_bits={values.decode_pair(e): tuple(map(int, bits)) for e, bits in fields["lost_bits"]},
+        faults={values.decode_pair(e): FaultKind(kind) for e, kind in fields.get("faults", ())},
         slots=int(fields["slots"]),
         method=str(started.method),
         confirmed=bool(fields["confirmed"]),

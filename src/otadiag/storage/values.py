@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from types import SimpleNamespace
 from typing import Any
 
 from otadiag.errors import ConfigError
+from otadiag.model.channels import Channels
 from otadiag.model.devices import Identity
 from otadiag.model.panel import Panel, WiringGroup
 
@@ -33,6 +35,11 @@ def decode_complex(pairs: Iterable[Iterable[float]]) -> list[complex]:
 def decode_pair(pair: Iterable[int]) -> tuple[int, int]:
     first, second = pair
     return int(first), int(second)
+
+
+def decode_channels(fields: Json | None) -> Channels:
+    """Files of format 1 have no such entry."""
+    return Channels.of(SimpleNamespace(**fields or {}))
 
 
 def encode_panel(panel: Panel) -> Json:
