@@ -3,23 +3,23 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import structlog
-
-from otadiag.errors import BenchError
+from otadiag.errors import BenchError, RfMayBeOn
 
 
-def rf_in_doubt(cause: BenchError) -> BenchError:
-    return BenchError(f"{cause} Its RF output may still be on.")
+def rf_in_doubt(cause: BenchError) -> RfMayBeOn:
+    return cause if isinstance(cause, RfMayBeOn) else RfMayBeOn(str(cause))
 
 
 @contextmanager
 def ending_with(close: Callable[[], None]) -> Iterator[None]:
     try:
         yield
-    except BaseException:
+    except BaseException as failure:
         try:
             close()
+        except RfMayBeOn as doubt:
+            doubt.add_to(failure)
         except BenchError as second_failure:
-            structlog.get_logger().warning(str(second_failure))
+            failure.add_note(str(second_failure))
         raise
     close()

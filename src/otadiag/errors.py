@@ -3,6 +3,8 @@
 import signal
 from enum import IntEnum
 
+_RF_NOTE = "The transmitter could not be switched off. Its RF output may still be on."
+
 
 class ExitCode(IntEnum):
     HEALTHY = 0
@@ -42,6 +44,18 @@ class TransientError(BenchError):
 
     The orchestrator discards the slot and repeats all of it, a bounded number of times.
     """
+
+
+class RfMayBeOn(BenchError):
+    """A transmitter could not be switched off. The message is its cause, and then a warning."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()} Its RF output may still be on.".lstrip()
+
+    def add_to(self, failure: BaseException) -> None:
+        """Warn in the message of an earlier failure, which is the one to report. Once is enough."""
+        if not isinstance(failure, RfMayBeOn) and _RF_NOTE not in getattr(failure, "__notes__", ()):
+            failure.add_note(_RF_NOTE)
 
 
 class Stopped(KeyboardInterrupt):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import otadiag
-from otadiag.errors import Stopped
+from otadiag.errors import RfMayBeOn, Stopped, explain
 from otadiag.events import Ended, Retry, Slot, Started
 from otadiag.methods.plan import Request
 from otadiag.model.presets import ideal_panel
@@ -106,7 +106,15 @@ def test_rf_that_may_be_left_on_is_reported_with_the_first_failure():
     device, events = Device({("read", 1): OSError("gone"), ("off", 1): OSError("gone too")}), []
     with pytest.raises(otadiag.BenchError, match="receiver"):
         otadiag.diagnose(device.bench(), on_event=events.append)
-    assert events[-1].error.endswith("RF may still be on.")
+    assert events[-1].error.endswith("RF output may still be on.")
+
+
+@pytest.mark.parametrize("failure", [OSError("gone"), RfMayBeOn("It is gone.")])
+@pytest.mark.parametrize("first", [{}, {("read", 1): RfMayBeOn("It hangs.")}])
+def test_a_failure_to_switch_off_has_its_own_type_and_warns_once(failure, first):
+    with pytest.raises(RfMayBeOn) as raised:
+        Orchestrator(Device({("off", 1): failure, **first}).bench()).run(two_slots())
+    assert explain(raised.value)[1].count("may still be on") == 1
 
 
 @pytest.mark.parametrize(

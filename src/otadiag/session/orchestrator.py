@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from otadiag.errors import BenchError, OtadiagError, Stopped, TransientError
+from otadiag.errors import BenchError, OtadiagError, RfMayBeOn, Stopped, TransientError
 from otadiag.events import Listener, Retry, Slot
 from otadiag.methods.plan import Plan
 from otadiag.model.arrays import Pattern, Reading, frozen
@@ -15,7 +15,6 @@ from otadiag.model.channels import Channels
 from otadiag.model.devices import Bench, identity_of
 from otadiag.session.signals import deferred_stop
 
-RF_MAY_BE_ON = "RF may still be on"
 MAX_ATTEMPTS = 5  # at one slot
 OVERLOAD = 9.9e37  # what SCPI instruments give for infinity
 RANDOM_RANGING_PATTERNS = 4
@@ -82,19 +81,23 @@ class Orchestrator:
         except BaseException as failure:
             try:
                 self._rf_off(transmitter.rf_off)
-            except BenchError:
-                if RF_MAY_BE_ON not in str(failure):  # the first failure is the one to report
-                    failure.add_note(f"The transmitter could not be reached: {RF_MAY_BE_ON}.")
+            except RfMayBeOn as doubt:
+                doubt.add_to(failure)
             raise
         self._rf_off(transmitter.rf_off)
 
     def _rf_off(self, rf_off: Callable[[], object]) -> None:
         # No events here, and a second Ctrl-C only repeats it: neither may leave RF on.
-        for _ in range(MAX_ATTEMPTS - 1):
-            with suppress(TransientError, Stopped):
-                self._call("transmitter", rf_off)
-                return
-        self._call("transmitter", rf_off)
+        try:
+            for _ in range(MAX_ATTEMPTS - 1):
+                with suppress(TransientError, Stopped):
+                    self._call("transmitter", rf_off)
+                    return
+            self._call("transmitter", rf_off)
+        except RfMayBeOn:
+            raise
+        except OtadiagError as error:
+            raise RfMayBeOn(f"{str(error).rstrip('.')}.") from error
 
     def _range_gain(self) -> None:
         """Show the receiver both uniform patterns and some random ones: any may be the loudest."""
