@@ -2,7 +2,9 @@ from dataclasses import fields
 
 import pytest
 
+from otadiag.config import fault_entries
 from otadiag.config.simulator_section import SimulatorSection
+from otadiag.sim.faults import Faults
 from otadiag.sim.scene import Scene
 from otadiag.station.setup import load_setup
 from tests.config.files import load, refusal
@@ -52,6 +54,11 @@ def test_placed_and_drawn_faults_combine():
         ("faults: {row: 1, rows: 2}", "keep one"),
         ("faults: {row: 1, lost_bit: 1}", "no state of this panel changes bit 1"),
         ("faults: {row: 1, lost_bit: 0, weak: 0.3}", "not both"),
+        ("faults: {row: 1, wrong_state: [2, 0]}", "two different states from 0 to 1"),
+        ("faults: {column: 16, bridged: right}", "no element at column 17"),
+        ("faults: {row: 1, logic: or}", "for a bridge"),
+        ("faults: reversed-blob", "no fault called 'reversed-blob'"),
+        ("frequencies: [5.5]", "5.5"),
         ("spread: 7", "not a fraction"),
         ("jitter: 2", "needs a unit"),
         ("antennas: 2\n  receivers: [[0, 0, 1 m]]", "lists 1"),
@@ -61,3 +68,60 @@ def test_a_wrong_setting_gets_its_line_and_mend(setting, mend):
     message = refusal(f"simulator:\n  {setting}")
     assert message.startswith("bench.yaml, line 2: ")
     assert mend in message
+
+
+def test_every_way_to_fail_can_be_placed():
+    setup = load("""
+        panel: {preset: opensourceris, reflections: [1, 1j, -1, -1j]}
+        simulator:
+          faults:
+            - {column: 1, row: 1, reversed: yes}
+            - {column: 2, row: 1, turned: 2 rad}
+            - {column: 3, row: 1, detuned: -3}
+            - {column: 4, row: 1, wrong_state: [3, 1]}
+            - {column: 5, row: 1, bridged: below, logic: OR}
+            - {column: 5, row: 1, bridged: right}
+            - {column: 7, row: 1, intermittent: 40%}
+            - {column: 8, row: 1, diode: open}
+            - {column: 9, row: 1, diode: shorted}
+        """)
+    assert setup.simulated_unit().faults == Faults(
+        reversed={(1, 1)},
+        turned={(2, 1): 2},
+        detuned={(3, 1): -3},
+        wrong_states={(4, 1): (3, 1)},
+        bridged={((5, 1), (5, 2)): "or", ((5, 1), (6, 1)): "and"},
+        intermittent={(7, 1): 0.4},
+        open={(8, 1)},
+        shorted={(9, 1)},
+    )
+
+
+def test_a_band_without_phase():
+    unit = load("""
+        simulator: {frequencies: [5.5 GHz, 5.6 GHz], measures_phase: no, antennas: 3, dipoles: yes}
+        """).simulated_unit()
+    assert (unit.frequencies, unit.scene.coupling) == ((5.5e9, 5.6e9), 1)
+    assert (unit.read().shape, unit.read().dtype) == ((3, 2), float)
+
+
+@pytest.mark.parametrize(
+    ("text", "fix"),
+    [
+        ("simulator: {step_gain: 3 dB}", "step_at"),
+        ("simulator: {freeze_for: 3}", "freeze_at"),
+        ("panel: {preset: opensourceris, rows: 99}\nsimulator: {dipoles: yes}", "1024 dipoles"),
+        (f"simulator: {{coupling: 0.1, frequencies: {[5.5e9] * 300}}}", "up to 255 frequencies"),
+    ],
+    ids=range(4),
+)
+def test_a_scene_that_cannot_be_simulated_is_refused(text, fix):
+    assert fix in refusal(text)
+
+
+@pytest.mark.parametrize("ending", ["    - blob", "limits: {min_respons: 30%}"])
+def test_no_fault_is_expanded_before_the_whole_file_is_accepted(ending, monkeypatch):
+    monkeypatch.delattr(fault_entries, "rectangle")
+    panel = "panel: {preset: opensourceris, columns: 256, rows: 256}\n"
+    faults = "simulator:\n  faults:\n" + "    - {rows: 1-256}\n" * 999
+    assert "line 1003" in refusal(panel + faults + ending)

@@ -5,17 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from otadiag.errors import UsageError
 from otadiag.model.arrays import Complex, Real
 from otadiag.model.calibration import Calibration
-from otadiag.model.geometry import element_positions, line_of_sight, wavenumber
+from otadiag.model.geometry import SPEED_OF_LIGHT, element_positions, line_of_sight, wavenumber
 from otadiag.model.panel import Panel
-from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
+from otadiag.model.presets import DEFAULT_FREQUENCY, OPEN_SOURCE_RIS, ideal_panel
+from otadiag.sim.coupling import MOST_FOR_A_MATRIX
 
 Position = tuple[float, float, float]
 
 ELEMENT_PATH = 1e-4  # an average element's share of S21, as between two horns 1.5 m away
 ANTENNA_RANGE = (1.0, 3.0)  # metres
 MAX_AZIMUTH, MAX_ELEVATION = np.radians(60), np.radians(30)
+MAX_DIPOLES = 1024
+MAX_BAND_VALUES = 2**24  # of channels or impedances, over all frequencies
+DIPOLE_PITCH = 0.25  # wavelengths
+DIPOLE_REFLECTION = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +43,12 @@ class Scene:
     spread: float = 0.0
     """The rms relative error of an element's reflection, drawn anew for each unit."""
     coupling: float = 0.0
-    """The share of an element's field that reaches a neighbour, times their distance in radians."""
+    """The share of an element's field that reaches a neighbour, times their distance in radians.
+
+    With `dipoles`, the share of their mutual impedances that is in force.
+    """
+    dipoles: bool = False
+    """The elements are loaded dipoles, solved as a multiport."""
     taper: float = 0.0
     """Uneven light: the exponent of the horns' cosine pattern."""
     echo: float = 0.0
@@ -50,6 +61,47 @@ class Scene:
     """The rms phase error of a reading, in radians."""
     wild_rate: float = 0.0
     """The share of readings that interference spoils."""
+    gain_jitter: float = 0.0
+    """The rms relative error of a reading's amplitude."""
+    phase_turn: float = 0.0
+    """The radians by which the phase advances in each slot."""
+    noisy_antenna_db: float = 0.0
+    """How much more noise the last antenna has."""
+    step_at: int | None = None
+    """The slot, counted from 1, from which the gain is changed by `step_db` and `step_phase`."""
+    step_db: float = 0.0
+    step_phase: float = 0.0
+    rounding: float = 0.0
+    """The step of I and Q, or without phase of the amplitude, in average elements."""
+    clipping: float = 0.0
+    """Their full scale, likewise. 0 is none."""
+    freeze_at: int | None = None
+    """The slot from which the last reading is repeated, for `freeze_for` slots or for good."""
+    freeze_for: int | None = None
+    measures_phase: bool = True
+    frequencies: tuple[float, ...] = ()
+    """If any, a reading is [antenna, frequency]."""
+    resonance_q: float = 10.0
+    """The quality factor of an element, which resonates at the panel's frequency."""
+    resonance_spread: float = 0.0
+    """The rms relative error of an element's resonant frequency, drawn anew for each unit."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frequencies", tuple(map(float, self.frequencies)))
+        size = self.panel.size
+        if self.dipoles and size > MAX_DIPOLES:
+            raise UsageError(f"At most {MAX_DIPOLES} dipoles can be simulated; use fewer elements.")
+        has_matrix = self.dipoles or (self.coupling and size <= MOST_FOR_A_MATRIX)
+        most = MAX_BAND_VALUES // (size * (self.antennas + (size if has_matrix else 0)))
+        if len(self.frequencies) > most:
+            raise UsageError(f"This panel can be simulated at up to {most} frequencies; use fewer.")
+
+    @property
+    def band(self) -> tuple[float, ...]:
+        """The frequencies that are measured."""
+        if not self.panel.frequency:
+            raise UsageError("The simulator needs the panel's frequency; set it.")
+        return self.frequencies or (self.panel.frequency,)
 
     def antenna_positions(self) -> tuple[Real, Real]:
         """The transmitter [xyz] and the receive antennas [antenna, xyz]."""
@@ -62,12 +114,12 @@ class Scene:
             np.array(self.receivers) if self.receivers else centre + np.outer(along_x, [1, 0, 0]),
         )
 
-    def illumination(self, antenna: Real, elements: Real) -> Complex:
+    def illumination(self, antenna: Real, elements: Real, k: float | None = None) -> Complex:
         """[row, column]: the channel to each element from a horn aimed at the centre; rms 1."""
         ray = antenna - elements
         cos_off_axis = ray @ antenna / np.linalg.norm(ray, axis=-1) / np.linalg.norm(antenna)
         beam = np.maximum(cos_off_axis, 0) ** self.taper
-        phase = line_of_sight(antenna, elements, wavenumber(self.panel))
+        phase = line_of_sight(antenna, elements, k or wavenumber(self.panel))
         channel: Complex = beam / np.sqrt(np.mean(beam**2)) * phase
         return channel
 
@@ -114,3 +166,15 @@ def lab_scene(seed: int = 0, **changes: Any) -> Scene:
         drift=0.02,
     )
     return replace(scene, **changes)
+
+
+def dipole_scene(seed: int = 0, side: int = 12, **changes: Any) -> Scene:
+    """Closely spaced one-bit dipoles.
+
+    A linear fit leaves about -15, -9, -4, 0 and 2 dB of what it explains at a `coupling` of 0.1,
+    0.2, 0.4, 0.6 and 1.
+    """
+    pitch = DIPOLE_PITCH * SPEED_OF_LIGHT / DEFAULT_FREQUENCY
+    reflections = DIPOLE_REFLECTION, -DIPOLE_REFLECTION
+    panel = Panel(side, side, reflections, frequency=DEFAULT_FREQUENCY, pitch=(pitch, pitch))
+    return replace(Scene(panel=panel, seed=seed, dipoles=True, coupling=1.0), **changes)
