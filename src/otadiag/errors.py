@@ -1,6 +1,7 @@
-"""Errors, split by what must be mended. A stuck element is a result, never an error."""
+"""Errors, split by what must be fixed. A stuck element is a result, never an error."""
 
 import signal
+import traceback
 from enum import IntEnum
 
 _RF_NOTE = "The transmitter could not be switched off. Its RF output may still be on."
@@ -18,7 +19,7 @@ class ExitCode(IntEnum):
 
 
 class OtadiagError(Exception):
-    """Base of our errors. The message names the cause and the mend."""
+    """Base of our errors. The message names the cause and the remedy."""
 
     exit_code = ExitCode.BUG
 
@@ -34,7 +35,7 @@ class ConfigError(UsageError):
 
 
 class BenchError(OtadiagError):
-    """The bench failed. No element is accused."""
+    """The bench failed. No element is reported."""
 
     exit_code = ExitCode.BENCH
 
@@ -52,9 +53,10 @@ class RfMayBeOn(BenchError):
     def __str__(self) -> str:
         return f"{super().__str__()} Its RF output may still be on.".lstrip()
 
-    def add_to(self, failure: BaseException) -> None:
-        """Warn in the message of an earlier failure, which is the one to report. Once is enough."""
-        if not isinstance(failure, RfMayBeOn) and _RF_NOTE not in getattr(failure, "__notes__", ()):
+    @staticmethod
+    def add_to(failure: BaseException) -> None:
+        """Warn in the message of an earlier failure, which is the one to report."""
+        if not _warns_of_rf(failure):
             failure.add_note(_RF_NOTE)
 
 
@@ -70,7 +72,28 @@ class Stopped(KeyboardInterrupt):
 def explain(error: BaseException) -> tuple[ExitCode, str]:
     """The exit code and message for whatever ended a run."""
     if isinstance(error, OtadiagError | Stopped):
-        return error.exit_code, " ".join([str(error), *getattr(error, "__notes__", ())])
-    if isinstance(error, KeyboardInterrupt):
-        return explain(Stopped())
-    return ExitCode.BUG, f"Internal error, please report it: {type(error).__name__}: {error}"
+        code, message = error.exit_code, str(error)
+    elif isinstance(error, KeyboardInterrupt):
+        code, message = explain(Stopped())
+    else:
+        code = ExitCode.BUG
+        message = f"Internal error, please report it: {type(error).__name__}: {error}"
+    earlier = error.__context__
+    while earlier:  # a later failure or a stop must not hide this warning
+        if _warns_of_rf(earlier):
+            RfMayBeOn.add_to(error)
+        earlier = earlier.__context__
+    return code, " ".join([message, *getattr(error, "__notes__", ())])
+
+
+def with_line(error: BaseException, file: str | None) -> str:
+    """An exception from someone else's code, and the last line of `file` that it passed."""
+    if isinstance(error, SyntaxError) and error.lineno:
+        return f"{type(error).__name__}: {error.msg} ({error.filename}, line {error.lineno})"
+    passed = traceback.walk_tb(error.__traceback__)
+    lines = [line for frame, line in passed if frame.f_code.co_filename == file]
+    return f"{type(error).__name__}: {error}" + (f" ({file}, line {lines[-1]})" if lines else "")
+
+
+def _warns_of_rf(error: BaseException) -> bool:
+    return isinstance(error, RfMayBeOn) or _RF_NOTE in getattr(error, "__notes__", ())

@@ -1,7 +1,7 @@
 """What a driver package builds on.
 
-A driver is a `Driver` published in the entry-point group `otadiag.surfaces` or
-`otadiag.receivers`. Its name there is what a bench file gives as `driver:`.
+A driver is a `Driver` published in the entry-point group `otadiag.surfaces`,
+`otadiag.receivers` or `otadiag.transmitters`. Its name there is a bench file's `driver:`.
 """
 
 from collections.abc import Callable
@@ -9,15 +9,26 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import entry_points
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from otadiag.errors import ConfigError
+from otadiag.errors import ConfigError, UsageError
 from otadiag.model import units
 from otadiag.model.panel import Panel
 
-__all__ = ["Driver", "Duration", "Frequency", "Gain", "Length", "Power", "Settings"]
+__all__ = [
+    "Driver",
+    "Duration",
+    "Frequency",
+    "Gain",
+    "Length",
+    "Power",
+    "Settings",
+    "TransmitterSettings",
+]
+
+Role = Literal["surface", "receiver", "transmitter"]
 
 Frequency = Annotated[float, BeforeValidator(partial(units.parse, units.FREQUENCY))]
 """Hertz."""
@@ -37,6 +48,22 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+class TransmitterSettings(Settings):
+    """For a device whose level is set in dBm. A `power` above the ceiling is refused."""
+
+    power: Power = Field(-10.0, ge=-150)
+    max_power: Power = 0.0
+
+    @model_validator(mode="after")
+    def _is_under_the_ceiling(self) -> Self:
+        if self.power > self.max_power:
+            raise UsageError(
+                f"power is {self.power:g} dBm, above the ceiling of {self.max_power:g} dBm; lower "
+                "it, or raise max_power if the chamber and the receiver can take it"
+            )
+        return self
+
+
 _Settings = TypeVar("_Settings", bound=Settings)
 
 
@@ -51,7 +78,7 @@ class Driver(Generic[_Settings]):
     open: Callable[[_Settings, Panel], AbstractContextManager[Any]]
 
 
-def find_driver(role: Literal["surface", "receiver"], name: str) -> Driver[Any]:
+def find_driver(role: Role, name: str) -> Driver[Any]:
     installed = {entry.name.lower(): entry for entry in entry_points(group=f"otadiag.{role}s")}
     entry = installed.get(name.lower())
     if entry is None:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from otadiag.cli.batch import batch
+from otadiag.cli.bench_flags import with_bench_flags
 from otadiag.cli.benchmark import benchmark
 from otadiag.cli.calibrate import calibrate
 from otadiag.cli.demo import demo
@@ -48,4 +49,4 @@ def otadiag(
 
 
 for command in (demo, init, doctor, locate, calibrate, diagnose, batch, replay, emulate, benchmark):
-    app.command()(command)
+    app.command()(with_bench_flags(command))

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from otadiag.cli import options
+from otadiag.cli.bench_flags import BenchFlags
 from otadiag.cli.choices import check_method, choose_calibration
 from otadiag.errors import ExitCode
 from otadiag.session.signals import deferred_stop
@@ -20,11 +21,7 @@ _ENDS_THE_BATCH = (ExitCode.USAGE, ExitCode.INTERRUPTED, ExitCode.TERMINATED)
 
 
 def batch(
-    bench: options.BenchFile = None,
-    sim: options.Sim = False,
-    irs: options.Irs = None,
-    vna: options.Vna = None,
-    pluto: options.Pluto = None,
+    bench: BenchFlags,
     calibration: options.CalibrationFile = None,
     no_calibration: options.NoCalibration = False,
     method: options.Method = "auto",
@@ -45,11 +42,10 @@ def batch(
     from otadiag.report.console import make_console
     from otadiag.station.batch.folder import open_folder
     from otadiag.station.batch.history import Tally, retest
-    from otadiag.station.setup import load_setup
     from otadiag.station.station import open_station
 
     check_method(method)
-    setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto, seed=seed)
+    setup = bench.load(seed=seed)
     chosen = choose_calibration(setup, calibration, no_calibration)
 
     def test(serial: str) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from otadiag.cli import options
-from otadiag.cli.choices import bench_file
+from otadiag.cli.bench_flags import BenchFlags
 from otadiag.cli.paths import check_outputs, new_record_path
 from otadiag.errors import ExitCode, UsageError
 from otadiag.session.signals import deferred_stop
@@ -22,11 +22,7 @@ Out = Annotated[
 
 
 def calibrate(
-    bench: options.BenchFile = None,
-    sim: options.Sim = False,
-    irs: options.Irs = None,
-    vna: options.Vna = None,
-    pluto: options.Pluto = None,
+    bench: BenchFlags,
     out: Out = None,
     dut: options.Dut = None,
     seed: options.Seed = 0,
@@ -44,24 +40,23 @@ def calibrate(
         from otadiag.report.facts import calibration_facts, calibration_summary
         from otadiag.report.findings import Section
         from otadiag.report.summary import exit_code_of
-        from otadiag.station.setup import load_setup
 
         record = record or new_record_path(dut or "calibrate")
-        check_outputs({"--record": record, "--out": out}, {"the bench file": bench_file(bench)})
+        check_outputs({"--record": record, "--out": out}, bench.inputs)
         measured: list[tuple[Calibration, Path, Path | None]] = []
 
         def measure(listener: Listener) -> None:
-            setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto, seed=seed)
+            setup = bench.load(seed=seed)
             path = out or setup.calibration_path
             if path is None:
                 raise UsageError("Say where to save the calibration, such as --out golden.npz.")
-            check_outputs({"--out": path}, {"the bench file": setup.path, "the record": record})
+            check_outputs({"--out": path}, {**bench.inputs, "the record": record})
             with setup.open(known_good=True) as opened:
                 stop_if_asked()
                 made = api.calibrate(opened, seed=seed, dut=dut, record=record, on_event=listener)
             measured.append((made, path, setup.calibration_path))
 
-        request = Started(command="calibrate", dut=dut, seed=seed, simulated=sim)
+        request = Started(command="calibrate", dut=dut, seed=seed, simulated=bench.sim)
         run = attempt(measure, request, record, stop_if_asked)
         summary, sections = None, []
         if exit_code_of(run) == ExitCode.HEALTHY:

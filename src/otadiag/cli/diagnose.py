@@ -3,17 +3,14 @@
 import typer
 
 from otadiag.cli import options
-from otadiag.cli.choices import bench_file, check_method, choose_calibration
+from otadiag.cli.bench_flags import BenchFlags
+from otadiag.cli.choices import check_method, choose_calibration
 from otadiag.cli.paths import check_outputs, new_record_path
 from otadiag.session.signals import deferred_stop
 
 
 def diagnose(
-    bench: options.BenchFile = None,
-    sim: options.Sim = False,
-    irs: options.Irs = None,
-    vna: options.Vna = None,
-    pluto: options.Pluto = None,
+    bench: BenchFlags,
     calibration: options.CalibrationFile = None,
     no_calibration: options.NoCalibration = False,
     method: options.Method = "auto",
@@ -31,17 +28,16 @@ def diagnose(
         from otadiag.cli.attempt import attempt
         from otadiag.cli.deliver import Delivery
         from otadiag.events import Listener, Started
-        from otadiag.station.setup import load_setup
 
         check_method(method)
         record = record or new_record_path(dut)
         check_outputs(
             {"--record": record, "--html": html, "--junit": junit},
-            {"the bench file": bench_file(bench), "the calibration": calibration},
+            {**bench.inputs, "the calibration": calibration},
         )
 
         def measure(listener: Listener) -> None:
-            setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto, seed=seed)
+            setup = bench.load(seed=seed)
             chosen = choose_calibration(setup, calibration, no_calibration)
             with setup.open() as opened:
                 stop_if_asked()
@@ -57,7 +53,9 @@ def diagnose(
                     limits=setup.limits,
                 )
 
-        request = Started(command="diagnose", method=method, dut=dut, seed=seed, simulated=sim)
+        request = Started(
+            command="diagnose", method=method, dut=dut, seed=seed, simulated=bench.sim
+        )
         run = attempt(measure, request, record, stop_if_asked, keep_slots=html is not None)
         delivery = Delivery(run, record, stop_if_asked)
         delivery.write_reports(html, junit)

@@ -6,19 +6,16 @@ from contextlib import redirect_stdout
 import typer
 
 from otadiag.cli import options
+from otadiag.cli.bench_flags import BenchFlags
 from otadiag.errors import OtadiagError
 from otadiag.session.signals import deferred_stop
 
 
 def doctor(
-    bench: options.BenchFile = None,
-    sim: options.Sim = False,
-    irs: options.Irs = None,
-    vna: options.Vna = None,
-    pluto: options.Pluto = None,
+    bench: BenchFlags,
     json: options.Json = False,
 ) -> None:
-    """Check that the bench is fit to measure, and say what to mend.
+    """Check that the bench is fit to measure, and say what to fix.
 
     Exits 0 if it is fit, 3 if it is not, and 2 if the command or a file is wrong.
     """
@@ -28,7 +25,6 @@ def doctor(
         from otadiag.report.summary import to_json
         from otadiag.station.doctor.checkup import Checkup, Step
         from otadiag.station.doctor.examine import examine
-        from otadiag.station.setup import load_setup
 
         console = make_console(stderr=json)
         console.file = console.file  # stays where it is while a driver's own prints are diverted
@@ -38,9 +34,9 @@ def doctor(
             stop_if_asked()
 
         try:
-            setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto)
+            setup = bench.load()
         except OtadiagError as error:
-            checkup = Checkup((Step.failure("set-up", error),), simulated=sim)
+            checkup = Checkup((Step.failure("set-up", error),), simulated=bench.sim)
             show(checkup.steps[0])
         else:
             with redirect_stdout(sys.stderr):

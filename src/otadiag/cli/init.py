@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from otadiag.cli import options
+from otadiag.cli import bench_flags
 from otadiag.cli.choices import bench_file
 from otadiag.cli.messages import fitted, say
 from otadiag.cli.questions import RECEIVERS, ask, ask_port, ask_receiver
@@ -37,9 +37,9 @@ Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exi
 
 
 def init(
-    irs: options.Irs = None,
-    vna: options.Vna = None,
-    pluto: options.Pluto = None,
+    irs: bench_flags.Irs = None,
+    vna: bench_flags.Vna = None,
+    pluto: bench_flags.Pluto = None,
     frequency: Frequency = None,
     sim: Simulated = False,
     faults: Faults = None,

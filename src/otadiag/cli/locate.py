@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from otadiag.cli import options
+from otadiag.cli.bench_flags import BenchFlags
 from otadiag.errors import UsageError
 
 BEAT_SECONDS = 0.4
@@ -33,11 +33,7 @@ Seconds = Annotated[
 
 def locate(
     where: Where,
-    bench: options.BenchFile = None,
-    sim: options.Sim = False,
-    irs: options.Irs = None,
-    vna: options.Vna = None,
-    pluto: options.Pluto = None,
+    bench: BenchFlags,
     blink: Blink = False,
     seconds: Seconds = None,
 ) -> None:
@@ -49,11 +45,10 @@ def locate(
     from otadiag.model.text import counted
     from otadiag.report.console import make_console
     from otadiag.station.locating import light_up, targets_of
-    from otadiag.station.setup import load_setup
 
     if seconds is not None and not 0 <= seconds < math.inf:
         raise UsageError(f"--seconds is {seconds:g}; give a number from 0 up.")
-    setup = load_setup(bench, sim=sim, irs=irs, vna=vna, pluto=pluto)
+    setup = bench.load()
     panel, console = setup.panel, make_console()
     targets = targets_of(where, panel)
     if not targets.elements:

@@ -5,39 +5,6 @@ from typing import Annotated
 
 from typer import Option
 
-BenchFile = Annotated[
-    Path | None,
-    Option(
-        "--bench",
-        metavar="FILE",
-        help="The bench file. Otherwise $OTADIAG_BENCH, ./otadiag.yaml, or the user's own.",
-    ),
-]
-Sim = Annotated[bool, Option("--sim", help="Use the built-in simulated bench.")]
-Irs = Annotated[
-    str | None,
-    Option(
-        "--irs",
-        metavar="PORT",
-        help="The board: COM3, /dev/ttyUSB0, socket://HOST:PORT or usb:PRODUCT.",
-    ),
-]
-Vna = Annotated[
-    str | None,
-    Option(
-        "--vna",
-        metavar="RESOURCE",
-        help="A network analyser, such as TCPIP::HOST::5025::SOCKET.",
-    ),
-]
-Pluto = Annotated[
-    str | None,
-    Option(
-        "--pluto",
-        metavar="URI",
-        help="An ADALM-Pluto, such as ip:192.168.2.1.",
-    ),
-]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
 Seed = Annotated[
     int, Option("--seed", min=0, metavar="N", help="Seeds the patterns, and a simulated unit.")

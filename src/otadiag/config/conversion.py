@@ -18,9 +18,7 @@ from otadiag.config.node import Node
 from otadiag.errors import ConfigError
 from otadiag.model import units
 from otadiag.model.text import fold, suggest
-from otadiag.plugin import Driver, find_driver
-
-Role = Literal["surface", "receiver"]
+from otadiag.plugin import Driver, Role, find_driver
 
 MAX_DIGITS = 30
 

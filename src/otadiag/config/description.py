@@ -20,6 +20,9 @@ class Description:
     settling_time: float = 0.0
     surface: Device | None = None
     receiver: Device | None = None
+    transmitter: Device | None = None
+    needs_transmitter: bool = False
+    """The bench file has one, though perhaps with no address."""
     simulation: Simulation | None = None
     calibration_source: CalibrationSource = field(default_factory=CalibrationSource)
     limits: Limits = field(default_factory=Limits)

@@ -1,4 +1,4 @@
-"""The `surface` and `receiver` sections, with the flags that override them."""
+"""The `surface`, `receiver` and `transmitter` sections, with the flags that override them."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -8,14 +8,20 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from otadiag.config.conversion import Role, convert, driver_at
+from otadiag.config.conversion import convert, driver_at
 from otadiag.config.node import Node
 from otadiag.config.validation import explained
 from otadiag.model.panel import Panel
 from otadiag.model.text import fold, suggest
-from otadiag.plugin import Driver, Settings
+from otadiag.plugin import Driver, Role, Settings
 
 DEFAULT_SURFACE = "opensourceris"
+FLAGS: Mapping[Role, tuple[str, ...]] = {
+    "surface": ("irs",),
+    "receiver": ("vna", "pluto", "spectrum", "sdr"),
+    "transmitter": ("generator",),
+}
+"""Those that give an address. An instrument's flag is named after its driver."""
 
 _ADDRESS = re.compile(r"[:/]|^(com[0-9]+|[0-9.]+)$", re.IGNORECASE)  # as no driver is named
 
@@ -41,21 +47,22 @@ def read_surface(node: Node | None, irs: str | None) -> Device | None:
     return _device("surface", driver, section, None if irs is None else Node(irs, name="--irs"))
 
 
-def read_receiver(node: Node | None, flags: Mapping[str, str]) -> Device | None:
-    """`flags` has at most one address, by its driver's name. None if nothing gives an address."""
+def read_instrument(role: Role, node: Node | None, flags: Mapping[str, str]) -> Device | None:
+    """`flags` has the addresses given, by flag. None if nothing gives this role an address."""
     section = _as_section(node or Node({}))
     driver = section.get("driver")
-    for kind, address in flags.items():
+    for kind in flags.keys() & FLAGS[role]:
         if driver and not driver.says(kind):
             # A misspelt driver must not pass for another kind, or its power ceiling would be lost.
-            driver_at("receiver", driver)
+            driver_at(role, driver)
             section = Node({})
-        return _device("receiver", Node(kind), section, Node(address, name=f"--{kind}"))
+        return _device(role, Node(kind), section, Node(flags[kind], name=f"--{kind}"))
     if node is None:
         return None
     if driver is None:
-        raise node.error("'driver' is missing; add `driver: vna` or `driver: pluto`")
-    return _device("receiver", driver, section, None)
+        choices = " or ".join(f"`driver: {kind}`" for kind in FLAGS[role])
+        raise node.error(f"'driver' is missing; add {choices}")
+    return _device(role, driver, section, None)
 
 
 def _as_section(node: Node) -> Node:

@@ -1,6 +1,7 @@
 """From a bench file and flags to a `Description`."""
 
 import sys
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Annotated
@@ -10,18 +11,19 @@ from pydantic import BeforeValidator
 
 from otadiag.config.calibration_section import CalibrationSource, default_source, read_calibration
 from otadiag.config.description import Description
-from otadiag.config.devices import read_receiver, read_surface
+from otadiag.config.devices import FLAGS, Device, read_instrument, read_surface
 from otadiag.config.document import read_document
 from otadiag.config.fields import Part
 from otadiag.config.limits_section import read_limits
 from otadiag.config.locations import find_bench_file
 from otadiag.config.node import Node
+from otadiag.config.own_devices import read_own_devices
 from otadiag.config.panel_section import PRESET, read_panel
 from otadiag.config.simulator_section import built_in_simulation, read_simulation
 from otadiag.config.validation import read
 from otadiag.errors import UsageError
 from otadiag.model import units
-from otadiag.plugin import Settings
+from otadiag.plugin import Role, Settings
 
 FORMAT = 2
 FREQUENCY_RANGE = (10e6, 10e12)
@@ -51,6 +53,7 @@ class BenchFile(Settings):
     panel: Part | None = None
     surface: Part | None = None
     receiver: Part | None = None
+    transmitter: Part | None = None
     calibration: Part | None = None
     limits: Part | None = None
     simulator: Part | None = None
@@ -63,10 +66,15 @@ def load_description(
     irs: str | None = None,
     vna: str | None = None,
     pluto: str | None = None,
+    generator: str | None = None,
+    spectrum: str | None = None,
+    sdr: str | None = None,
+    devices: str | PathLike[str] | None = None,
     seed: int = 0,
 ) -> Description:
     """The arguments are the command line's flags, which override the bench file."""
     given = {"bench": bench, "irs": irs, "vna": vna, "pluto": pluto}
+    given |= {"generator": generator, "spectrum": spectrum, "sdr": sdr, "devices": devices}
     flags = {name: str(value) for name, value in given.items() if value is not None}
     if seed < 0:
         raise UsageError(f"seed is {seed}; give a whole number from 0 up.")
@@ -86,17 +94,15 @@ def load_description(
 
 
 def describe(root: Node, addresses: dict[str, str], seed: int = 0) -> Description:
-    """`addresses` has those that flags gave, by the flag's name."""
-    if "vna" in addresses and "pluto" in addresses:
-        raise UsageError("--vna and --pluto each name the receiver. Give one of them.")
+    """`addresses` has what the flags gave, by the flag's name."""
     file = _read_top_level(root)
     warnings: list[str] = []
     place = root.at("frequency")
     panel_node = file.panel or Node(PRESET, place.file, place.line, place.name)
     panel = read_panel(panel_node, file.frequency, warnings)
-    simulation = surface = receiver = None
+    simulation, devices = None, {}
     if file.simulator:
-        if hardware := file.surface or file.receiver:
+        if hardware := file.surface or file.receiver or file.transmitter:
             raise hardware.error("a bench has devices or a `simulator`, not both; remove one")
         if addresses:
             raise file.simulator.error(
@@ -106,8 +112,7 @@ def describe(root: Node, addresses: dict[str, str], seed: int = 0) -> Descriptio
         simulation = read_simulation(file.simulator, panel)
         panel = simulation.scene.panel
     else:
-        surface = read_surface(file.surface, addresses.get("irs"))
-        receiver = read_receiver(file.receiver, {k: v for k, v in addresses.items() if k != "irs"})
+        devices = _read_devices(file, addresses)
     if file.calibration:
         source = read_calibration(file.calibration, panel, simulation.scene if simulation else None)
     else:
@@ -116,8 +121,10 @@ def describe(root: Node, addresses: dict[str, str], seed: int = 0) -> Descriptio
         panel=panel,
         path=root.file,
         settling_time=file.settling_time,
-        surface=surface,
-        receiver=receiver,
+        surface=devices.get("surface"),
+        receiver=devices.get("receiver"),
+        transmitter=devices.get("transmitter"),
+        needs_transmitter=file.transmitter is not None,
         simulation=simulation,
         calibration_source=source,
         limits=read_limits(file.limits),
@@ -129,6 +136,24 @@ def describe(root: Node, addresses: dict[str, str], seed: int = 0) -> Descriptio
 def check_addresses(addresses: dict[str, str]) -> None:
     """Refuse what the drivers would, without touching a device."""
     describe(Node({}), addresses)
+
+
+def _read_devices(file: BenchFile, flags: dict[str, str]) -> dict[Role, Device | None]:
+    if "vna" in flags and "generator" in flags:
+        raise UsageError("A network analyser has its own source. Leave out --generator.")
+    own = read_own_devices(Path(flags["devices"])) if "devices" in flags else {}
+    devices: dict[Role, Device | None] = {}
+    for role, its_flags in FLAGS.items():
+        naming = [flag for flag in its_flags if flag in flags] + ["devices"] * (role in own)
+        if len(naming) > 1:
+            raise UsageError(f"{_listed(naming)} each name the {role}. Give one of them.")
+        if role in own:
+            devices[role] = own[role]
+        elif role == "surface":
+            devices[role] = read_surface(file.surface, flags.get("irs"))
+        else:
+            devices[role] = read_instrument(role, getattr(file, role), flags)
+    return devices
 
 
 def _read_top_level(root: Node) -> BenchFile:
@@ -147,7 +172,7 @@ def _read_top_level(root: Node) -> BenchFile:
     return read(root, BenchFile)
 
 
-def _listed(flags: dict[str, str]) -> str:
+def _listed(flags: Iterable[str]) -> str:
     return " and ".join(f"--{name}" for name in flags)
 
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from otadiag.errors import BenchError, OtadiagError, RfMayBeOn, Stopped, TransientError
+from otadiag.errors import BenchError, OtadiagError, RfMayBeOn, Stopped, TransientError, with_line
 from otadiag.events import Listener, Retry, Slot
 from otadiag.methods.plan import Plan
 from otadiag.model.arrays import Pattern, Reading, frozen
@@ -160,10 +160,9 @@ class Orchestrator:
             return action(*arguments)
         except OtadiagError:
             raise
-        except Exception as error:
-            raise BenchError(
-                f"{self._name(role)} failed: {type(error).__name__}: {error}"
-            ) from error
+        except (Exception, SystemExit) as error:
+            file = getattr(getattr(action, "__code__", None), "co_filename", None)
+            raise BenchError(f"{self._name(role)} failed: {with_line(error, file)}") from error
 
     def _name(self, role: str) -> str:
         device = getattr(self.bench, role)

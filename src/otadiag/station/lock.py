@@ -18,7 +18,7 @@ from otadiag.errors import BenchError
 
 _FOLDER_FOR_ALL, _FILE_FOR_ALL = 0o777, 0o666
 _NETWORK_ADDRESSES = (
-    r"(?:socket|rfc2217)://(?P<host>\[.*\]|[^:/?]+):(?P<port>[0-9]+).*",
+    r"(?:socket|rfc2217|udp)://(?P<host>\[.*\]|[^:/?]+):(?P<port>[0-9]+).*",
     r"tcpip[0-9]*::(?P<host>\[.*\]|[^:]+)(?:::(?!instr$)(?P<port>[^:]+))?(?:::instr|::socket)?",
     r"ip:(?P<host>\[.*\]|[^:]+)(?::(?P<port>[0-9]+))?",
 )

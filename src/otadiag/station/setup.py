@@ -8,12 +8,14 @@ from os import PathLike
 from typing import Any
 
 from otadiag.config.description import Description
+from otadiag.config.devices import FLAGS
 from otadiag.config.loading import load_description
 from otadiag.errors import BenchError, OtadiagError, UsageError
 from otadiag.model.devices import Bench, Receiver, Surface, Transmitter
 from otadiag.sim.faults import Faults
 from otadiag.sim.unit import SimulatedUnit
 from otadiag.station.lock import locked
+from otadiag.station.transmitters import as_one_transmitter
 
 KNOWN_GOOD_SERIAL = 0
 UNITS_PER_SEED = 1_000_000
@@ -31,20 +33,22 @@ class Setup(Description):
             unit = self.simulated_unit(serial, faults)
             yield self.bench(unit, unit)
             return
-        self.require_devices("surface", "receiver")
+        self.require_devices(*FLAGS)
         with ExitStack() as opened:
             opened.enter_context(self.lock())
+            # First, as opening it turns off RF that a killed run left on.
+            transmitter = opened.enter_context(self.open_transmitter())
             try:
                 surface = opened.enter_context(self.open_surface())
             except BenchError:
-                # An analyser may have been left transmitting, and closing it turns RF off.
+                # An analyser may have been left transmitting too.
                 with suppress(OtadiagError), self.open_receiver():
                     pass
                 raise
-            yield self.bench(surface, opened.enter_context(self.open_receiver()))
+            yield self.bench(surface, opened.enter_context(self.open_receiver()), transmitter)
 
     def lock(self) -> AbstractContextManager[None]:
-        devices = [device for device in (self.surface, self.receiver) if device]
+        devices = [device for device in (self.surface, self.receiver, self.transmitter) if device]
         return locked(address for device in devices for address in device.addresses)
 
     def open_surface(self) -> AbstractContextManager[Any]:
@@ -55,14 +59,21 @@ class Setup(Description):
         self.require_devices("receiver")
         return self.receiver.open(self.panel) if self.receiver else nullcontext(self._mounted_unit)
 
-    def bench(self, surface: Surface, receiver: Receiver) -> Bench:
-        if isinstance(surface, SimulatedUnit):
+    def open_transmitter(self) -> AbstractContextManager[Any]:
+        """It gives None if the bench has no transmitter of its own."""
+        self.require_devices("transmitter")
+        return self.transmitter.open(self.panel) if self.transmitter else nullcontext()
+
+    def bench(
+        self, surface: Surface, receiver: Receiver, transmitter: Transmitter | None = None
+    ) -> Bench:
+        if self.simulated and isinstance(surface, SimulatedUnit):
             receiver = surface  # each simulated unit brings its chamber with it
         return Bench(
             self.panel,
             surface,
             receiver,
-            transmitter=_as_transmitter(receiver),
+            transmitter=as_one_transmitter(receiver, transmitter),
             settling_time=self.settling_time,
             simulated=self.simulated,
         )
@@ -78,10 +89,15 @@ class Setup(Description):
         return self.simulated_unit()
 
     def require_devices(self, *roles: str) -> None:
-        missing = [role for role in roles if getattr(self, role) is None]
+        needed = [role for role in roles if role != "transmitter" or self.needs_transmitter]
+        missing = [role for role in needed if getattr(self, role) is None]
         if self.simulated or not missing:
             return
-        flags = {"surface": "--irs PORT", "receiver": "--vna RESOURCE or --pluto URI"}
+        flags = {
+            "surface": "--irs PORT",
+            "receiver": "--vna RESOURCE or --pluto URI (or --spectrum, --sdr or --devices)",
+            "transmitter": "--generator RESOURCE",
+        }
         names = " and no ".join("board" if role == "surface" else role for role in missing)
         sections = " and ".join(f"`{role}`" for role in missing)
         in_file = (
@@ -106,8 +122,3 @@ def open_bench(path: str | PathLike[str], *, seed: int = 0) -> AbstractContextMa
 def load_setup(bench: str | PathLike[str] | None = None, **flags: Any) -> Setup:
     """`flags` are those of `load_description`."""
     return Setup(**vars(load_description(bench, **flags)))
-
-
-def _as_transmitter(receiver: Any) -> Transmitter | None:
-    switches_rf = hasattr(receiver, "rf_on") and hasattr(receiver, "rf_off")
-    return receiver if switches_rf else None

@@ -1,11 +1,12 @@
-"""The bench between units: locked, with its receiver open and the board closed."""
+"""The bench between units: locked, with its instruments open and the board closed."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from hashlib import sha256
 
-from otadiag.errors import BenchError
-from otadiag.model.devices import Bench, Receiver
+from otadiag.config.devices import FLAGS
+from otadiag.errors import BenchError, RfMayBeOn
+from otadiag.model.devices import Bench, Receiver, Transmitter
 from otadiag.session.signals import deferred_stop
 from otadiag.station.setup import Setup
 
@@ -14,7 +15,8 @@ class Station:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._receiver: Receiver | None = None
-        self._lock, self._receiver_link = ExitStack(), ExitStack()
+        self._transmitter: Transmitter | None = None
+        self._lock, self._links = ExitStack(), ExitStack()
 
     @property
     def simulated(self) -> bool:
@@ -25,13 +27,13 @@ class Station:
         setup = self._setup
         if setup.simulated:
             return
-        setup.require_devices("surface", "receiver")
+        setup.require_devices(*FLAGS)
         self._lock.enter_context(setup.lock())
-        self._open_receiver()
+        self._open_instruments()
 
     def close(self) -> None:
         with self._lock:
-            self._close_receiver()
+            self._close_instruments()
 
     @contextmanager
     def mounted(self, serial: str) -> Iterator[Bench]:
@@ -42,29 +44,36 @@ class Station:
             unit = setup.simulated_unit(int.from_bytes(digest[:8]))
             yield setup.bench(unit, unit)
             return
-        receiver = self._open_receiver()
+        receiver = self._open_instruments()
         with setup.open_surface() as surface:
             try:
-                yield setup.bench(surface, receiver)
-            except BenchError:
-                # The receiver may be the culprit, so the next unit gets a new connection.
-                with suppress(BenchError):
-                    self._close_receiver()
+                yield setup.bench(surface, receiver, self._transmitter)
+            except BenchError as failure:
+                # An instrument may be the cause, so the next unit gets new connections.
+                try:
+                    self._close_instruments()
+                except RfMayBeOn:
+                    RfMayBeOn.add_to(failure)
+                except BenchError as second_failure:
+                    failure.add_note(str(second_failure))
                 raise
 
-    def _open_receiver(self) -> Receiver:
+    def _open_instruments(self) -> Receiver:
         if self._receiver is None:
-            self._receiver = self._receiver_link.enter_context(self._setup.open_receiver())
+            with ExitStack() as links:
+                self._transmitter = links.enter_context(self._setup.open_transmitter())
+                self._receiver = links.enter_context(self._setup.open_receiver())
+                self._links = links.pop_all()
         return self._receiver
 
-    def _close_receiver(self) -> None:
-        self._receiver = None
-        self._receiver_link.close()
+    def _close_instruments(self) -> None:
+        self._receiver = self._transmitter = None
+        self._links.close()
 
 
 @contextmanager
 def open_station(setup: Setup) -> Iterator[Station]:
-    """A stop signal waits while the receiver opens or closes."""
+    """A stop signal waits while the instruments open or close."""
     station = Station(setup)
     try:
         with deferred_stop():

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from otadiag.errors import BenchError, OtadiagError, TransientError
+from otadiag.errors import BenchError, OtadiagError, TransientError, explain
 from otadiag.events import Event, Retry, Slot
 from otadiag.model.devices import Bench, identity_of
 from otadiag.model.units import gigahertz
@@ -23,6 +23,7 @@ STEPS = (
     *("set-up", "surface", "supply", "receiver", "exchanges", "noise", "signal", "clipping"),
     *("settling", "drift", "calibration", "time"),
 )
+"""A transmitter of the bench's own adds a step before the receiver's."""
 
 
 def examine(setup: Setup, on_step: Callable[[Step], object] = lambda step: None) -> Checkup:
@@ -43,22 +44,22 @@ class _Round:
         self._steps: list[Step] = []
         self._retries: list[Retry] = []
         self._simulated = setup.simulated
+        self._names = list(STEPS)
+        if setup.transmitter or setup.needs_transmitter:
+            self._names.insert(STEPS.index("receiver"), "transmitter")
 
     def make(self) -> Checkup:
         bench = heard = None
         with ExitStack() as devices:
             if self._lock(devices):
                 surface = self._check_surface(devices)
-                receiver = self._open("receiver", self._setup.open_receiver, devices)
-                if receiver is not None:
-                    self._tell(judgement.device("receiver", identity_of(receiver)))
-                    bench = self._setup.bench(Absent() if surface is None else surface, receiver)
-                    heard = self._listen(bench)
+                bench = self._check_instruments(surface, devices)
+                heard = self._listen(bench) if bench else None
             calibrated = self._check_calibration(bench, heard)
-        if heard and self._steps[STEPS.index("signal")].status in (Status.OK, Status.WARNING):
+        if heard and self._steps[self._names.index("signal")].status in (Status.OK, Status.WARNING):
             panel = self._setup.panel
             self._tell(judgement.time_needed(heard.figures, panel, heard.slot_seconds, calibrated))
-        self._skip_to(len(STEPS))
+        self._skip_to(len(self._names))
         return Checkup(tuple(self._steps), self._simulated)
 
     def _lock(self, devices: ExitStack) -> bool:
@@ -114,6 +115,18 @@ class _Round:
         self._tell(judgement.supply(volts) if read_supply else unreported)
         return surface
 
+    def _check_instruments(self, surface: Any, devices: ExitStack) -> Bench | None:
+        """The bench, if they all open."""
+        setup, opened = self._setup, {}
+        openers = {"transmitter": setup.open_transmitter, "receiver": setup.open_receiver}
+        for role in filter(self._names.__contains__, openers):
+            opened[role] = self._open(role, openers[role], devices)
+            if opened[role] is not None:
+                self._tell(judgement.device(role, identity_of(opened[role])))
+        if any(device is None for device in opened.values()):
+            return None
+        return setup.bench(Absent() if surface is None else surface, **opened)
+
     def _listen(self, bench: Bench) -> _Heard | None:
         times: list[float] = []
 
@@ -127,7 +140,8 @@ class _Round:
             rng = np.random.default_rng(self._setup.seed)
             survey = Orchestrator(bench, listen).run(survey_plan(bench.panel, rng))
         except OtadiagError as error:
-            self._tell(Step.failure("exchanges", error))
+            step = Step.failure("exchanges", error)
+            self._tell(replace(step, finding=explain(error)[1]))  # with any warning of RF
             return None
         figures, slot_seconds = figures_of(survey), float(np.median(np.diff(times)))
         self._tell(judgement.exchanges(len(times), self._retries))
@@ -159,10 +173,10 @@ class _Round:
         return calibration is not None and step.status == Status.OK
 
     def _tell(self, step: Step) -> None:
-        self._skip_to(STEPS.index(step.name))
+        self._skip_to(self._names.index(step.name))
         self._steps.append(step)
         self._on_step(step)
 
     def _skip_to(self, index: int) -> None:
-        for name in STEPS[len(self._steps) : index]:
-            self._tell(Step(name, Status.SKIPPED, "Mend the failure above first."))
+        for name in self._names[len(self._steps) : index]:
+            self._tell(Step(name, Status.SKIPPED, "Fix the failure above first."))

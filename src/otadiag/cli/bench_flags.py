@@ -1,0 +1,77 @@
+"""The flags that name a bench. A command takes them all as one parameter, `bench: BenchFlags`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from inspect import Parameter, signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from otadiag.cli.choices import bench_file
+
+if TYPE_CHECKING:
+    from otadiag.station.setup import Setup
+
+
+def _flag(name: str, metavar: str, about: str) -> Any:
+    return Option(name, metavar=metavar, help=about)
+
+
+_FILE = "The bench file. Otherwise $OTADIAG_BENCH, ./otadiag.yaml, or the user's own."
+_BOARD = "The board: COM3, /dev/ttyUSB0, usb:PRODUCT, socket://HOST:PORT or udp://HOST:PORT."
+_VNA = "A network analyser, such as TCPIP::HOST::5025::SOCKET."
+_SDR = "A radio through SoapySDR, such as driver=uhd."
+_SPECTRUM = "A spectrum analyser or a power sensor."
+_GENERATOR = "A signal generator, as the transmitter."
+_DEVICES = "Run this Python file for its surface(panel), receiver(panel) or transmitter(panel)."
+
+Irs = Annotated[str | None, _flag("--irs", "PORT", _BOARD)]
+Vna = Annotated[str | None, _flag("--vna", "RESOURCE", _VNA)]
+Pluto = Annotated[str | None, _flag("--pluto", "URI", "An ADALM-Pluto, such as ip:192.168.2.1.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BenchFlags:
+    bench: Annotated[Path | None, _flag("--bench", "FILE", _FILE)] = None
+    sim: Annotated[bool, Option("--sim", help="Use the built-in simulated bench.")] = False
+    irs: Irs = None
+    vna: Vna = None
+    pluto: Pluto = None
+    sdr: Annotated[str | None, _flag("--sdr", "ARGS", _SDR)] = None
+    spectrum: Annotated[str | None, _flag("--spectrum", "RESOURCE", _SPECTRUM)] = None
+    generator: Annotated[str | None, _flag("--generator", "RESOURCE", _GENERATOR)] = None
+    devices: Annotated[Path | None, _flag("--devices", "FILE.py", _DEVICES)] = None
+
+    def load(self, **more: Any) -> "Setup":
+        """`more` goes to `load_setup` too."""
+        from otadiag.station.setup import load_setup
+
+        return load_setup(**vars(self), **more)
+
+    @property
+    def inputs(self) -> dict[str, Path | None]:
+        """The files that will be read, which no output may replace."""
+        return {"the bench file": bench_file(self.bench), "the devices file": self.devices}
+
+
+def with_bench_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as typer needs it, with a parameter for each flag."""
+    own, flags = signature(command).parameters, signature(BenchFlags).parameters
+    if "bench" not in own:
+        return command
+
+    @wraps(command)
+    def gathering(**values: Any) -> None:
+        bench = BenchFlags(**{name: values.pop(name) for name in flags})
+        command(bench=bench, **values)
+
+    spread = [
+        parameter.replace(kind=Parameter.KEYWORD_ONLY)
+        for name in own
+        for parameter in (flags.values() if name == "bench" else [own[name]])
+    ]
+    vars(gathering)["__signature__"] = signature(command).replace(parameters=spread)
+    gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in spread}
+    return gathering
