@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from typing import Annotated
 
 import serial
@@ -11,11 +12,19 @@ from pydantic import AfterValidator, Field
 
 from otadiag.errors import BenchError, TransientError
 from otadiag.plugin import Duration, Settings
-from otadiag_drivers.boards.ports import Port, checked_address, open_port
+from otadiag_drivers.boards.ports import (
+    POLL_SECONDS,
+    Port,
+    checked_address,
+    open_port,
+    other_programs,
+    scheme_of,
+)
+from otadiag_drivers.boards.text import QUOTED_LENGTH, quoted
 
 COMEBACK_SECONDS = 2.0  # beyond the time-out, for a board to boot or a USB port to reappear
 REOPEN_PAUSE = 0.1
-KEPT_BYTES = 4096  # of a board that babbles
+KEPT_BYTES = 2**16  # of a board that babbles
 BITS_A_BYTE = 10  # 8N1
 
 
@@ -23,6 +32,9 @@ class LinkSettings(Settings):
     address: Annotated[str, AfterValidator(checked_address)]
     baud_rate: int = Field(115200, ge=50, le=100_000_000)
     timeout: Duration = Field(1.0, gt=0, le=600)
+    dtr: bool = True
+    rts: bool = True
+    """Whether each line is asserted. A socket has neither."""
 
 
 class Link:
@@ -32,7 +44,8 @@ class Link:
         self.settings = settings
         self.name = f"The board at {settings.address}"
         self._port: Port | None = self._open()
-        self._unread = b""
+        self._unread = self._reply = b""
+        self._device = "" if scheme_of(settings.address) else getattr(self._port, "port", "")
 
     @property
     def is_open(self) -> bool:
@@ -66,34 +79,63 @@ class Link:
         return len(data) * BITS_A_BYTE / self.settings.baud_rate
 
     def send(self, data: bytes) -> None:
+        self._reply = b""
         with self._in_use() as port:
             if port.write_timeout and port.write_timeout < 2 * self.wire_time(data):
                 port.write_timeout = 2 * self.wire_time(data)  # a long frame on a slow line
             port.write(data)
 
-    def take_waiting(self, whole: bytes = b"") -> bytes:
-        """Whatever has come and is not yet read. If it ends in a part of `whole`, that stays."""
-        with self._in_use() as port:
-            taken = self._unread + port.read(port.in_waiting)
-        beginnings = (whole[:length] for length in reversed(range(len(whole))))
-        self._unread = next(filter(taken.endswith, beginnings), b"")
-        return taken
+    def take_waiting(self) -> bytes:
+        """Whatever has come and is not yet read."""
+        taken, self._unread = self._unread, b""
+        return taken + self._read(at_least=0)
+
+    def arrivals(self, seconds: float) -> Iterator[bytes]:
+        """What comes, piece by piece, until the time is up, however much or little that is."""
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            if left > POLL_SECONDS:
+                yield self._read(at_least=1)
+            else:
+                time.sleep(left)
+        yield self._read(at_least=0)  # look once more: we may have been the slow one
 
     def read_through(self, wanted: re.Pattern[bytes], seconds: float) -> re.Match[bytes] | None:
         """Read up to the end of the first match. After a time-out the input is left unread."""
-        deadline = time.monotonic() + seconds
-        expired = False
-        while not (match := wanted.search(self._unread)):
-            if expired:
-                return None
-            expired = time.monotonic() > deadline  # look once more: we may have been the slow one
-            with self._in_use() as port:
-                self._unread = self._unread[-KEPT_BYTES:] + port.read(port.in_waiting or 1)
-        self._unread = self._unread[match.end() :]
-        return match
+        for data in chain([b""], self.arrivals(seconds)):
+            self._unread = self._unread[-KEPT_BYTES:] + data
+            if match := wanted.search(self._unread):
+                self._unread = self._unread[match.end() :]
+                return match
+        return None
+
+    def clues(self) -> str:
+        """For the end of a message: what may explain the lack of a proper reply."""
+        if not self._reply:
+            return self._sharing() or " It sent nothing."
+        return f" It sent {quoted(self._reply)}.{self._sharing()}"
+
+    def _sharing(self) -> str:
+        programs = other_programs(self._device) if self._device else []
+        if not programs:
+            return ""
+        return (
+            f" The port is in use by another program, {' and '.join(programs)}, which may be "
+            "taking the replies: close it."
+        )
+
+    def _read(self, at_least: int) -> bytes:
+        with self._in_use() as port:
+            data = port.read(max(port.in_waiting, at_least))
+        if len(self._reply) <= QUOTED_LENGTH:
+            self._reply += data[: QUOTED_LENGTH + 1]
+        return data
 
     def _open(self) -> Port:
-        return open_port(self.settings.address, self.settings.baud_rate, self.settings.timeout)
+        given = self.settings
+        return open_port(
+            given.address, given.baud_rate, given.timeout, dtr=given.dtr, rts=given.rts
+        )
 
     @contextmanager
     def _in_use(self) -> Iterator[Port]:
@@ -103,6 +145,17 @@ class Link:
             yield self._port
         except OSError as error:  # SerialException is one
             self.close()
-            raise TransientError(
-                f"{self.name} was disconnected ({error}). Check its cable and its supply."
-            ) from error
+            raise TransientError(self._explained(error)) from error
+
+    def _explained(self, error: OSError) -> str:
+        if isinstance(error, serial.SerialTimeoutException):
+            return f"{self.name} takes no data. Restart it, and check its address."
+        if scheme_of(self.settings.address) == "udp":
+            return (
+                f"{self.name} can't be reached ({error}). Check the address, and that its server "
+                "is running."
+            )
+        remedy = " Check its cable and its supply."
+        if "multiple access" in str(error):  # pyserial can't tell a second reader from an unplug
+            remedy += " Close any other program that reads the port."
+        return f"{self.name} was disconnected ({error}).{self._sharing() or remedy}"

@@ -1,24 +1,29 @@
-"""From a board's address to an open pyserial port."""
+"""From a board's address to an open port."""
 
 import errno
+import os
 import re
-import socket
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 import serial
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
-from serial.urlhandler import protocol_socket
 
 from otadiag.errors import BenchError, UsageError
+from otadiag_drivers.boards.network import DatagramPort, PromptSocket, SerialServerPort
+from otadiag_drivers.boards.text import quoted
 
 POLL_SECONDS = 0.01  # the longest that one read blocks; callers keep their own deadline
 USB = "usb:"
+MAX_ADDRESS = 255
+
+Port = serial.Serial | PromptSocket | SerialServerPort | DatagramPort
 
 # pyserial's other schemes write files (spy), echo (loop) or take whichever port fits (hwgrep).
 _URL = re.compile(
-    r"(?:socket|(?P<telnet>rfc2217))://(?:[\w.-]+|\[[0-9a-f:]+\]):(?P<port>\d{1,5})"
+    r"(?:socket|udp|(?P<telnet>rfc2217))://(?:[\w.-]+|\[[0-9a-f:]+\]):(?P<port>\d{1,5})"
     r"(?(telnet)(?:\?ign_set_control)?)",
     re.IGNORECASE,
 )
@@ -31,33 +36,60 @@ def checked_address(address: str) -> str:
         usable = url is not None and 0 < int(url["port"]) < 2**16
     else:
         usable = address.isprintable() and address.lower() not in ("", USB)
-    if not usable:
+    if not usable or len(address) > MAX_ADDRESS:
         raise UsageError(
-            f"{address!r} does not name a board's port; write it like COM3, /dev/ttyUSB0, "
-            "usb:PRODUCT, socket://HOST:PORT or rfc2217://HOST:PORT"
+            f"{quoted(address)} does not name a board's port; write it like COM3, /dev/ttyUSB0, "
+            "usb:PRODUCT, socket://HOST:PORT, udp://HOST:PORT or rfc2217://HOST:PORT"
         )
     return address
 
 
-def open_port(address: str, baud_rate: int, timeout: float) -> "Port":
-    scheme = address.lower().partition("://")[0]
-    device = find_usb_port(address[len(USB) :]) if scheme.startswith(USB) else address
+def scheme_of(address: str) -> str:
+    """Empty for a port on this machine."""
+    return address.lower().partition("://")[0] if "://" in address else ""
+
+
+def open_port(address: str, baud_rate: int, timeout: float, *, dtr: bool, rts: bool) -> Port:
+    scheme = scheme_of(address)
+    device = find_usb_port(address[len(USB) :]) if address.lower().startswith(USB) else address
     try:
+        if scheme == "udp":
+            return DatagramPort(device, POLL_SECONDS)
         if scheme == "socket":
-            return _PromptSocket(device, timeout=POLL_SECONDS, write_timeout=timeout)
-        port = serial.serial_for_url(
-            device,
-            baud_rate,
-            timeout=POLL_SECONDS,
-            write_timeout=None if scheme == "rfc2217" else timeout,  # which refuses one
-            exclusive=True,
-        )
+            return PromptSocket(device, timeout=POLL_SECONDS, write_timeout=timeout)
+        port: serial.Serial | SerialServerPort
+        if scheme == "rfc2217":  # which refuses a write time-out, and has its own
+            port = SerialServerPort(None, baud_rate, timeout=POLL_SECONDS)
+            port.port = device
+        else:
+            port = serial.serial_for_url(
+                device,
+                baud_rate,
+                timeout=POLL_SECONDS,
+                write_timeout=timeout,
+                exclusive=True,
+                do_not_open=True,
+            )
+        port.dtr, port.rts = dtr, rts  # before opening, which would assert both
+        port.open()
     except Exception as error:  # termios.error, for one, is no OSError
         raise BenchError(_why_not(device, error)) from error
     # FTDI's latency timer adds up to 16 ms to a reply. Only some ports on Linux can shorten it.
     with suppress(AttributeError, NotImplementedError, OSError, ValueError):
         getattr(port, "set_low_latency_mode")(True)  # noqa: B009
     return port
+
+
+def other_programs(device: str) -> list[str]:
+    """Those that have a port open too. Linux allows that, and shows them in /proc."""
+    device, found = os.path.realpath(device), []
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):  # another user's, or gone
+            files = map(os.readlink, (process / "fd").iterdir())
+            if int(process.name) != os.getpid() and device in files:
+                name = (process / "comm").read_bytes().strip()
+                found.append(f"{quoted(name)} (process {process.name})")
+    return found
 
 
 def find_usb_port(wanted: str) -> str:
@@ -106,8 +138,8 @@ def _why_not(device: str, error: Exception) -> str:
         )
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError(" in text:
         return (
-            f"The port {device} is busy. Close the program that has it open, such as a serial "
-            "monitor or another otadiag."
+            f"The port {device} is busy. Close the program that has it open, such as "
+            f"{', '.join(other_programs(device)) or 'a serial monitor or another otadiag'}."
         )
     if code == errno.EACCES:
         return f"You may not open {device}. Join the group that owns it, usually dialout."
@@ -117,29 +149,3 @@ def _why_not(device: str, error: Exception) -> str:
             f"Ports seen: {_listed(list_ports.comports())}."
         )
     return f"Can't use {device} as a serial port: {error}. Check the address and the baud rate."
-
-
-class _PromptSocket(protocol_socket.Serial):
-    """pyserial's socket, but it holds no frame back, reads in bulk and closes without a pause."""
-
-    _socket: socket.socket
-
-    def open(self) -> None:
-        super().open()
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-    @property
-    def in_waiting(self) -> int:
-        try:
-            # At the stream's end, claim a byte: reading it then reports the hang-up.
-            return len(self._socket.recv(4096, socket.MSG_PEEK)) or 1
-        except BlockingIOError:
-            return 0
-
-    def close(self) -> None:
-        if self.is_open:
-            self.is_open = False
-            self._socket.close()
-
-
-Port = serial.Serial | _PromptSocket

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,8 +14,10 @@ from otadiag.model.devices import Identity, Surface, identity_of
 from otadiag.model.panel import Panel, elements_of
 from otadiag.model.sizes import MAX_SIDE
 from otadiag.plugin import Driver, Settings, find_driver
+from otadiag_drivers.boards.controller import Controller, ControllerSettings
 from otadiag_drivers.boards.frame import FrameCodec
-from otadiag_drivers.boards.framed import Controller, ControllerSettings, FramedBoard, FrameSettings
+from otadiag_drivers.boards.framed import FramedBoard, FrameSettings
+from otadiag_drivers.boards.ports import MAX_ADDRESS
 from otadiag_drivers.boards.states import checked_states
 
 
@@ -52,6 +53,18 @@ class Tile(Settings):
         """The tile's part of a pattern, as the board itself counts."""
         return np.rot90(states[self.area], self.turn // 90)
 
+    def own_panel(self, panel: Panel) -> Panel:
+        rows, columns = self.share_of(np.zeros(panel.shape, int)).shape
+        return Panel(
+            columns,
+            rows,
+            panel.reflections,
+            frequency=panel.frequency,
+            pitch=panel.pitch,
+            codes=panel.codes,
+            control=panel.control,
+        )
+
 
 class TilesSettings(Settings):
     address: str | None = None
@@ -70,7 +83,9 @@ class TilesSettings(Settings):
         common = dict(so_far.data.get("each", {}))
         if address := so_far.data.get("address"):
             if all("address" in tile for tile in tiles):
-                raise UsageError(f"each tile has its own address, so leave out {address}")
+                raise UsageError(
+                    f"each tile has its own address, so leave out {address[:MAX_ADDRESS]}"
+                )
             common["address"] = address
         return [common | tile for tile in tiles]
 
@@ -121,14 +136,14 @@ def _described(identity: Identity) -> str:
     return f"{identity}, serial {identity.serial}" if identity.serial else str(identity)
 
 
-def _check_cover(tiles: Sequence[Tile], panel: Panel) -> None:
+def check_cover(tiles: Sequence[Tile], panel: Panel) -> None:
     """An element that no board drives would be reported as stuck."""
     cover = np.zeros(panel.shape, int)
     for number, tile in enumerate(tiles, 1):
         if cover[tile.area].shape != (tile.rows, tile.columns):
             raise ConfigError(
                 f"Tile {number} runs past the edge of the {panel.columns}x{panel.rows} panel. "
-                "Mend its place, or the panel's size."
+                "Correct its place, or the panel's size."
             )
         cover[tile.area] += 1
     for column, row in elements_of(cover != 1)[:1]:
@@ -152,13 +167,12 @@ def _shared_controller(
 
 @contextmanager
 def open_tiles(settings: TilesSettings, panel: Panel) -> Iterator[TiledSurface]:
-    _check_cover(settings.tiles, panel)
+    check_cover(settings.tiles, panel)
     controllers: dict[str, Controller] = {}
     parts: list[tuple[Tile, Surface]] = []
     with ExitStack() as stack:
         for tile in settings.tiles:
-            rows, columns = tile.share_of(np.zeros(panel.shape, int)).shape
-            own_panel = replace(panel, columns=columns, rows=rows, wiring=())
+            own_panel = tile.own_panel(panel)
             if isinstance(tile.settings, FrameSettings):
                 codec = FrameCodec(tile.settings, own_panel)
                 board = FramedBoard(_shared_controller(tile.settings, controllers, stack), codec)

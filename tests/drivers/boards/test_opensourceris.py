@@ -1,3 +1,4 @@
+import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
@@ -14,18 +15,19 @@ from otadiag.session.orchestrator import MAX_ATTEMPTS
 from otadiag_drivers.boards import link, ports
 from otadiag_drivers.boards.opensourceris import DRIVER
 from otadiag_drivers.emulators.board import FramedBoardEmulator, OpenSourceRisEmulator
+from otadiag_drivers.emulators.datagrams import datagram_port
 from otadiag_drivers.emulators.server import LoopbackServer
 from otadiag_drivers.emulators.terminal import pseudo_terminal
 from tests.drivers.benches import mismatch, play, quiet_unit, random_patterns
 from tests.drivers.patience import AMPLE, expect, patient
 
-LINKS = ["socket"] if sys.platform == "win32" else ["socket", "pty"]
+LINKS = ["socket", "udp"] + ["pty"] * (sys.platform != "win32")
 PATTERNS = random_patterns(PANEL, 5)
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals.")
 
 
-def opened(address, timeout=AMPLE):
-    return DRIVER.open(DRIVER.settings(address=address, timeout=timeout), PANEL)
+def opened(address, timeout=AMPLE, panel=PANEL, **settings):
+    return DRIVER.open(DRIVER.settings(address=address, timeout=timeout, **settings), panel)
 
 
 @contextmanager
@@ -33,7 +35,8 @@ def emulated(mishaps=None, over="socket", boot_time=0.02, timeout=AMPLE):
     with ExitStack() as stack:
         board = OpenSourceRisEmulator(quiet_unit(PANEL), mishaps, boot_time=boot_time)
         stack.enter_context(board)
-        address = stack.enter_context(pseudo_terminal(board)) if over == "pty" else board.address
+        relay = {"pty": pseudo_terminal, "udp": datagram_port}.get(over)
+        address = stack.enter_context(relay(board)) if relay else board.address
         surface = stack.enter_context(opened(address, timeout))
         yield board, Bench(PANEL, surface, board.unit)
 
@@ -50,6 +53,7 @@ class Transcript(LoopbackServer):
 
 
 GREETING = (b"\n", b""), (b"?SerialNo\n", b"#SerNo:  12\n")
+OPENING = *GREETING, (b"\n", b""), (b"?Pattern\n", b"#0X" + b"0" * 64 + b"\n")
 LEFT_HALF = np.tile(np.arange(16) < 8, (16, 1)).astype(int)
 SET_LEFT_HALF = b"!0x" + b"FF00" * 16 + b"\n"
 LEFT_HALF_HELD = b"?Pattern\n", b"#0X" + b"FF00" * 16 + b"\n"
@@ -58,7 +62,7 @@ LEFT_HALF_HELD = b"?Pattern\n", b"#0X" + b"FF00" * 16 + b"\n"
 def test_every_byte_is_as_the_firmware_documents():
     corner = PANEL.mask([(16, 1)]).astype(int)
     exchanges = (
-        *GREETING,
+        *OPENING,
         (SET_LEFT_HALF, b"#OK\n"),
         LEFT_HALF_HELD,
         (b"!0x0001" + b"0000" * 15 + b"\n", b"#OK\n"),
@@ -76,7 +80,7 @@ def test_every_byte_is_as_the_firmware_documents():
 @patient
 def test_a_stale_ok_does_not_pass_for_the_next_patterns(timeout):
     all_off = b"!0x" + b"0" * 64 + b"\n"
-    exchanges = (*GREETING, (SET_LEFT_HALF, b""), *GREETING, (all_off, b"#OK\n"), LEFT_HALF_HELD)
+    exchanges = (*OPENING, (SET_LEFT_HALF, b""), *GREETING, (all_off, b"#OK\n"), LEFT_HALF_HELD)
     with Transcript(*exchanges) as board, opened(board.address, timeout) as surface:
         with pytest.raises(TransientError, match="did not acknowledge"):
             surface.apply(LEFT_HALF)
@@ -176,7 +180,7 @@ class SerialServer(LoopbackServer):
             for byte in telnet.filter(chunk):
                 line += byte
                 if byte == b"\n":
-                    send({**dict(GREETING), SET_LEFT_HALF: b"#OK\n"}[line])
+                    send({**dict(OPENING), SET_LEFT_HALF: b"#OK\n"}[line])
                     line, self.last_line = b"", line
 
 
@@ -198,3 +202,73 @@ def test_another_kind_of_board_is_not_taken_for_one(monkeypatch):
 def test_another_panel_is_refused_before_the_port_is_touched(panel):
     with pytest.raises(ConfigError, match="has 16x16 elements"):
         DRIVER.open(DRIVER.settings(address="no-such-port"), panel).__enter__()
+
+
+def test_an_ok_that_comes_after_a_stray_one_spoils_the_reading():
+    query, held = LEFT_HALF_HELD
+    exchanges = (*OPENING, (SET_LEFT_HALF, b"#OK\n"), (query, b"#OK\n" + held))
+    with Transcript(*exchanges) as board, opened(board.address) as surface:
+        surface.apply(LEFT_HALF)
+        with pytest.raises(TransientError, match="out of turn"):
+            surface.verify()
+
+
+@pytest.mark.parametrize("digits", [b"800000001", b"8000000010"])
+def test_a_look_alike_of_36_elements_gets_as_many_digits_as_it_holds(digits):
+    panel = ideal_panel(6, 6)
+    exchanges = (
+        *OPENING[:-1],
+        (b"?Pattern\n", b"#0x" + b"f" * len(digits) + b"\r\n"),
+        (b"!0x" + digits + b"\n", b"#OK\r\n"),
+    )
+    with Transcript(*exchanges) as board, opened(board.address, panel=panel) as surface:
+        surface.apply(panel.mask([(1, 1), (6, 6)]))
+    assert not board.left
+
+
+@pytest.mark.parametrize(("built", "described"), [((12, 10), (16, 16)), ((16, 16), (32, 16))])
+def test_a_board_of_another_size_than_the_panel_is_told_so(built, described):
+    told = f"holds {np.prod(built)} bits, but the panel has {described[0]}x{described[1]}"
+    with (
+        OpenSourceRisEmulator(quiet_unit(ideal_panel(*built))) as board,
+        pytest.raises(BenchError, match=told),
+    ):
+        opened(board.address, panel=ideal_panel(*described)).__enter__()
+
+
+def lacking(query):
+    board = OpenSourceRisEmulator(quiet_unit(PANEL))
+    obey = board.obey
+    board.obey = lambda message, send: None if message.startswith(query) else obey(message, send)
+    return board
+
+
+@pytest.mark.parametrize(
+    ("query", "told"),
+    [(b"?SerialNo", "as firmware 1.0 does.*Update"), (b"?Pattern", "use the driver `frame`")],
+)
+@patient
+def test_firmware_that_lacks_a_query_is_named(query, told, monkeypatch, timeout):
+    monkeypatch.setattr(link, "COMEBACK_SECONDS", 0)
+    with lacking(query) as board, pytest.raises(BenchError, match=told):
+        opened(board.address, timeout).__enter__()
+
+
+def test_a_look_alike_needs_no_serial_number():
+    with lacking(b"?SerialNo") as board, opened(board.address, has_serial_number=False) as surface:
+        readings, _ = play(Bench(PANEL, surface, board.unit), PATTERNS)
+    assert mismatch(readings, board.unit, PATTERNS) < 0.01
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux shows who has a port open.")
+def test_another_program_on_the_port_is_named(monkeypatch):
+    monkeypatch.setattr(link, "COMEBACK_SECONDS", 0)
+    with lacking(b"") as board, pseudo_terminal(board) as path:
+        holder = [sys.executable, "-c", f"port = open({path!r}); print(flush=True); input()"]
+        with subprocess.Popen(holder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+            try:
+                other.stdout.readline()
+                with pytest.raises(BenchError, match=f"another program.*process {other.pid}"):
+                    opened(path, timeout=0.05).__enter__()
+            finally:
+                other.kill()

@@ -33,7 +33,7 @@ def ports(monkeypatch):
 
 @pytest.mark.parametrize(
     "address",
-    ["COM10", "/dev/ttyUSB0", "usb:Open Source RIS", "socket://pi.lab:13591", "socket://[::1]:5",
+    ["COM10", "/dev/ttyUSB0", "usb:Open Source RIS", "socket://pi.lab:13591", "socket://[::1]:5", "udp://pi.lab:5005",
      "rfc2217://host:4000?ign_set_control"],
 )  # fmt: skip
 def test_ports_and_sockets_are_addresses(address):
@@ -43,7 +43,8 @@ def test_ports_and_sockets_are_addresses(address):
 @pytest.mark.parametrize(
     "address",
     ["", "usb:", "spy://COM3?file=notes.txt", "loop://", "hwgrep://.*", "alt://COM3", "COM3\0",
-     "socket://host", "socket://host:70000", "socket://host:1?logging=debug", "socket://:5"],
+     "socket://host", "socket://host:70000", "socket://host:1?logging=debug", "socket://:5",
+     "udp://host", "COM" * 99],
 )  # fmt: skip
 def test_nothing_else_is(address):
     with pytest.raises(ValidationError, match="write it like COM3"):
