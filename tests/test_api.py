@@ -24,6 +24,8 @@ def test_the_same_seed_gives_the_same_result_and_no_file():
     [
         ({"method": "magic"}, "auto, scan, bayes, bisect, sortpm"),
         ({"seed": -1}, "seed is -1"),
+        ({"seed": -(10**5000)}, "seed has over 100 digits"),
+        ({"max_slots": 10**400}, "max_slots has over 100 digits"),
         ({"max_slots": 0}, "max_slots is 0"),
         ({"calibration": "golden.npz"}, "Calibration.load"),
     ],

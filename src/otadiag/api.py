@@ -19,6 +19,7 @@ from otadiag.storage.files import AnyPath
 
 SLOTS_PER_ELEMENT = 40
 SMALLEST_BUDGET = 1000  # a handful of elements still needs its noise measured
+MAX_DIGITS = 100  # of a seed or a budget; a 256-bit hash has 78
 
 
 def diagnose(
@@ -106,8 +107,10 @@ def _started(
     if max_slots is None:
         max_slots = max(SLOTS_PER_ELEMENT * bench.panel.size, SMALLEST_BUDGET)
     for name, value, least in (("seed", seed, 0), ("max_slots", max_slots, 1)):
+        if isinstance(value, Integral) and abs(int(value)) >= 10**MAX_DIGITS:
+            raise UsageError(f"{name} has over {MAX_DIGITS} digits; give a smaller number.")
         if not isinstance(value, Integral) or value < least:
-            raise UsageError(f"{name} is {value!r}; give a whole number from {least} up.")
+            raise UsageError(f"{name} is {value!r:.60}; give a whole number from {least} up.")
     return Started(
         command=command,
         dut=None if dut is None else str(dut),
