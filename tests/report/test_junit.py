@@ -15,7 +15,15 @@ from tests.report.runs import (
 
 
 def parsed(run):
-    suite = ElementTree.fromstring(render_junit(run).encode()).find("testsuite")
+    """The test case, once the file is seen to have what Ant's schema requires and no more."""
+    suites = ElementTree.fromstring(render_junit(run).encode())
+    (suite,) = suites
+    assert suites.attrib == {}
+    assert suite.attrib.keys() == {
+        *("name", "package", "id", "hostname", "timestamp", "time"),
+        *("tests", "failures", "errors", "skipped"),
+    }
+    assert [child.tag for child in suite] == ["properties", "testcase", "system-out", "system-err"]
     case = suite.find("testcase")
     assert suite.get("failures") == str(len(case.findall("failure")))
     assert suite.get("errors") == str(len(case.findall("error")))
@@ -23,7 +31,7 @@ def parsed(run):
 
 
 def test_a_healthy_unit_passes():
-    assert [child.tag for child in parsed(make_run(make_result()))] == ["system-out"]
+    assert list(parsed(make_run(make_result()))) == []
 
 
 def test_a_defective_unit_is_a_failure():

@@ -8,6 +8,14 @@ from otadiag.model.text import paragraph, printable, serial_text
 from otadiag.report.findings import Section, byline, element_sections, outcome_of, reason_sections
 from otadiag.report.summary import error_of, exit_code_of, slots_and_seconds
 
+# Ant's schema requires these, and asks for "localhost" where the host is not known, as in a record.
+_SUITE = {
+    "name": "otadiag",
+    "package": "otadiag",
+    "id": "0",
+    "hostname": "localhost",
+    "skipped": "0",
+}
 _ERROR_TYPES = {
     ExitCode.USAGE: "usage",
     ExitCode.BENCH: "bench",
@@ -25,9 +33,9 @@ def render_junit(run: Run) -> str:
     errored = not failed and code != ExitCode.HEALTHY
     counts = {"tests": "1", "failures": str(int(failed)), "errors": str(int(errored)), "time": time}
 
-    suites = Element("testsuites", counts)
+    suites = Element("testsuites")
     began = f"{started.time:%Y-%m-%dT%H:%M:%S}"
-    suite = SubElement(suites, "testsuite", counts, name="otadiag", skipped="0", timestamp=began)
+    suite = SubElement(suites, "testsuite", counts | _SUITE, timestamp=began)
     properties = SubElement(suite, "properties")
     for name, value in (
         ("method", started.method or ""),
@@ -48,8 +56,8 @@ def render_junit(run: Run) -> str:
         message = paragraph(run.result.reason if run.result else error_of(run))
         kind = _ERROR_TYPES.get(code, "internal")
         SubElement(case, "error", type=kind, message=message).text = details
-    else:
-        SubElement(case, "system-out").text = details
+    SubElement(suite, "system-out").text = details
+    SubElement(suite, "system-err")
     indent(suites)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(suites, "unicode")}\n'
 
