@@ -80,3 +80,16 @@ def test_another_kind_of_file_is_left_alone():
     with pytest.raises(UsageError, match="Rename"):
         catch_up(CSV, entries(("A", [])))
     assert CSV.read_text() == "my,own\n1,2\n"
+
+
+@pytest.mark.parametrize(
+    ("first", "saved_as", "read_as"),
+    [("A", "cp1252", "utf-8-sig"), ("é", "cp1252", "cp1252"), ("é", "utf-8", "utf-8")],
+)
+def test_a_file_saved_without_a_byte_order_mark_takes_accented_serials(first, saved_as, read_as):
+    tests = entries((first, []), ("Ü4", []))
+    catch_up(CSV, tests[:1])
+    CSV.write_bytes(CSV.read_bytes().decode("utf-8-sig").encode(saved_as))
+    catch_up(CSV, tests)
+    assert [row["serial"] for row in rows(read_as)] == [first, "Ü4"]
+    assert CSV.read_bytes().startswith("".encode(read_as) + b"test,")

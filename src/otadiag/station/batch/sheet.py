@@ -3,7 +3,9 @@
 import codecs
 import csv
 import io
+import locale
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -80,6 +82,10 @@ def catch_up(path: Path, entries: Sequence[Entry]) -> None:
     for entry in missing:
         cells = _cells(entries, entry)
         writer.writerow([cells.get(column, "") for column in saved.header])
+    if saved.encoding == "ascii" and not added.getvalue().isascii():
+        # ASCII is UTF-8 too, but Excel reads it so only with the mark.
+        write_atomically(path, (saved.text + added.getvalue()).encode("utf-8-sig"))
+        return
     try:
         with path.open("ab") as file:
             file.write(added.getvalue().encode(saved.encoding, "backslashreplace"))
@@ -91,9 +97,8 @@ def catch_up(path: Path, entries: Sequence[Entry]) -> None:
 
 def _read(path: Path) -> _Saved:
     data = read_limited(path, "CSV", MAX_DATA_FILE_BYTES)
-    # Without a mark the encoding is unknown, but ASCII suits them all.
     mark = next((mark for mark in _MARKED_ENCODINGS if data.startswith(mark)), b"")
-    encoding = _MARKED_ENCODINGS.get(mark, "ascii")
+    encoding = _MARKED_ENCODINGS.get(mark) or _unmarked_encoding(data)
     text = data[len(mark) :].decode(encoding, "replace")
     for delimiter in ",;\t":
         rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
@@ -106,6 +111,14 @@ def _read(path: Path) -> _Saved:
                     names = {file.stem for file in files if file.suffix == ".jsonl"}
                     return _Saved(text, encoding, delimiter, header, names)
     raise UsageError(f"{path} has no column called {KEY}. Rename the file, and a new one is made.")
+
+
+def _unmarked_encoding(data: bytes) -> str:
+    for encoding in ("ascii", "utf-8"):
+        with suppress(UnicodeDecodeError):
+            data.decode(encoding)
+            return encoding
+    return locale.getencoding() if sys.platform == "win32" else "cp1252"  # Excel's code page
 
 
 def _cells(entries: Sequence[Entry], entry: Entry) -> dict[str, object]:
