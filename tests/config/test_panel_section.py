@@ -1,5 +1,4 @@
 import pickle
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -141,8 +140,3 @@ def test_a_pickle_is_not_loaded():
     write(pickle.dumps(LeavesATrace(), protocol=0) + b"\n# GHz S RI R 50\n", "on.s1p")
     assert "on.s1p" in refusal(panel("[1, on.s1p]"))
     assert not Path("unpickled").exists()
-
-
-def test_without_scikit_rf_it_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "skrf.io.touchstone", None)
-    assert "pip install scikit-rf" in refusal(panel("[1, on.s1p]"))

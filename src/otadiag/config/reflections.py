@@ -16,12 +16,11 @@ from otadiag.model.panel import Panel
 from otadiag.model.presets import DEFAULT_FREQUENCY, OPEN_SOURCE_RIS, reflection
 from otadiag.model.sizes import MAX_STATES
 from otadiag.plugin import Gain, Settings
-from otadiag.storage.importers.curves import Curves, read_curves
+from otadiag.storage.importers.curves import MAX_MAGNITUDE, Curves, read_curves
 from otadiag.storage.importers.tables import parse_number
 
 TOO_ALIKE = 0.5  # of the swing between evenly spaced phases; 60° apart, for two states
 MAX_GAIN_DB = 100.0
-MAX_PLAIN_MAGNITUDE = 1.5  # [0, 180] and [0,8, -0,8] are slips, not amplifying panels
 
 # GHz, OFF and ON in dB, and the degrees by which ON leads OFF: the OpenSourceRIS, from Heinrichs,
 # Sezgin and Kronberger, ISAP 2023, Fig. 3.
@@ -54,14 +53,20 @@ def read_reflections(node: Node, frequency: float) -> list[complex]:
     reflections = []
     for entry in entries:
         with entry.blamed():
-            reflections += _read_entry(entry, frequency)
+            states = _read_entry(entry, frequency)
+        if len(states) > 1 and len(entries) > 1:
+            raise entry.error(
+                f"this file has {len(states)} curves, but each entry of a list is one state. Keep "
+                "one curve in it, or put every state in one file"
+            )
+        reflections += states
     return reflections
 
 
 def _read_entry(node: Node, frequency: float) -> list[complex]:
     if isinstance(node.value, str):
         if (number := parse_number(node.value)) is not None:
-            if abs(number) > MAX_PLAIN_MAGNITUDE:
+            if abs(number) > MAX_MAGNITUDE:
                 raise node.error(
                     f"{node.value} is well above 1. Use a decimal point, not a comma; or for dB "
                     "and degrees, write it like {gain: -2 dB, phase: 90 deg}"

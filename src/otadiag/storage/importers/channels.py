@@ -1,22 +1,18 @@
 """Known channels from .npy, .mat and CSV files. A layout with two readings is refused."""
 
-import io
-import warnings
-from math import prod
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from otadiag.errors import ConfigError
 from otadiag.model.arrays import Complex
 from otadiag.model.panel import Panel
-from otadiag.model.sizes import MAX_ANTENNAS, MAX_DATA_FILE_BYTES, MAX_ELEMENTS
-from otadiag.model.text import suggest
-from otadiag.storage.files import read_limited
-from otadiag.storage.importers.headings import complex_columns, words
-from otadiag.storage.importers.tables import Table, read_table
+from otadiag.model.sizes import MAX_ANTENNAS
+from otadiag.storage.importers.arrays import ARRAY_SUFFIXES, read_array
+from otadiag.storage.importers.headings import words
+from otadiag.storage.importers.tables import TABLE_SUFFIXES, Table, read_table
+from otadiag.storage.importers.traces import complex_columns
 
 Order = Literal["rows", "columns", "grids"]
 
@@ -26,8 +22,6 @@ _INDEX_HEADINGS = {
     "column": (["column"], ["col"]),
     "antenna": (["antenna"], ["ant"]),
 }
-_HDF5_SIGNATURE = b"\x89HDF"
-_MAT_HEADER_BYTES = 516  # a v7.3 file's HDF5 data begin after 512
 
 
 def read_channels(path: Path, panel: Panel, variable: str | None, order: Order | None) -> Complex:
@@ -35,11 +29,9 @@ def read_channels(path: Path, panel: Panel, variable: str | None, order: Order |
     suffix = path.suffix.lower()
     if variable and suffix != ".mat":
         raise ConfigError(f"`variable` is for .mat files, not {path.name}; remove it.")
-    if suffix == ".npy":
-        array = _read_npy(path)
-    elif suffix == ".mat":
-        array = _read_mat(path, variable)
-    elif suffix in (".csv", ".tsv", ".txt"):
+    if suffix in ARRAY_SUFFIXES:
+        array = read_array(path, _WHAT, variable)
+    elif suffix in TABLE_SUFFIXES:
         array = _read_csv(path, panel)
     else:
         raise ConfigError(
@@ -69,73 +61,23 @@ def _arranged(array: Complex, panel: Panel, order: Order | None, path: Path) -> 
             return np.stack(np.hsplit(matrix, width // columns), axis=-1)
         if stacked and order == "grids":
             return np.stack(np.vsplit(matrix, height // rows), axis=-1)
-        mends = []
+        remedies = []
         if is_list:
-            mends.append(
+            remedies.append(
                 "`order: rows` if it lists the elements row by row from the top left, or "
                 "`order: columns` if column by column, as MATLAB's g(:) does"
             )
         if side_by_side or stacked:
-            mends.append("`order: grids` if it is one whole grid after another, one an antenna")
-        if mends:
+            remedies.append("`order: grids` if it is one whole grid after another, one an antenna")
+        if remedies:
             raise ConfigError(
-                f"{path} does not say where its values lie. Add {', or '.join(mends)}."
+                f"{path} does not say where its values lie. Add {', or '.join(remedies)}."
             )
     raise ConfigError(
         f"{path} has {' by '.join(map(str, array.shape or [1]))} values. Give [row, column, "
         f"antenna], which is {rows} by {columns} by the antennas, or a line for each of the "
         f"{panel.size} elements."
     )
-
-
-def _read_npy(path: Path) -> NDArray[Any]:
-    stream = io.BytesIO(read_limited(path, _WHAT, MAX_DATA_FILE_BYTES))
-    try:
-        return np.asarray(np.lib.format.read_array(stream, allow_pickle=False))
-    except Exception as error:  # a damaged header fails in many ways
-        raise ConfigError(
-            f"{path} is not a plain array of numbers, and pickled objects are never loaded. "
-            "Write it with numpy.save(path, numpy.asarray(g, complex))."
-        ) from error
-
-
-def _read_mat(path: Path, variable: str | None) -> NDArray[Any]:
-    from scipy.io import loadmat, whosmat
-
-    data = read_limited(path, _WHAT, MAX_DATA_FILE_BYTES)
-    save_again = f"Save it again with save('{path.name}', 'g', '-v7')."
-    if _HDF5_SIGNATURE in data[:_MAT_HEADER_BYTES]:
-        raise ConfigError(
-            f"{path} is a v7.3 (HDF5) file, which otadiag does not read. {save_again}"
-        )
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            listed = whosmat(io.BytesIO(data))
-            shapes = {name: shape for name, shape, kind in listed if kind in ("double", "single")}
-            name = _choose_variable(path, shapes, variable)
-            return np.asarray(loadmat(io.BytesIO(data), variable_names=[name])[name])
-    except ConfigError:
-        raise
-    except Exception as error:  # scipy has no one error class for a damaged file
-        raise ConfigError(f"{path} is not a MAT-file that can be read. {save_again}") from error
-
-
-def _choose_variable(path: Path, shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
-    arrays = [name for name, shape in shapes.items() if prod(shape) > 1]
-    if not arrays:
-        raise ConfigError(f"{path} has no array of numbers. Save one, outside any struct or cell.")
-    if variable is None and len(arrays) > 1:
-        raise ConfigError(
-            f"{path} has {', '.join(arrays)}. Choose one, like `variable: {arrays[0]}`."
-        )
-    name = variable or arrays[0]
-    if name not in arrays:
-        raise ConfigError(f"{path} has no array called {name!r}. {suggest(name, arrays)}")
-    if prod(shapes[name]) > MAX_ELEMENTS * MAX_ANTENNAS:
-        raise ConfigError(
-            f"{name} in {path} is too large to be a panel's channels. Choose another."
-        )
-    return name
 
 
 def _read_csv(path: Path, panel: Panel) -> Complex:

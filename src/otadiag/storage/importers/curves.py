@@ -1,9 +1,9 @@
 """Reflection against frequency, from Touchstone and CSV files."""
 
-import io
 import re
-import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
+from math import tau
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +12,13 @@ from otadiag.errors import ConfigError
 from otadiag.model import units
 from otadiag.model.arrays import Complex, Real
 from otadiag.model.calibration import SAME_FREQUENCY
-from otadiag.storage.importers.headings import complex_columns, words
-from otadiag.storage.importers.tables import MAX_TEXT_BYTES, read_table
-from otadiag.storage.importers.text import read_text
+from otadiag.storage.importers.headings import Heading, frequency_scale
+from otadiag.storage.importers.tables import Table, read_table
+from otadiag.storage.importers.touchstone import is_touchstone, read_touchstone
+from otadiag.storage.importers.traces import traces, value_columns
 
-MAX_PORTS = 9
+MAX_MAGNITUDE = 1.5  # [0, 180] and [0,8, -0,8] are slips, not amplifying panels
+MAX_STEADY_MAGNITUDE = 1.06  # 0.5 dB; a measurement's ripple passes 1, but not at every frequency
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Curves:
         known, curves = self.frequencies[order], self.reflections[order]
         if not (len(known) and np.isfinite(known).all() and np.isfinite(curves).all()):
             raise ConfigError(f"{self.source} has no values, or some that are not finite.")
+        if known[0] < 0:
+            raise ConfigError(f"{self.source} has a negative frequency. Check its columns.")
         conflicts = (np.diff(known) == 0) & np.diff(curves, axis=0).any(axis=1)
         if conflicts.any():
             raise ConfigError(
@@ -44,6 +48,7 @@ class Curves:
                 f"{self.source} covers {known[0] / 1e9:.9g} to {units.gigahertz(known[-1])}, but "
                 f"the test frequency is {units.gigahertz(frequency)}. Choose one in that range."
             )
+        self._check_passive(abs(curves), int(np.searchsorted(known, frequency)))
         return [
             complex(
                 np.interp(frequency, known, np.abs(curve))
@@ -52,63 +57,67 @@ class Curves:
             for curve in curves.T
         ]
 
+    def _check_passive(self, magnitudes: Real, above: int) -> None:
+        used = magnitudes[max(above - 1, 0) : above + 1]
+        if used.max() > MAX_MAGNITUDE or magnitudes.min(axis=0).max() > MAX_STEADY_MAGNITUDE:
+            raise ConfigError(
+                f"{self.source} reflects {used.max():.3g} times what it gets, which a passive "
+                "element can't. Check the sign of dB, and that the headings say what the values "
+                "are. For an amplifying panel, write each state like {gain: 6 dB, phase: 90 deg}."
+            )
+
 
 def read_curves(path: Path, parameter: str | None) -> Curves:
-    if re.fullmatch(r"\.(s[0-9]+p|ts)", path.suffix.lower()):
-        return _read_touchstone(path, parameter)
-    if parameter:
-        raise ConfigError(f"`parameter` is for Touchstone files, not {path.name}; remove it.")
-    return _read_csv(path)
-
-
-def _read_touchstone(path: Path, parameter: str | None) -> Curves:
-    try:
-        # Never skrf.Network(path), which first tries to unpickle the file.
-        from skrf.io.touchstone import Touchstone
-    except ImportError as error:
-        raise ConfigError(
-            "Touchstone files need scikit-rf. Install it with `pip install scikit-rf`, or give the "
-            "reflections as CSV."
-        ) from error
-    text = read_text(path, "Touchstone file", MAX_TEXT_BYTES)
-    declared = re.findall(r"(?i)\[number of ports\]\s*([0-9]+)", text)
-    if any(float(n) > MAX_PORTS for n in [*declared, *re.findall("[0-9]+", path.suffix)]):
-        raise ConfigError(f"{path} has over {MAX_PORTS} ports. Export just the reflection.")
-    if not re.search(r"(?m)^[ \t]*#", text):
-        raise ConfigError(f"{path} does not give its units. Add a line like `# Hz S RI R 50`.")
-    stream = io.StringIO(text)
-    stream.name = path.name.lower()  # the reader takes the number of ports from it
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            frequencies, s = Touchstone(stream).get_sparameter_arrays()
-    except Exception as error:  # the reader has no error class of its own
-        raise ConfigError(
-            f"{path} is not a Touchstone file that can be read ({error}). Export it again."
-        ) from error
-    ports = s.shape[1]
-    chosen = re.fullmatch(r"s([1-9])([1-9])", (parameter or "s11").lower())
-    if not chosen or max(map(int, chosen.groups())) > ports or (ports > 1 and not parameter):
-        raise ConfigError(
-            f"{path} has S11 to S{ports}{ports}. Say which is the reflection, like "
-            f"{{file: {path.name}, parameter: S{ports}1}}."
-        )
-    return Curves(str(path), frequencies, s[:, int(chosen[1]) - 1, int(chosen[2]) - 1, None])
-
-
-def _read_csv(path: Path) -> Curves:
+    """A curve for each state. `parameter`, such as S21, chooses among those of an analyser."""
+    if is_touchstone(path):
+        network = read_touchstone(path)
+        curve = network.parameters[_chosen(path, network.parameters, parameter)]
+        return Curves(str(path), network.frequencies, curve[:, None])
     table = read_table(path, "reflection file")
-    columns = range(len(table.headings))
-    scales = {
-        column: units.FREQUENCY.scales[word]
-        for column in columns
-        for word in re.findall(r"[kmgt]?hz(?![a-z])", table.headings[column].lower())
-    }
+    scales = {c: scale for c, text in enumerate(table.headings) if (scale := frequency_scale(text))}
     if len(scales) != 1:
         raise ConfigError(
             f"{path} needs one column headed with the frequency's unit. Begin it with a line like "
             "frequency_hz,off_db,off_deg,on_db,on_deg."
         )
     [(frequency_column, scale)] = scales.items()
-    others = [column for column in columns if column != frequency_column]
-    others.sort(key=lambda column: "on" in words(table.headings[column]))  # OFF is state 0
-    return Curves(str(path), scale * table.real(frequency_column), complex_columns(table, others))
+    headings = value_columns(table, [c for c in range(len(table.headings)) if c not in scales])
+    named = sorted({heading.parameter for heading in headings.values() if heading.parameter})
+    if parameter or len(named) > 1:
+        chosen = _chosen(path, named, parameter)
+        headings = {c: heading for c, heading in headings.items() if heading.parameter == chosen}
+    _check_radians(table, headings)
+    states = sorted(traces(table, headings), key=lambda trace: _state_order(trace.heading))
+    curves = np.stack([state.values for state in states], axis=-1)
+    return Curves(str(path), scale * table.real(frequency_column), curves)
+
+
+def _chosen(path: Path, names: Collection[str], parameter: str | None) -> str:
+    if not names:
+        raise ConfigError(f"{path} names no S-parameter in its headings; remove `parameter`.")
+    if not parameter and len(names) == 1:
+        return min(names)
+    if parameter and parameter.upper() in names:
+        return parameter.upper()
+    listed = ", ".join(names) if len(names) <= 2 * 2 else f"{min(names)} to {max(names)}"
+    raise ConfigError(
+        f"{path} has {listed}. Say which is the reflection, like "
+        f"{{file: {path.name}, parameter: {'S21' if 'S21' in names else min(names)}}}."
+    )
+
+
+def _state_order(heading: Heading) -> tuple[int, bool]:
+    """By the number after `state`, and OFF before ON. Otherwise the columns' order stands."""
+    numbered = re.search(r"\bstate ([0-9]{1,9})\b", " ".join(heading.label))
+    return int(numbered[1]) if numbered else 0, "on" in heading.label
+
+
+def _check_radians(table: Table, headings: dict[int, Heading]) -> None:
+    """Even unwrapped, a phase in radians begins near zero and takes no step of several turns."""
+    for column in (column for column, heading in headings.items() if heading.part == "rad"):
+        phase = table.real(column)
+        if abs(phase).min() > 2 * tau or (abs(np.diff(phase)) > 2 * tau).any():
+            raise ConfigError(
+                f"{table.path}: {table.headings[column]!r:.60} seems to be in degrees. Say so in "
+                "its heading, or wrap the radians."
+            )

@@ -2,8 +2,9 @@
 
 import csv
 import re
-from dataclasses import dataclass
-from itertools import zip_longest
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,10 @@ import numpy as np
 from otadiag.errors import ConfigError
 from otadiag.model import units
 from otadiag.model.arrays import Complex, Real
-from otadiag.storage.importers.text import read_text
+from otadiag.storage.importers.headings import with_units, words
+from otadiag.storage.importers.text import MAX_TEXT_BYTES, read_text
 
-MAX_TEXT_BYTES = 2**26
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 MAX_LINES = 1_000_000
 MAX_CELLS = 10_000_000
 
@@ -21,7 +23,10 @@ _SEPARATORS = (";", "\t", "|", ",", " ")  # the comma late, since it may be the 
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 20, 2000
 _REMARK = re.compile(r"[#%!](?![A-Z/0]+[!?]?$)|(BEGIN.*|END)$")  # but not Excel's #DIV/0!
 _LABEL = re.compile(r"(?i)(?!nan$|inf$|n/?a$)[^\W\d]")
-_UNIT = re.compile(r"[\[(]?([kmgt]?hz|db|deg(rees)?|°|rad|-|)[\])]?")
+_UNIT = re.compile(r"[\[(]?([kmgt]?hz|dbm?|deg(rees)?|°|rad|-|)[\])]?")
+_REMARK_WORDS = {"note", "notes", "remark", "remarks", "comment", "comments", "description"}
+_QUOTED_CELL = re.compile(r'(?m)(?:^|(?<=[,;\t|])) ?"(?:[^"]++|"")*+"(?=[,;\t|]|$)')
+_BREAK_IN_A_CELL = "\0"  # which no text has
 _UNSIGNED = units.NUMBER.removeprefix("[+-]?")
 _NUMBER = re.compile(rf"{units.NUMBER}|(?:{units.NUMBER}[+-]|[+-]?)(?:{_UNSIGNED})?[ij]")
 
@@ -34,15 +39,46 @@ class Table:
     path: Path
     headings: list[str]
     """One for each column; empty text if the file has none."""
-    values: Complex
-    """[line, column]."""
+    cells: list[tuple[str, ...]]
+    """[column][line]."""
     lines: list[int]
-    """Where each line of `values` is in the file."""
+    """Where each line of cells is in the file."""
+    places: list[int]
+    """And each column."""
+    _parsed: dict[int, Complex] = field(default_factory=dict)
+
+    def is_remark(self, column: int) -> bool:
+        """By its heading, or for having no number. Without headings, every column counts."""
+        if _REMARK_WORDS.intersection(words(self.headings[column])):
+            return True
+        return any(self.headings) and not any(map(_is_number, self.cells[column]))
+
+    def numbers(self, column: int) -> Complex:
+        if column not in self._parsed:
+            cells = zip(self.lines, self.cells[column], strict=True)
+            self._parsed[column] = np.array([self._number(column, *cell) for cell in cells])
+        return self._parsed[column]
 
     def real(self, column: int) -> Real:
-        if self.values[:, column].imag.any():
+        if self.numbers(column).imag.any():
             raise ConfigError(f"{self.path}: give real numbers under {self.headings[column]!r}.")
-        return self.values[:, column].real
+        return self.numbers(column).real
+
+    @cached_property
+    def _has_points(self) -> bool:
+        columns = (cells for column, cells in enumerate(self.cells) if not self.is_remark(column))
+        return any("." in cell for cells in columns for cell in cells)
+
+    def _number(self, column: int, line: int, cell: str) -> complex:
+        number = parse_number(cell if self._has_points else cell.replace(",", "."))
+        if number is None:
+            fault = f"has {cell[:40]!r}, which is not a finite number" if cell else "is empty"
+            raise ConfigError(
+                f"{self.path}, line {line}: column {self.places[column]} {fault}. Give a plain "
+                "number in every cell, with one decimal mark throughout and no thousands "
+                "separators."
+            )
+        return number
 
 
 def parse_number(text: str) -> complex | None:
@@ -65,6 +101,7 @@ def read_table(path: Path, what: str) -> Table:
     )
     if text.count("\n") > MAX_LINES:
         raise too_large
+    text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", _BREAK_IN_A_CELL), text)
     headings, rows = _headings_and_rows(text.split("\n"))
     if not rows:
         raise ConfigError(f"{path} has no lines of numbers. Save the table as CSV.")
@@ -76,16 +113,19 @@ def read_table(path: Path, what: str) -> Table:
         raise too_large
     for cells in (headings, *rows.values()):
         cells += [""] * (width - len(cells))
-    used = [c for c in range(width) if _holds_values(headings[c], [r[c] for r in rows.values()])]
-    return Table(path, [headings[c] for c in used], _numbers(path, rows, used), list(rows))
+    columns = list(zip(*rows.values(), strict=True))
+    used = [c for c in range(width) if headings[c] or any(columns[c])]  # the rest are margins
+    named = with_units([headings[c] for c in used])
+    return Table(path, named, [columns[c] for c in used], list(rows), [c + 1 for c in used])
 
 
 def _headings_and_rows(lines: list[str]) -> tuple[list[str], _Rows]:
     separator = _separator(lines)
     headings: list[str] = []
     rows: _Rows = {}
-    for number, line in enumerate(lines, start=1):
-        cells = _split(line, separator)
+    numbers = accumulate((1 + line.count(_BREAK_IN_A_CELL) for line in lines), initial=1)
+    for number, line in zip(numbers, lines, strict=False):
+        cells = _split(line.replace(_BREAK_IN_A_CELL, " "), separator)
         if not cells or cells == headings:
             continue
         if _REMARK.match(cells[0]):
@@ -105,13 +145,6 @@ def _begins_the_values(cells: list[str]) -> bool:
     """Even with a bad cell, which is then reported. A title like `Points,801` has a label first."""
     surplus = _surplus_of_numbers(cells)
     return surplus > 0 or (surplus == 0 and not _LABEL.match(cells[0]))
-
-
-def _holds_values(heading: str, cells: list[str]) -> bool:
-    """False for a margin, and for a column of remarks."""
-    if heading and not any(cells):
-        return True  # reported as empty
-    return any(re.search(r"\d", cell) for cell in cells) if heading else any(cells)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -139,21 +172,8 @@ def _separator(lines: list[str]) -> str:
 
 def _surplus_of_numbers(cells: list[str]) -> int:
     """The cells that are numbers, less those that are other text."""
-    return sum(-1 if parse_number(c.replace(",", ".")) is None else 1 for c in cells if c)
+    return sum(1 if _is_number(cell) else -1 for cell in cells if cell)
 
 
-def _numbers(path: Path, rows: _Rows, columns: list[int]) -> Complex:
-    has_points = any("." in cells[column] for cells in rows.values() for column in columns)
-    values = np.zeros((len(rows), len(columns)), complex)
-    for row, (line, cells) in zip(values, rows.items(), strict=True):
-        for index, column in enumerate(columns):
-            cell = cells[column]
-            number = parse_number(cell if has_points else cell.replace(",", "."))
-            if number is None:
-                fault = f"has {cell[:40]!r}, which is not a finite number" if cell else "is empty"
-                raise ConfigError(
-                    f"{path}, line {line}: column {column + 1} {fault}. Give a plain number in "
-                    "every cell, with one decimal mark throughout and no thousands separators."
-                )
-            row[index] = number
-    return values
+def _is_number(cell: str) -> bool:
+    return parse_number(cell.replace(",", ".")) is not None

@@ -6,6 +6,8 @@ from pathlib import Path
 from otadiag.errors import ConfigError
 from otadiag.storage.files import read_limited
 
+MAX_TEXT_BYTES = 2**26
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins like UTF-16's mark, so it comes first
     (codecs.BOM_UTF32_BE, "utf-32"),

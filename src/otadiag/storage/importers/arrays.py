@@ -1,0 +1,98 @@
+"""Arrays of numbers from NumPy's and MATLAB's files. Nothing is unpickled."""
+
+import io
+import warnings
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otadiag.errors import ConfigError
+from otadiag.model.sizes import MAX_ANTENNAS, MAX_DATA_FILE_BYTES, MAX_ELEMENTS
+from otadiag.model.text import suggest
+from otadiag.storage.files import read_limited
+
+ARRAY_SUFFIXES = (".npy", ".mat")
+MAX_VALUES = MAX_ELEMENTS * MAX_ANTENNAS
+
+_HDF5_SIGNATURE = b"\x89HDF"
+_MAT_HEADER_BYTES = 516  # a v7.3 file's HDF5 data begin after 512
+_FLOATS = ("double", "single")
+
+
+def read_array(path: Path, what: str, variable: str | None = None) -> NDArray[Any]:
+    """`variable` chooses among a MAT-file's arrays."""
+    data = read_limited(path, what, MAX_DATA_FILE_BYTES)
+    if path.suffix.lower() == ".npy":
+        return _from_npy(path, data)
+    save_again = f"Save it again with save('{path.name}', '{variable or 'g'}', '-v7')"
+    reader = _from_hdf5 if _HDF5_SIGNATURE in data[:_MAT_HEADER_BYTES] else _from_mat
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return reader(path, data, variable)
+    except ConfigError:
+        raise
+    except ImportError as error:
+        raise ConfigError(
+            f"{path} is a v7.3 file, which needs h5py. {save_again}, or `pip install h5py`."
+        ) from error
+    except Exception as error:  # neither library has one error class for a damaged file
+        raise ConfigError(f"{path} is not a MAT-file that can be read. {save_again}.") from error
+
+
+def _from_npy(path: Path, data: bytes) -> NDArray[Any]:
+    try:
+        return np.asarray(np.lib.format.read_array(io.BytesIO(data), allow_pickle=False))
+    except Exception as error:  # a damaged header fails in many ways
+        raise ConfigError(
+            f"{path} is not a plain array of numbers, and pickled objects are never loaded. "
+            "Write it with numpy.save(path, numpy.asarray(g, complex))."
+        ) from error
+
+
+def _from_mat(path: Path, data: bytes, variable: str | None) -> NDArray[Any]:
+    from scipy.io import loadmat, whosmat
+
+    shapes = {name: shape for name, shape, kind in whosmat(io.BytesIO(data)) if kind in _FLOATS}
+    name = _choose_variable(path, shapes, variable)
+    return np.asarray(loadmat(io.BytesIO(data), variable_names=[name])[name])
+
+
+def _from_hdf5(path: Path, data: bytes, variable: str | None) -> NDArray[Any]:
+    import h5py
+
+    with h5py.File(io.BytesIO(data), "r") as file:
+        # Links, and data kept outside the file, would make it read other files.
+        own = {n: file[n] for n in file if isinstance(file.get(n, getlink=True), h5py.HardLink)}
+        shapes = {
+            name: item.shape
+            for name, item in own.items()
+            if isinstance(item, h5py.Dataset)
+            and not (item.external or item.is_virtual)
+            and (item.dtype.kind in "fc" or _is_float_pair(item.dtype))
+        }
+        stored = own[_choose_variable(path, shapes, variable)][()]
+    array = stored["real"] + 1j * stored["imag"] if stored.dtype.names else stored
+    return np.asarray(array).T  # MATLAB's first index runs fastest
+
+
+def _is_float_pair(dtype: np.dtype[Any]) -> bool:
+    return dtype.names == ("real", "imag") and dtype["real"].kind == dtype["imag"].kind == "f"
+
+
+def _choose_variable(path: Path, shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
+    arrays = [name for name, shape in shapes.items() if prod(shape) > 1]
+    if not arrays:
+        raise ConfigError(f"{path} has no array of numbers. Save one, outside any struct or cell.")
+    if variable is None and len(arrays) > 1:
+        raise ConfigError(
+            f"{path} has {', '.join(arrays)}. Choose one, like `variable: {arrays[0]}`."
+        )
+    name = variable or arrays[0]
+    if name not in arrays:
+        raise ConfigError(f"{path} has no array called {name!r}. {suggest(name, arrays)}")
+    if prod(shapes[name]) > MAX_VALUES:
+        raise ConfigError(f"{name} in {path} has over {MAX_VALUES:,} values. Choose another.")
+    return name
