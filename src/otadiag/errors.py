@@ -1,6 +1,7 @@
 """Errors, split by what must be fixed. A stuck element is a result, never an error."""
 
 import signal
+import sys
 import traceback
 from enum import IntEnum
 
@@ -93,6 +94,14 @@ def with_line(error: BaseException, file: str | None) -> str:
     passed = traceback.walk_tb(error.__traceback__)
     lines = [line for frame, line in passed if frame.f_code.co_filename == file]
     return f"{type(error).__name__}: {error}" + (f" ({file}, line {lines[-1]})" if lines else "")
+
+
+def warn(message: str) -> None:
+    import structlog
+
+    # Left to itself, structlog would print to a script's standard output.
+    fallback = None if structlog.is_configured() else structlog.PrintLogger(sys.stderr)
+    structlog.wrap_logger(fallback).warning(message)
 
 
 def _warns_of_rf(error: BaseException) -> bool:

@@ -83,7 +83,7 @@ def find_driver(role: Role, name: str) -> Driver[Any]:
     entry = installed.get(name.lower())
     if entry is None:
         raise ConfigError(
-            f"There is no {role} driver called {name!r}. Use {', '.join(sorted(installed))}, "
+            f"There is no {role} driver called {name!r:.60}. Use {', '.join(sorted(installed))}, "
             "or install the package that has it."
         )
     try:

@@ -1,19 +1,23 @@
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
 from otadiag.errors import BenchError
 from otadiag.report import junit
+from otadiag.sim.scene import lab_scene
 from otadiag.station.setup import Setup
 from otadiag.storage.record import read_record
+from otadiag_drivers.emulators.chamber import serve_chamber
 from tests.cli.running import otadiag, records, small_bench, start
 
 CODES = {signal.SIGINT: 130, signal.SIGTERM: 143}
 if hasattr(signal, "SIGHUP"):
-    CODES[signal.SIGHUP] = 143
+    CODES[signal.SIGHUP] = CODES[signal.SIGQUIT] = 143
 
 
 @pytest.fixture(autouse=True)
@@ -100,3 +104,33 @@ def test_a_batch_that_waits_for_a_serial_ends_with_its_yield():
         process.terminate()
         assert b"Yield: 1 of 1" in process.stdout.read()
         assert process.wait(120) == 143
+
+
+def test_a_second_signal_ends_an_endless_reply_with_rf_off():
+    def strike():
+        if (mishap := real_strike()) == "trickle":
+            for number in (signal.SIGTERM, signal.SIGINT):  # two of one kind could merge
+                signal.raise_signal(number)
+                threading.Event().wait(0.05)
+        return mishap
+
+    Path("otadiag.yaml").write_text("receiver: {driver: vna, timeout: 600 s}")
+    with serve_chamber(lab_scene(), "none", "keysight-pna") as chamber:
+        vna, real_strike = chamber.vna, chamber.vna.strike
+        vna.mishaps, vna.strike = {3: "trickle"}, strike
+        finished = otadiag("diagnose", "--irs", chamber.board.address, "--vna", vna.address)
+        assert finished.code in (130, 143)
+        assert (vna.rf_on, vna.sweeps) == (False, 3)
+
+
+def test_a_stop_does_not_hide_that_rf_may_be_on(monkeypatch):
+    def rf_off(unit):
+        raise OSError("gone")
+
+    small_bench()
+    monkeypatch.setattr("otadiag.sim.unit.SimulatedUnit.rf_off", rf_off)
+    monkeypatch.setattr(
+        "otadiag.sim.unit.SimulatedUnit.rf_on", lambda unit: signal.raise_signal(signal.SIGTERM)
+    )
+    finished = otadiag("diagnose")
+    assert (finished.code, finished.err.count("RF output may still be on")) == (143, 1)

@@ -16,7 +16,7 @@ from otadiag.model.devices import UNNAMED
 from otadiag.model.presets import OPEN_SOURCE_RIS
 from otadiag.station.setup import load_setup
 from otadiag_drivers.emulators.vna_families import FAMILIES
-from otadiag_drivers.vna.dialect import built_in_dialects
+from otadiag_drivers.vna.dialect import VnaDialect
 from tests.drivers.benches import (
     BOARDS,
     EXAMPLES,
@@ -58,7 +58,7 @@ WITH_KNOWN_UNIT = [
     pytest.param(simulator, id="simulator"),
     *(case(board, board) for board in BOARDS if board != STOCK),
     *(case(family, STOCK, family) for family in FAMILIES),
-    *(case(f"{f}-3-antennas", STOCK, f, antennas=3) for f in FAMILIES if f != "librevna"),
+    *(case(f"{f}-3-antennas", STOCK, f, antennas=3) for f in FAMILIES if FAMILIES[f].ports > 2),
     *([] if sys.platform == "win32" else [case("pty", STOCK, pty=True)]),
     case("pluto", STOCK, "pluto", marks=needs_libiio),
     case("pluto-2-antennas", STOCK, "pluto", antennas=2, marks=needs_libiio),
@@ -79,13 +79,12 @@ def pytest_generate_tests(metafunc):
 
 def test_every_driver_and_dialect_is_under_contract():
     def ours(group):
-        entries = entry_points(group=group)
-        return {e.load() for e in entries if e.value.startswith("otadiag_drivers.")}
+        return [e for e in entry_points(group=group) if e.value.startswith("otadiag_drivers.")]
 
     covered = {load_setup(EXAMPLES / f"{board}.yaml").surface.driver for board in BOARDS}
-    assert covered == ours("otadiag.surfaces")
-    assert len(ours("otadiag.receivers")) == len(["vna", "pluto"])
-    assert set(FAMILIES) == set(built_in_dialects())
+    assert covered == {entry.load() for entry in ours("otadiag.surfaces")}
+    assert {entry.name for entry in ours("otadiag.receivers")} == {"vna", "pluto", "sdr"}
+    assert set(FAMILIES) == set(VnaDialect.built_in())
 
 
 def test_devices_name_themselves_and_refuse_what_is_no_pattern(any_bench):

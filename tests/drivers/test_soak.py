@@ -17,7 +17,7 @@ from otadiag.sim.unit import SimulatedUnit
 from otadiag.station.setup import load_setup
 from otadiag.storage.record import read_record
 from otadiag_drivers.emulators import board as boards
-from otadiag_drivers.emulators import pluto, vna
+from otadiag_drivers.emulators import instrument, pluto
 from otadiag_drivers.emulators.terminal import pseudo_terminal
 from tests.drivers.benches import EXAMPLES, QUICK_BOOT, RECEIVERS, two_bit_board
 from tests.drivers.libiio import needs_libiio
@@ -91,7 +91,7 @@ def test_mishaps_never_give_a_wrong_verdict(seed, kind, record_property, timeout
     with ExitStack() as stack:
         board, surface = open_board(stack, rng, seed, timeout)
         unit, mispaired, result, failure = board.unit, [], None, None
-        kinds = pluto.MISHAPS[:-2] if kind == "pluto" else vna.MISHAPS[:-1]
+        kinds = pluto.MISHAPS[:-2] if kind == "pluto" else instrument.MISHAPS[:-1]
         meter = stack.enter_context(RECEIVERS[kind](unit, draw_mishaps(rng, kinds)))
         calibration = None
         if kind != "pluto" and rng.random() < 0.5:

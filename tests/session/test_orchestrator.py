@@ -148,3 +148,17 @@ def test_a_listener_that_raises_ends_the_run_with_rf_off():
     with pytest.raises(RuntimeError, match="enough"):
         otadiag.diagnose(device.bench(), on_event=give_up)
     assert device.calls[-1] == "off"
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGQUIT"), reason="Windows has no SIGQUIT")
+def test_sigquit_ends_a_scripts_run_with_rf_off(request):
+    before = signal.signal(signal.SIGQUIT, signal.SIG_DFL)
+    request.addfinalizer(lambda: signal.signal(signal.SIGQUIT, before))
+
+    def quit_now():
+        signal.getsignal(signal.SIGQUIT)(signal.SIGQUIT, None)  # a real one could dump core
+
+    device = Device({("apply", 1): quit_now})
+    with pytest.raises(Stopped):
+        Orchestrator(device.bench()).run(two_slots())
+    assert (device.calls[-1], signal.getsignal(signal.SIGQUIT)) == ("off", signal.SIG_DFL)

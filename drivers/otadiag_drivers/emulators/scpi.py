@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 
-Value = float | str | bool
+Value = float | str | bool  # an int is a whole number, and is sent as one
 
 UNDEFINED_HEADER = -113, "Undefined header"
 WRONG_PARAMETERS = -109, "Missing parameter"
@@ -13,6 +13,7 @@ TRIGGER_IGNORED = -211, "Trigger ignored"
 SETTINGS_CONFLICT = -221, "Settings conflict"
 OUT_OF_RANGE = -222, "Data out of range"
 ILLEGAL_VALUE = -224, "Illegal parameter value"
+OVERLOAD = -300, "Device-specific error;Receiver overload"
 
 
 class ScpiError(Exception):
@@ -59,9 +60,14 @@ def number(lowest: float, highest: float, *, clamps: bool = False) -> Callable[[
             raise ScpiError(*ILLEGAL_VALUE)
         if not (clamps or lowest <= float(argument) <= highest):
             raise ScpiError(*OUT_OF_RANGE)
-        return min(max(float(argument), lowest), highest)
+        return float(min(max(float(argument), lowest), highest))
 
     return parse
+
+
+def whole(lowest: int, highest: int, *, clamps: bool = False) -> Callable[[str], Value]:
+    parse = number(lowest, highest, clamps=clamps)
+    return lambda argument: round(float(parse(argument)))
 
 
 def choice(*notations: str) -> Callable[[str], Value]:
@@ -90,4 +96,6 @@ class Setting:
 def as_reply(value: Value) -> str:
     if isinstance(value, bool):
         return str(int(value))
+    if isinstance(value, int):
+        return f"{value:+d}"
     return value if isinstance(value, str) else f"{value:+.11E}"

@@ -1,15 +1,25 @@
 """One emulator for each family of analysers. Each refuses the commands of the others."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import ClassVar
 
-from otadiag_drivers.emulation import EMULATED_SERIAL
+import numpy as np
+
+from otadiag.model.arrays import Real
 from otadiag_drivers.emulators import scpi
-from otadiag_drivers.emulators.scpi import ScpiError, Setting, Value, boolean, choice, number
-from otadiag_drivers.emulators.vna import SECONDS_A_POINT, Handlers, VnaEmulator
+from otadiag_drivers.emulators.instrument import Handlers
+from otadiag_drivers.emulators.librevna import LibreVna
+from otadiag_drivers.emulators.scpi import ScpiError, Setting, Value, boolean, choice, number, whole
+from otadiag_drivers.emulators.vna import SECONDS_A_POINT, VnaEmulator
 
 _TOP_FREQUENCY = 8.5e9
 _MAX_NUMBERED_TRACES = 16
+
+
+def _data_format(argument: str) -> Value:
+    return choice("ASCii[,0]", "REAL,32", "REAL,64")(argument.replace("+", ""))
+
 
 _COMMON = {
     "start": Setting("SENSe[1]:FREQuency:STARt", number(1e5, _TOP_FREQUENCY), 1e9),
@@ -22,8 +32,8 @@ _COMMON = {
 }
 _CW = {
     "cw": Setting("SENSe[1]:FREQuency:CW", number(1e5, _TOP_FREQUENCY), 1e9),
-    "points": Setting("SENSe[1]:SWEep:POINts", number(1, 100_001), 201.0),
-    "format": Setting("FORMat[:DATA]", choice("ASCii[,0]", "REAL,32", "REAL,64"), "REAL,64"),
+    "points": Setting("SENSe[1]:SWEep:POINts", whole(1, 100_001), 201),
+    "format": Setting("FORMat[:DATA]", _data_format, "REAL,64"),
 }
 
 
@@ -34,22 +44,19 @@ class _Benchtop(VnaEmulator):
         is_cw = state["type"] in ("CW", "POIN")
         return (state["cw"], state["cw"]) if is_cw else (state["start"], state["stop"])
 
-    def handlers(self) -> Handlers:
-        return {**super().handlers(), "SYSTem:ERRor[:NEXT]?": self._next_error}
-
-    def _next_error(self) -> str:
-        code, text = self.errors.pop(0).args if self.errors else (0, "No error")
-        return f'{code:+d},"{text}"'
-
     def _sweep_time(self) -> str:
         return scpi.as_reply(SECONDS_A_POINT * float(self.state["points"]))
 
     def _selected_data(self) -> str:
-        points = self.points_of(self.selected)
-        if not str(self.state["format"]).startswith("ASC"):
-            block = points.tobytes().decode("latin-1")
-            return f"#6{len(block):06d}{block}"
-        return ",".join(f"{point.real:+.11E},{point.imag:+.11E}" for point in points.tolist())
+        return self._formatted(self.points_of(self.selected).view(float))
+
+    def _formatted(self, numbers: Real) -> str:
+        form = str(self.state["format"])
+        if form.startswith("ASC"):
+            return ",".join(f"{value:+.11E}" for value in numbers.tolist())
+        order = "<" if self.state.get("order") == "SWAP" else ">"
+        block = numbers.astype(order + ("f4" if form.endswith("32") else "f8")).tobytes()
+        return f"#6{len(block):06d}{block.decode('latin-1')}"
 
 
 class _NamedTraces(_Benchtop):
@@ -62,6 +69,11 @@ class _NamedTraces(_Benchtop):
             "CALCulate[1]:PARameter:DELete": self._delete,
             "SENSe[1]:SWEep:TIME?": self._sweep_time,
         }
+
+    def change(self, key: str, value: Value) -> None:
+        if key == "type" and value != self.state["type"]:
+            self.state["correction"] = False
+        super().change(key, value)
 
     def _catalogue(self) -> str:
         return '"' + ",".join(f"{name},{kind}" for name, kind in self.traces.items()) + '"'
@@ -76,6 +88,8 @@ class _NamedTraces(_Benchtop):
 
     def _delete(self, name: str) -> None:
         del self.traces[self._existing(name)]
+        if self.selected not in self.traces:
+            self.selected = ""
 
     def _existing(self, name: str) -> str:
         if scpi.unquoted(name) not in self.traces:
@@ -95,7 +109,14 @@ class KeysightPna(_NamedTraces):
         "power": Setting("SOURce[1]:POWer#[:LEVel]", number(-55, 10), 5.0),
         "type": Setting("SENSe[1]:SWEep:TYPE", choice("LINear", "CW", "SEGMent"), "LIN"),
         "source": Setting("TRIGger[:SEQuence]:SOURce", choice("IMMediate", "MANual"), "MAN"),
-        "mode": Setting("SENSe[1]:SWEep:MODE", choice("HOLD", "CONTinuous", "SINGle"), "CONT"),
+        "mode": Setting(
+            "SENSe[1]:SWEep:MODE", choice("HOLD", "CONTinuous", "SINGle", "GROups"), "CONT"
+        ),
+        "groups": Setting("SENSe[1]:SWEep:GROups:COUNt", whole(1, 2_000_000), 1),
+        "averages": Setting("SENSe[1]:AVERage:COUNt", whole(1, 65_536), 1),
+        "averaged": Setting("SENSe[1]:AVERage:MODE", choice("POINt", "SWEep"), "SWE"),
+        "order": Setting("FORMat:BORDer", choice("NORMal", "SWAPped"), "NORM"),
+        "snp": Setting("MMEMory:STORe:TRACe:FORMat:SNP", choice("RI", "AUTO"), "AUTO"),
     }
 
     def handlers(self) -> Handlers:
@@ -103,14 +124,58 @@ class KeysightPna(_NamedTraces):
             **super().handlers(),
             "CALCulate[1]:PARameter:CATalog:EXTended?": self._catalogue,
             "CALCulate[1]:PARameter[:DEFine]:EXTended": self._define,
+            "CALCulate[1]:PARameter:SELect": lambda name, fast="": self._select(name),
+            "CALCulate[1]:DATA:SNP:PORTs?": self._network,
+            "DISPlay:WINDow[1]:CATalog?": self._trace_numbers,
+            "DISPlay:WINDow[1]:TRACe#:FEED": lambda _, name: self._select(name),
+            "SENSe[1]:AVERage:CLEar": lambda: None,
             "SENSe[1]:SWEep:MODE": self._set_mode,
+            "SENSe[1]:SWEep:TIME": lambda seconds: None,  # it always sweeps as fast as it can
+            "SENSe[1]:X[:VALues]?": lambda: self._formatted(self.stimulus),
+            "STATus:QUEStionable:INTegrity:HARDware[:EVENt]?": lambda: self.event_register(
+                unlocked=2, unlevelled=4
+            ),
+            "SYSTem:ACTive:CHANnel?": lambda: "+1",
+            "SYSTem:ACTive:MEASurement?": lambda: f'"{self.selected}"',
+            "SYSTem:CAPability:HARDware:PORTs:COUNt?": lambda: scpi.as_reply(self.ports),
+            "SYSTem:CHANnels:CATalog?": lambda: '"1"',
+            "SYSTem:ERRor:COUNt?": lambda: scpi.as_reply(len(self.errors)),
+            "SYSTem:MEASurement:CATalog?": lambda channel="1": self._trace_numbers(),
         }
 
+    def change(self, key: str, value: Value) -> None:
+        self._check_selected(key)
+        super().change(key, value)
+
+    def reply_of(self, key: str) -> str:
+        self._check_selected(key)
+        reply = super().reply_of(key)
+        return reply.replace(",", ",+") if key == "format" else reply
+
+    def _check_selected(self, key: str) -> None:
+        if key == "correction" and not self.selected:
+            raise ScpiError(*scpi.SETTINGS_CONFLICT)
+
+    def _define(self, name: str, parameter: str) -> None:
+        super()._define(name, parameter if parameter[0] in "'\"" else f"'{parameter}'")
+
+    def _trace_numbers(self) -> str:
+        return '"' + (",".join(map(str, range(1, len(self.traces) + 1))) or "EMPTY") + '"'
+
+    def _network(self, *ports: str) -> str:
+        """Frequencies, then each parameter's real and imaginary parts, in Touchstone's order."""
+        numbers = scpi.unquoted(",".join(ports)).split(",")
+        pairs = [pair[::-1] if len(numbers) == 2 else pair for pair in product(numbers, repeat=2)]
+        traces = [self.measured(self.checked_parameter(f"S{a}{b}")) for a, b in pairs]
+        parts = [part for trace in traces for part in (trace.real, trace.imag)]
+        return self._formatted(np.concatenate([self.stimulus, *parts]))
+
     def _set_mode(self, argument: str) -> None:
-        self.state["mode"] = self.settings["mode"].parse(argument)
-        if self.state["mode"] == "SING" and self.state["source"] == "IMM":
+        self.state["mode"] = mode = self.settings["mode"].parse(argument)
+        if mode in ("SING", "GRO") and self.state["source"] == "IMM":
             self.state["mode"] = "HOLD"
-            self.trigger()
+            for _ in range(int(self.state["groups"]) if mode == "GRO" else 1):
+                self.trigger()
 
 
 class RohdeSchwarz(_NamedTraces):
@@ -122,7 +187,7 @@ class RohdeSchwarz(_NamedTraces):
         "type": Setting("SENSe[1]:SWEep:TYPE", choice("LINear", "POINt", "SEGMent"), "LIN"),
         "source": Setting("TRIGger[1][:SEQuence]:SOURce", choice("IMMediate", "MANual"), "MAN"),
         "continuous": Setting("INITiate[1]:CONTinuous", boolean, True),
-        "count": Setting("SENSe[1]:SWEep:COUNt", number(1, 999), 4.0),
+        "count": Setting("SENSe[1]:SWEep:COUNt", whole(1, 999), 4),
     }
 
     def handlers(self) -> Handlers:
@@ -131,7 +196,13 @@ class RohdeSchwarz(_NamedTraces):
             "CALCulate[1]:PARameter:CATalog?": self._catalogue,
             "CALCulate[1]:PARameter:SDEFine": self._define,
             "INITiate[1][:IMMediate]": self._initiate,
+            "STATus:QUEStionable:INTegrity:HARDware[:EVENt]?": lambda: self.event_register(
+                unlocked=2, overload=8
+            ),
         }
+
+    def report_overload(self) -> None:
+        self.events.add("overload")
 
     def _initiate(self) -> None:
         if self.state["continuous"] or self.state["source"] != "IMM":
@@ -141,9 +212,22 @@ class RohdeSchwarz(_NamedTraces):
 
 
 class _NumberedTraces(_Benchtop):
+    def _define(self, trace: str, parameter: str) -> None:
+        self.traces[self._existing(trace)] = self.checked_parameter(parameter)
+
+    def _select(self, trace: str) -> None:
+        self.selected = self._existing(trace)
+
+    def _existing(self, trace: str) -> str:
+        if trace not in self.traces:
+            raise ScpiError(*scpi.SETTINGS_CONFLICT)
+        return trace
+
+
+class _BusTriggered(_NumberedTraces):
     settings: ClassVar[Mapping[str, Setting]] = {
         **_COMMON,
-        "points": Setting("SENSe[1]:SWEep:POINts", number(2, 20_001, clamps=True), 201.0),
+        "points": Setting("SENSe[1]:SWEep:POINts", whole(2, 20_001, clamps=True), 201),
         "format": Setting("FORMat:DATA", choice("ASCii", "REAL", "REAL32"), "REAL"),
         "type": Setting("SENSe[1]:SWEep:TYPE", choice("LINear", "LOGarithmic"), "LOG"),
         "source": Setting("TRIGger[:SEQuence]:SOURce", choice("INTernal", "BUS"), "INT"),
@@ -167,96 +251,71 @@ class _NumberedTraces(_Benchtop):
         if self.selected not in self.traces:
             self.selected = self.first_trace
 
-    def _define(self, trace: str, parameter: str) -> None:
-        self.traces[self._existing(trace)] = self.checked_parameter(parameter)
-
-    def _select(self, trace: str) -> None:
-        self.selected = self._existing(trace)
-
-    def _existing(self, trace: str) -> str:
-        if trace not in self.traces:
-            raise ScpiError(*scpi.SETTINGS_CONFLICT)
-        return trace
-
     def _single(self) -> None:
         if self.state["source"] != "BUS" or not self.state["continuous"]:
             raise ScpiError(*scpi.TRIGGER_IGNORED)
         self.trigger()
 
 
-class KeysightEna(_NumberedTraces):
+class KeysightEna(_BusTriggered):
     maker, model = "Agilent Technologies", "E5071C"
 
     def handlers(self) -> Handlers:
         return {**super().handlers(), "SENSe[1]:SWEep:TIME[:DATA]?": self._sweep_time}
 
 
-class CopperMountain(_NumberedTraces):
+class CopperMountain(_BusTriggered):
     maker, model = "CMT", " C1409"
 
 
-class LibreVna(VnaEmulator):
-    """Its program, which has no error queue and no RF switch."""
+class FieldFox(_NumberedTraces):
+    """Its source counts as on from a sweep's start until it is told to hold."""
 
-    maker, model, ports, first_trace = "LibreVNA", "LibreVNA-GUI", 2, "S11"
-    device = EMULATED_SERIAL
+    maker, model, ports = "Keysight Technologies", "N9918A", 2
     settings: ClassVar[Mapping[str, Setting]] = {
-        "mode": Setting("DEVice:MODE", choice("VNA", "GEN", "SA"), "VNA"),
-        "type": Setting("VNA:SWEEP", choice("FREQUENCY", "POWER"), "POWER"),
-        "start": Setting("VNA:FREQuency:START", number(1e5, 6e9, clamps=True), 1e9),
-        "stop": Setting("VNA:FREQuency:STOP", number(1e5, 6e9, clamps=True), 2e9),
-        "points": Setting("VNA:ACQuisition:POINTS", number(2, 4501, clamps=True), 501.0),
-        "bandwidth": Setting("VNA:ACQuisition:IFBW", number(10, 5e4, clamps=True), 5e4),
-        "averages": Setting("VNA:ACQuisition:AVG", number(1, 99), 4.0),
-        "power": Setting("VNA:STIMulus:LVL", number(-42, 0, clamps=True), 0.0),
+        "mode": Setting("INSTrument[:SELect]", choice('"NA"', '"SA"', '"CAT"'), '"NA"'),
+        "start": Setting("[SENSe:]FREQuency:STARt", number(3e4, 26.5e9), 1e9),
+        "stop": Setting("[SENSe:]FREQuency:STOP", number(3e4, 26.5e9), 2e9),
+        "points": Setting("[SENSe:]SWEep:POINts", whole(3, 10_001), 201),
+        "bandwidth": Setting("[SENSe:]BWID", number(10, 1e5, clamps=True), 1e4),
+        "averages": Setting("[SENSe:]AVERage:COUNt", whole(1, 100), 4),
+        "format": _CW["format"],
+        "levelling": Setting("SOURce:POWer:ALC[:MODE]", choice("HIGH", "LOW", "MAN"), "HIGH"),
+        "power": Setting("SOURce:POWer", number(-45, 3), 3.0),
     }
 
     def power_up(self) -> None:
         super().power_up()
-        self.state["rf"] = True
-
-    @property
-    def frequencies(self) -> tuple[Value, Value]:
-        return self.state["start"], self.state["stop"]
+        self.state |= {"type": "LIN", "rf": True}
+        self._continuous = True
 
     def handlers(self) -> Handlers:
         return {
             **super().handlers(),
-            "*ESR?": self._event_status,
-            "DEVice:CONNect?": lambda: self.device,
-            "VNA:ACQuisition:STOP": lambda: self.state.update(rf=False),
-            "VNA:ACQuisition:SINGLE": self._single,
-            "VNA:TRACe:DATA?": self._data_of,
-            "VNA:TRACe:LIST?": lambda: ",".join(self.traces),
-            "VNA:TRACe:NEW": lambda name: self.traces.update({name: "S11"}),
-            "VNA:TRACe:PARAMeter": self._set_parameter,
-            "VNA:TRACe:DELete": self._delete,
+            "CALCulate[:SELected]:DATA:SDATa?": self._selected_data,
+            "CALCulate:PARameter#:DEFine": self._define,
+            "CALCulate:PARameter#:DEFine?": lambda trace: self.traces[self._existing(trace)],
+            "CALCulate:PARameter#:SELect": self._select,
+            "INITiate:CONTinuous": self._run_freely,
+            "INITiate[:IMMediate]": self._initiate,
+            "[SENSe:]SWEep:TIME?": self._sweep_time,
         }
 
     def averages(self) -> bool:
         return self.state["averages"] != 1
 
-    def _event_status(self) -> str:
-        status, self.errors = "32" if self.errors else "0", []
-        return status
+    def change(self, key: str, value: Value) -> None:
+        if key == "power":
+            self.state["levelling"] = "MAN"
+        super().change(key, value)
 
-    def _single(self, argument: str) -> None:
-        if choice("TRUE", "FALSE")(argument) == "TRUE" and not self.state["rf"]:
+    def _run_freely(self, argument: str) -> None:
+        self.state["rf"] = self._continuous = bool(boolean(argument))
+
+    def _initiate(self) -> None:
+        if not self._continuous:
             self.state["rf"] = True
             self.trigger()
-
-    def _set_parameter(self, name: str, parameter: str) -> None:
-        self._delete(name)
-        self.traces[name] = self.checked_parameter(parameter)
-
-    def _delete(self, name: str) -> None:
-        if self.traces.pop(name, None) is None:
-            raise ScpiError(*scpi.ILLEGAL_VALUE)
-
-    def _data_of(self, name: str) -> str:
-        points = enumerate(self.points_of(name).tolist())
-        rows = (f"[{SECONDS_A_POINT * i:.4f},{p.real:.9g},{p.imag:.9g}]" for i, p in points)
-        return ",".join(rows) or "EMPTY"
 
 
 FAMILIES: Mapping[str, type[VnaEmulator]] = {
@@ -264,5 +323,6 @@ FAMILIES: Mapping[str, type[VnaEmulator]] = {
     "keysight-ena": KeysightEna,
     "rohde-schwarz": RohdeSchwarz,
     "copper-mountain": CopperMountain,
+    "keysight-fieldfox": FieldFox,
     "librevna": LibreVna,
 }

@@ -1,279 +1,158 @@
-"""A network analyser as transmitter and receiver, at one frequency, in any dialect."""
+"""A network analyser as transmitter and receiver, in any dialect."""
 
-import math
 import re
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import structlog
 
-from otadiag.errors import BenchError, ConfigError, TransientError, UsageError
-from otadiag.model.arrays import Reading
-from otadiag.model.devices import Identity
+from otadiag.errors import UsageError
+from otadiag.model.arrays import Complex, Reading
 from otadiag.model.panel import Panel
+from otadiag.model.sizes import MAX_FREQUENCIES
+from otadiag.model.units import gigahertz
 from otadiag.plugin import Driver
-from otadiag_drivers.emulation import EMULATED_SERIAL, marked_model
-from otadiag_drivers.teardown import ending_with, rf_in_doubt
-from otadiag_drivers.vna.dialect import AUTO, READ_BACK, built_in_dialects, dialect_for, filled
+from otadiag_drivers.scpi.dialect import filled
+from otadiag_drivers.scpi.instrument import Refused
+from otadiag_drivers.scpi.source import Source
+from otadiag_drivers.scpi.visa import Session
+from otadiag_drivers.vna.dialect import VnaDialect
 from otadiag_drivers.vna.settings import VnaSettings
-from otadiag_drivers.vna.visa import Session
 
-SCPI_INFINITY = 9.9e37
 SOURCE_PORTS = 4  # the user's traces and correction may have each port sweep in turn
-FREQUENCY_TOLERANCE = 1e-6
-POWER_TOLERANCE_DB = 0.5
-RECONNECT_PAUSE = 0.2
 
 
-class Refused(BenchError):
-    """The analyser can't do what the settings ask."""
+class Analyser(Source):
+    """It works on channel 1, with traces of its own."""
 
+    KIND = "analyser"
+    _settings: VnaSettings
+    _dialect: VnaDialect
 
-class Analyser:
-    """It works on channel 1 with traces of its own, and `restore()` puts the user's set-up back."""
-
-    def __init__(self, session: Session, settings: VnaSettings, frequency: float) -> None:
-        self._session, self._settings, self._frequency = session, settings, frequency
-        session.open()
-        self._idn = session.ask("*IDN?")
-        maker, model, serial, firmware = [*map(str.strip, self._idn.split(",")), "", "", ""][:4]
-        name = dialect_for(maker, model) if settings.dialect == AUTO else settings.dialect
-        if name is None:
-            raise ConfigError(
-                f"{session.name} calls itself {self._idn[:80]!a}, which fits no dialect. Set the "
-                f"receiver's `dialect` to one of {', '.join(built_in_dialects())}, or to custom "
-                "with your own `commands`."
-            )
-        self._dialect = settings.commands_for(name)
-        self.simulated = serial == EMULATED_SERIAL
-        # Calibrations are matched on the model. The maker's name changes with the firmware.
-        self.identity = Identity(
-            marked_model(model or maker, serial),
-            serial=serial,
-            firmware=firmware,
-            address=settings.address,
-            details={"maker": maker, "dialect": name},
-        )
-        self._values = {
-            "frequency": f"{frequency:.0f}",
-            "stop_frequency": f"{frequency + 1:.0f}",  # not every analyser takes a span of 0
-            "power": f"{settings.power:g}",
-            "bandwidth": f"{settings.if_bandwidth:.0f}",
-            "points": str(settings.points),
-            "transmit_port": str(settings.transmit_port),
-        }
-        self._saved: dict[str, str] = {}
+    def __init__(self, settings: VnaSettings, session: Session, panel: Panel) -> None:
+        super().__init__(settings, session, panel)
+        band = settings.band
+        self._points = max(band.points if band else settings.points, self._dialect.min_points)
+        # Not every analyser takes a span of 0, and a LibreVNA keeps one point for each hertz.
+        self._stop = band.stop if band else self._frequency + max(self._points - 1, 1)
+        self._values |= {"points": str(self._points), "stop_frequency": f"{self._stop:.0f}"}
+        if band:
+            self._dialect = self._dialect.for_a_band()
+        self.frequencies: tuple[float, ...] | None = None
         self._traces: list[dict[str, str]] = []
-        self._points, self._sweep_time = settings.points, 0.0
-        self._held: list[str] | None = None
-        self._configured = self._transmitting = self._rf_known_off = False
-
-    def take_over(self) -> None:
-        """Turn RF off, note the user's set-up, and make ours."""
-        try:
-            self._insist(self._check_online)
-            self.rf_off()
-            try:
-                self._insist(self._note_users_set_up)
-            except TransientError as error:  # an unknown query gets no reply
-                raise BenchError(
-                    f"{error} If all that is in order, the receiver's `dialect` does not fit it."
-                ) from error
-            self._insist(self._configure)
-        except Refused as error:
-            raise ConfigError(str(error)) from error
-
-    def restore(self) -> None:
-        """RF stays off. Only a doubt about that is an error: nothing else is worth a verdict."""
-        try:
-            self.rf_off()
-        except BenchError as error:
-            if self._rf_known_off:
-                return
-            with suppress(BenchError):  # one that no longer answers *IDN? may still obey
-                self._session.open()
-                self._send(self._dialect.rf_off)
-            raise rf_in_doubt(error) from error
-        steps = [filled(self._dialect.remove_trace, trace) for trace in self._traces]
-        steps += [[f"{header} {value}"] for header, value in reversed(self._saved.items())]
-        try:
-            for step in [*steps, filled(self._dialect.rf_off, self._values)]:
-                with suppress(Refused):
-                    self._insist(partial(self._send, step))
-        except TransientError as error:
-            structlog.get_logger().warning(f"{error} Not all of its settings were put back.")
-
-    def rf_on(self) -> None:
-        self._be_ready()
-        self._transmitting, self._rf_known_off = True, False
-        self._send(self._dialect.rf_on)
-
-    def rf_off(self) -> None:
-        self._transmitting = False
-        self._insist(partial(self._send, self._dialect.rf_off))
-        self._rf_known_off = True
+        self._users_selection: str | None = None
+        self._sweep_time = 0.0
 
     def read(self) -> Reading:
-        name = self._session.name
         if not self._transmitting and not self._dialect.rf_on:
-            raise UsageError(f"{name} transmits whenever it sweeps: call rf_on() first.")
+            raise UsageError(
+                f"{self._session.name} transmits whenever it sweeps: call rf_on() first."
+            )
         self._be_ready()
-        # An analyser that ignores a trigger still says that it is done. But noise never repeats,
-        # so data that differ from those it held before are new.
-        held, self._held = self._held, None
-        held = held or self._sweep()
-        replies = self._sweep()
-        reading = np.array([self._mean(reply) for reply in replies])
-        if replies == held and self._transmitting:
-            self._configured = False
-            raise TransientError(f"{name} sent its last sweep again. Check its trigger.")
-        self._held = replies
+        if self._transmitting:
+            replies = self._fresh(self._sweep)
+        else:
+            replies, self._held = self._sweep(), None
+        points = np.array([self._points_in(reply) for reply in replies])
+        if self._transmitting:
+            self._check_alarms()
+        reading: Reading = points if self._settings.band else points.mean(axis=1)
         return reading
 
-    def _insist(self, step: Callable[[], None]) -> None:
-        """Once more on a new connection, for the steps that no orchestrator repeats."""
-        try:
-            step()
-        except TransientError:  # a dropped connection shows only when it is used
-            self._connect()
-            step()
+    @property
+    def _frequency(self) -> float:
+        return self._settings.band.start if self._settings.band else super()._frequency
 
-    def _check_online(self) -> None:
-        offline = self._dialect.offline
-        if offline and self._ask(offline.query) == offline.reply:
-            raise BenchError(f"{self._session.name} says {offline.reply!r}. Connect its hardware.")
+    def _placeholders(self) -> dict[str, str]:
+        return super()._placeholders() | {
+            "bandwidth": f"{self._settings.if_bandwidth:.0f}",
+            "transmit_port": str(self._settings.transmit_port),
+        }
 
     def _note_users_set_up(self) -> None:
         dialect = self._dialect
-        self._send(dialect.prepare)
-        self._saved = {header: self._ask([f"{header}?"]) for header in dialect.headers}
-        users_traces = int(self._number(dialect.count_traces)) if dialect.count_traces else 0
+        if dialect.selection:
+            if self._users_selection is None:  # a second try would find ours
+                self._users_selection = self._ask([f"{dialect.selection[0]}?"])
+            self._name_traces()
+            self._add_traces()
+        super()._note_users_set_up()
+        self._name_traces()
+
+    def _name_traces(self) -> None:
+        if self._traces:
+            return
+        count = self._dialect.count_traces
+        users_traces = int(self._number(count)) if count else 0
         for number, port in enumerate(self._settings.receive_ports, users_traces + 1):
             parameter = f"S{port}{self._settings.transmit_port}"
             names = {"trace": f"otadiag_{parameter}", "parameter": parameter}
             self._traces.append(self._values | names | {"number": str(number)})
 
-    def _sweep(self) -> list[str]:
-        session, dialect = self._session, self._dialect
-        done = self._ask(dialect.sweep, extra_time=SOURCE_PORTS * self._sweep_time)
-        if done not in ("1", "+1"):
-            raise session.out_of_step(dialect.sweep[-1], done)
-        return [session.ask(*filled(dialect.read, trace)) for trace in self._traces]
+    def _is_missing(self, trace: dict[str, str]) -> bool | None:
+        """None if the analyser can't say."""
+        if not self._dialect.list_traces:
+            return None
+        listed = re.findall(r"\w+", self._ask(self._dialect.list_traces).lower())
+        return trace["trace"].lower() not in listed
 
-    def _mean(self, reply: str) -> complex:
-        session, width = self._session, self._dialect.numbers_a_point
-        try:
-            numbers = np.array(reply.replace("[", "").replace("]", "").split(","), float)
-        except ValueError:
-            numbers = np.zeros(0)
-        overloaded = not (np.abs(numbers) < SCPI_INFINITY).all()  # true of NaN too
-        if overloaded:
-            raise TransientError(f"{session.name} is overloaded. Lower the power.")
-        if numbers.size != self._points * width:
-            raise session.out_of_step("the request for data", reply)
-        return complex(*numbers.reshape(-1, width)[:, -2:].mean(axis=0))
+    def _add_traces(self) -> None:
+        for trace in self._traces:
+            if self._is_missing(trace) is not False:  # a killed run leaves its own behind
+                self._send(filled(self._dialect.add_trace, trace))
+        self._select_ours()
 
-    def _be_ready(self) -> None:
-        """After a lost connection, set everything again: the analyser may have restarted."""
-        self._connect()
-        if not self._configured:
-            self._send(self._dialect.rf_off + self._dialect.prepare)
-            self._configure()
+    def _select_ours(self) -> None:
+        self._send([f"{header} '{self._traces[0]['trace']}'" for header in self._dialect.selection])
 
-    def _connect(self) -> None:
-        session = self._session
-        if session.is_open:
-            return
-        self._configured = False
-        try:
-            session.open()
-            idn = session.ask("*IDN?")
-        except TransientError:
-            time.sleep(min(RECONNECT_PAUSE, self._settings.timeout))  # or all tries go in a blink
-            raise
-        if idn != self._idn:
-            raise session.out_of_step("*IDN?", idn)
+    def _remove(self, trace: dict[str, str]) -> None:
+        if not self._is_missing(trace):
+            self._send(filled(self._dialect.remove_trace, trace))
 
     def _configure(self) -> None:
-        dialect = self._dialect
-        listed = self._ask(dialect.list_traces).lower() if dialect.list_traces else ""
-        for trace in self._traces:
-            if trace["trace"].lower() not in re.findall(r"\w+", listed):  # as after a crash
-                self._send(filled(dialect.add_trace, trace))
-        self._send([setting for setting in dialect.settings if " " in setting])
-        self._read_back()
-        if self._transmitting:
-            self._send(dialect.rf_on)
-        self._configured, self._held = True, None
+        self._add_traces()
+        super()._configure()
 
     def _read_back(self) -> None:
-        dialect, settings, name = self._dialect, self._settings, self._session.name
-        headers = {quantity: dialect.header_of(quantity) for quantity in READ_BACK}
-        held = {key: self._number([f"{header}?"]) for key, header in headers.items() if header}
-        frequency, power = held["frequency"], held["power"]
-        if not math.isclose(frequency, self._frequency, rel_tol=FREQUENCY_TOLERANCE):
-            raise Refused(
-                f"{name} went to {frequency / 1e9:.9g} GHz, not {self._frequency / 1e9:.9g} GHz. "
-                "Choose a frequency in its range."
-            )
-        if power > settings.max_power or abs(power - settings.power) > POWER_TOLERANCE_DB:
-            raise Refused(
-                f"{name} went to {power:g} dBm, not {settings.power:g} dBm. Choose a power in its "
-                f"range, up to max_power ({settings.max_power:g} dBm)."
-            )
+        super()._read_back()
+        settings, dialect = self._settings, self._dialect
         # Analysers round these two to what they have.
-        self._points, bandwidth = int(held["points"]), held.get("bandwidth", settings.if_bandwidth)
-        if self._points < 1 or bandwidth <= 0:
-            raise Refused(f"{name} went to {self._points} points at {bandwidth:g} Hz. Check both.")
+        points = int(self._held_value("points", self._points))
+        bandwidth = self._held_value("bandwidth", settings.if_bandwidth)
+        if bandwidth <= 0 or points < 1 or (settings.band and points > MAX_FREQUENCIES):
+            raise Refused(
+                f"{self._session.name} went to {points} points at {bandwidth:g} Hz. Check both."
+            )
+        self._points = points
         reported = self._number(dialect.sweep_time) if dialect.sweep_time else 0.0
-        self._sweep_time = max(reported, self._points / bandwidth)
-        details = {
-            "frequency": f"{frequency / 1e9:.9g} GHz",
-            "power": f"{power:g} dBm",
-            "if_bandwidth": f"{bandwidth:g} Hz",
-            "points": str(self._points),
-            "parameters": ", ".join(trace["parameter"] for trace in self._traces),
-        }
-        self.identity = replace(self.identity, details={**self.identity.details, **details})
+        self._sweep_time = max(reported, points / bandwidth)
+        parameters = ", ".join(trace["parameter"] for trace in self._traces)
+        self._note(if_bandwidth=f"{bandwidth:g} Hz", points=str(points), parameters=parameters)
+        if settings.band:
+            start = self._tuned_to("frequency", self._frequency)
+            stop = self._tuned_to("stop_frequency", self._stop)
+            self.frequencies = tuple(np.linspace(start, stop, points).tolist())
+            self._note(frequency=f"{gigahertz(start)} to {gigahertz(stop)}")
 
-    def _ask(self, query: Sequence[str], extra_time: float = 0.0) -> str:
-        return self._session.ask(*filled(query, self._values), extra_time=extra_time)
+    def _restoring_steps(self) -> list[Callable[[], None]]:
+        """Our traces outlast the settings, as a PNA sets its correction through a selected one."""
+        steps = [self._select_ours] if self._saved else []
+        steps += super()._restoring_steps()
+        steps += [partial(self._remove, trace) for trace in self._traces]
+        if (users := self._users_selection) and users.strip("'\"") and "otadiag_" not in users:
+            steps.append(partial(self._put_back, self._dialect.selection[0], users))
+        return steps
 
-    def _number(self, query: Sequence[str]) -> float:
-        reply = self._ask(query)
-        with suppress(ValueError):
-            if abs(number := float(reply)) < SCPI_INFINITY:
-                return number
-        raise self._session.out_of_step(query[-1], reply)
+    def _sweep(self) -> list[str]:
+        self._await(self._dialect.sweep, SOURCE_PORTS * self._sweep_time)
+        return [self._session.ask(*filled(self._dialect.read, trace)) for trace in self._traces]
 
-    def _send(self, commands: Sequence[str]) -> None:
-        """One at a time, so that an error names its command."""
-        error_query = filled(self._dialect.error, self._values)
-        for command in filled(commands, self._values):
-            reply = self._session.ask("*CLS", command, *error_query)
-            code = re.fullmatch(r"([+-]?\d+)\s*(,.*)?", reply)
-            if code is None:
-                raise self._session.out_of_step(error_query[-1], reply)
-            if int(code[1]):
-                raise Refused(
-                    f"{self._session.name} refused {command}: {reply[:120]!a}. Check the "
-                    "receiver's settings, ports and dialect against its manual."
-                )
+    def _points_in(self, reply: str) -> Complex:
+        numbers, width = self._data(reply), self._dialect.numbers_a_point
+        if numbers.size != self._points * width:
+            raise self._session.out_of_step("the request for data", reply)
+        points: Complex = numbers[width - 2 :: width] + 1j * numbers[width - 1 :: width]
+        return points
 
 
-@contextmanager
-def open_analyser(settings: VnaSettings, panel: Panel) -> Iterator[Analyser]:
-    if panel.frequency is None:
-        raise ConfigError("The analyser needs a frequency. Set `frequency` in the bench file.")
-    with closing(Session(settings.address, settings.timeout)) as session:
-        analyser = Analyser(session, settings, panel.frequency)
-        with ending_with(analyser.restore):
-            analyser.take_over()
-            yield analyser
-
-
-DRIVER = Driver(VnaSettings, open_analyser)
+DRIVER = Driver(VnaSettings, Analyser.open)

@@ -17,7 +17,9 @@ def check_method(method: str) -> None:
     from otadiag.methods.diagnosis import METHODS
 
     if method not in METHODS:
-        raise UsageError(f"There is no method called {method!r}. Use one of: {', '.join(METHODS)}.")
+        raise UsageError(
+            f"There is no method called {method!r:.60}. Use one of: {', '.join(METHODS)}."
+        )
 
 
 def bench_file(given: Path | None) -> Path | None:

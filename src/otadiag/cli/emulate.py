@@ -29,7 +29,8 @@ Dialect = Annotated[
     typer.Option(
         "--dialect",
         metavar="NAME",
-        help="keysight-pna, keysight-ena, rohde-schwarz, copper-mountain or librevna.",
+        help="keysight-pna, keysight-ena, keysight-fieldfox, rohde-schwarz, copper-mountain or "
+        "librevna.",
     ),
 ]
 Pty = Annotated[
@@ -61,7 +62,7 @@ def emulate(
             f"  otadiag diagnose --irs {port} --pluto {chamber.pluto.address}\n\n"
             "To mount the next unit, type its fault here: a size such as 4x4, or one of\n"
             f"{', '.join([*FAULT_KINDS, PRODUCTION])}.\n"
-            f"Type {REPAIR} to mend the mounted unit. Ctrl-C ends.\n"
+            f"Type {REPAIR} to fix the mounted unit. Ctrl-C ends.\n"
         )
         _describe(chamber)
         for line in _typed_lines():

@@ -8,9 +8,7 @@ from types import FrameType
 from typing import Any, Self
 
 from otadiag.errors import Stopped
-
-# A closed terminal and Ctrl-Break would otherwise end the process with RF on.
-_LIKE_SIGTERM = [getattr(signal, name) for name in ("SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+from otadiag.session.signals import LIKE_SIGTERM, STOP_SIGNALS
 
 
 class StopSignals:
@@ -26,7 +24,7 @@ class StopSignals:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM, *_LIKE_SIGTERM):
+            for number in (*STOP_SIGNALS, *LIKE_SIGTERM):
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
                     self._previous[number] = signal.signal(number, self._handle)
         return self
@@ -46,7 +44,7 @@ class StopSignals:
             self._armed = False
 
     def _handle(self, number: int, _frame: FrameType | None) -> None:
-        if number in _LIKE_SIGTERM:
+        if number in LIKE_SIGTERM:
             signal.raise_signal(signal.SIGTERM)  # so that whoever holds SIGTERM back holds this too
             return
         self.received = Stopped(number)

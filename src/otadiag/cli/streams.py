@@ -75,5 +75,9 @@ def log_to_stderr() -> None:
 def _log_line(_logger: object, _method: str, fields: Any) -> str:
     from otadiag.model.text import printable
 
+    if fields.get("level") == "warning":  # these are whole sentences, for the operator
+        fields = fields | {"timestamp": "", "level": "Warning:"}
     head = " ".join(str(fields.pop(key, "")) for key in ("timestamp", "level", "event"))
-    return printable(" ".join([head, *(f"{key}={value!r}" for key, value in fields.items())]))
+    return printable(
+        " ".join([head.lstrip(), *(f"{key}={value!r}" for key, value in fields.items())])
+    )

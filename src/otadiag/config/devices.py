@@ -51,18 +51,19 @@ def read_instrument(role: Role, node: Node | None, flags: Mapping[str, str]) -> 
     """`flags` has the addresses given, by flag. None if nothing gives this role an address."""
     section = _as_section(node or Node({}))
     driver = section.get("driver")
+    band = Node(flags["band"], name="--band") if role == "receiver" and "band" in flags else None
     for kind in flags.keys() & FLAGS[role]:
         if driver and not driver.says(kind):
             # A misspelt driver must not pass for another kind, or its power ceiling would be lost.
             driver_at(role, driver)
             section = Node({})
-        return _device(role, Node(kind), section, Node(flags[kind], name=f"--{kind}"))
+        return _device(role, Node(kind), section, Node(flags[kind], name=f"--{kind}"), band)
     if node is None:
         return None
     if driver is None:
         choices = " or ".join(f"`driver: {kind}`" for kind in FLAGS[role])
         raise node.error(f"'driver' is missing; add {choices}")
-    return _device(role, driver, section, None)
+    return _device(role, driver, section, None, band)
 
 
 def _as_section(node: Node) -> Node:
@@ -70,7 +71,9 @@ def _as_section(node: Node) -> Node:
         raise node.error("give one device, with its `driver` and `address` indented below")
     if isinstance(node.value, str):
         if _ADDRESS.search(node.value):
-            raise node.error(f"move this to a line of its own, indented: `address: {node.value}`")
+            raise node.error(
+                f"move this to a line of its own, indented: `address: {node.value:.80}`"
+            )
         return replace(node, value={"driver": node})
     if not node.get("driver"):
         for key, child in node.entries.items():
@@ -79,10 +82,16 @@ def _as_section(node: Node) -> Node:
     return node
 
 
-def _device(role: Role, name: Node, section: Node, address: Node | None) -> Device | None:
+def _device(
+    role: Role, name: Node, section: Node, address: Node | None, band: Node | None = None
+) -> Device | None:
     driver = driver_at(role, name)
-    replaced = ("driver", "address") if address else ("driver",)
+    replaced = ["driver"] + ["address"] * bool(address) + ["band"] * bool(band)
     entries = {key: node for key, node in section.entries.items() if fold(key) not in replaced}
+    if band:
+        if "band" not in driver.settings.model_fields:
+            raise band.error(f"the {name.value} driver takes one frequency; use a network analyser")
+        entries["band"] = band
     if address:
         if not str(address.value).strip():
             raise address.error("the address is empty; give one")

@@ -1,12 +1,10 @@
 """From a bench file and flags to a `Description`."""
 
-import sys
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Annotated
 
-import structlog
 from pydantic import BeforeValidator
 
 from otadiag.config.calibration_section import CalibrationSource, default_source, read_calibration
@@ -21,7 +19,7 @@ from otadiag.config.own_devices import read_own_devices
 from otadiag.config.panel_section import PRESET, read_panel
 from otadiag.config.simulator_section import built_in_simulation, read_simulation
 from otadiag.config.validation import read
-from otadiag.errors import UsageError
+from otadiag.errors import UsageError, warn
 from otadiag.model import units
 from otadiag.plugin import Role, Settings
 
@@ -70,11 +68,16 @@ def load_description(
     spectrum: str | None = None,
     sdr: str | None = None,
     devices: str | PathLike[str] | None = None,
+    band: str | None = None,
     seed: int = 0,
 ) -> Description:
-    """The arguments are the command line's flags, which override the bench file."""
+    """The arguments are the command line's flags, which override the bench file.
+
+    `band` replaces the receiver's own.
+    """
     given = {"bench": bench, "irs": irs, "vna": vna, "pluto": pluto}
     given |= {"generator": generator, "spectrum": spectrum, "sdr": sdr, "devices": devices}
+    given["band"] = band
     flags = {name: str(value) for name, value in given.items() if value is not None}
     if seed < 0:
         raise UsageError(f"seed is {seed}; give a whole number from 0 up.")
@@ -89,7 +92,7 @@ def load_description(
     path = Path(flags.pop("bench")) if "bench" in flags else find_bench_file()
     description = describe(read_document(path) if path else Node({}), flags, seed)
     for warning in description.warnings:
-        _warn(warning)
+        warn(warning)
     return description
 
 
@@ -148,6 +151,10 @@ def _read_devices(file: BenchFile, flags: dict[str, str]) -> dict[Role, Device |
         if len(naming) > 1:
             raise UsageError(f"{_listed(naming)} each name the {role}. Give one of them.")
         if role in own:
+            if role == "receiver" and "band" in flags:
+                raise UsageError(
+                    "--band does not reach --devices. Give the receiver `frequencies`."
+                )
             devices[role] = own[role]
         elif role == "surface":
             devices[role] = read_surface(file.surface, flags.get("irs"))
@@ -174,9 +181,3 @@ def _read_top_level(root: Node) -> BenchFile:
 
 def _listed(flags: Iterable[str]) -> str:
     return " and ".join(f"--{name}" for name in flags)
-
-
-def _warn(message: str) -> None:
-    # Left to itself, structlog would print to a script's standard output.
-    fallback = None if structlog.is_configured() else structlog.PrintLogger(sys.stderr)
-    structlog.wrap_logger(fallback).warning(message)

@@ -16,7 +16,8 @@ from otadiag.model.devices import Bench, identity_of
 from otadiag.session.signals import deferred_stop
 
 MAX_ATTEMPTS = 5  # at one slot
-OVERLOAD = 9.9e37  # what SCPI instruments give for infinity
+ATTEMPTS_ONCE_STOPPED = 2  # at switching RF off; closing the transmitter tries again
+NO_DATA = 9.9e37  # what SCPI instruments give for a point that they lack
 RANDOM_RANGING_PATTERNS = 4
 
 _Outcome = TypeVar("_Outcome")
@@ -79,22 +80,26 @@ class Orchestrator:
             self._with_retries(self._call, "transmitter", transmitter.rf_on)
             yield
         except BaseException as failure:
+            stopped = isinstance(failure, KeyboardInterrupt)
             try:
-                self._rf_off(transmitter.rf_off)
+                self._rf_off(transmitter.rf_off, ATTEMPTS_ONCE_STOPPED if stopped else MAX_ATTEMPTS)
             except RfMayBeOn as doubt:
                 doubt.add_to(failure)
             raise
         self._rf_off(transmitter.rf_off)
 
-    def _rf_off(self, rf_off: Callable[[], object]) -> None:
+    def _rf_off(self, rf_off: Callable[[], object], attempts: int = MAX_ATTEMPTS) -> None:
         # No events here, and a second Ctrl-C only repeats it: neither may leave RF on.
         try:
-            for _ in range(MAX_ATTEMPTS - 1):
+            for _ in range(attempts - 1):
                 with suppress(TransientError, Stopped):
                     self._call("transmitter", rf_off)
                     return
             self._call("transmitter", rf_off)
         except RfMayBeOn:
+            raise
+        except KeyboardInterrupt as stop:
+            RfMayBeOn.add_to(stop)
             raise
         except OtadiagError as error:
             raise RfMayBeOn(f"{str(error).rstrip('.')}.") from error
@@ -146,8 +151,8 @@ class Orchestrator:
 
     def _checked(self, values: object) -> Reading:
         reading = self._channels.reading(values)
-        if not (abs(reading) < OVERLOAD).all():
-            raise TransientError("The reading is an overload, or not a number.")
+        if not (abs(reading) < NO_DATA).all():
+            raise TransientError("The reading is missing, or not a number.")
         self._antennas = self._antennas or reading.size
         if reading.size != self._antennas:
             raise TransientError(f"The reading has {reading.size} values, not {self._antennas}.")

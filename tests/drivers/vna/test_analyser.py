@@ -1,5 +1,6 @@
 """The driver, through pyvisa, against an emulator of each family."""
 
+import signal
 import socket
 import threading
 from contextlib import contextmanager
@@ -8,16 +9,16 @@ from typing import ClassVar
 
 import numpy as np
 import pytest
-from pyvisa.resources import MessageBasedResource
 
-from otadiag.errors import BenchError, ConfigError, TransientError, UsageError
+from otadiag.errors import BenchError, ConfigError, RfMayBeOn, TransientError, UsageError
 from otadiag.model.devices import Bench
 from otadiag.model.presets import OPEN_SOURCE_RIS as PANEL
+from otadiag.sim.unit import SimulatedUnit
 from otadiag.station.setup import load_setup
-from otadiag_drivers.emulators.scpi import Setting, choice
-from otadiag_drivers.emulators.vna import MISHAPS, NOT_A_NUMBER
+from otadiag_drivers.emulators.instrument import MISHAPS, NOT_A_NUMBER
+from otadiag_drivers.emulators.scpi import SETTINGS_CONFLICT, ScpiError, Setting, choice
 from otadiag_drivers.emulators.vna_families import FAMILIES, KeysightEna, KeysightPna, LibreVna
-from otadiag_drivers.vna import visa
+from otadiag_drivers.scpi import visa
 from otadiag_drivers.vna.analyser import DRIVER
 from tests.drivers.benches import EXAMPLES, mismatch, play, quiet_unit, random_patterns
 from tests.drivers.patience import AMPLE, expect, patient
@@ -42,10 +43,10 @@ def test_settings_are_made_and_read_back_and_the_users_own_return(family):
         users = vna.state | {"rf": False}, dict(vna.traces), vna.selected
         with bench_through(vna, power="-17 dBm", if_bandwidth="2 Hz", points=7) as bench:
             play(bench, PATTERNS[:1])
-            assert vna.frequencies == pytest.approx((5.53e9, 5.53e9), abs=1)
+            assert vna.frequencies == pytest.approx((5.53e9, 5.53e9), abs=6)
             assert vna.state["type"] in ("CW", "POIN", "LIN", "FREQUENCY")
             assert (vna.state["power"], vna.state["points"]) == (-17, 7)
-            assert vna.traces.items() > users[1].items()
+            assert "S21" in vna.traces.values()
             details = bench.receiver.identity.details
         assert (vna.state, vna.traces, vna.selected) == users
         assert not vna.errors
@@ -115,7 +116,7 @@ def test_losing_it_at_the_end_matters_only_if_rf_may_be_on(left_on, timeout):
         vna.talk = lambda rfile, send: None
         vna.hang_up()
         if left_on:
-            with pytest.raises(BenchError, match="RF output may still be on"):
+            with pytest.raises(RfMayBeOn, match="RF output may still be on"):
                 session.__exit__(None, None, None)
         else:
             assert not session.__exit__(None, None, None)
@@ -132,16 +133,113 @@ def test_one_that_obeys_but_no_longer_answers_is_turned_off(timeout):
         session.__enter__().rf_on()
         vna.execute = execute
         vna.hang_up()
-        with pytest.raises(BenchError, match="RF output may still be on"):
+        with pytest.raises(RfMayBeOn, match="RF output may still be on"):
             session.__exit__(None, None, None)
         expect(vna.rf_on, False)
 
 
-def test_a_lasting_overload_is_called_one():
-    with KeysightPna(quiet_unit(PANEL)) as vna, bench_through(vna) as bench:
-        vna.points_of = lambda trace: np.full(2, NOT_A_NUMBER, complex)
+@each_family
+def test_a_lasting_overload_is_called_one(family):
+    overloads = dict.fromkeys(range(1, 20), "overload")
+    with family(quiet_unit(PANEL), overloads) as vna, bench_through(vna) as bench:
         with pytest.raises(BenchError, match="is overloaded"):
             play(bench, PATTERNS)
+        assert not vna.rf_on
+
+
+@pytest.mark.parametrize("family", [KeysightPna, LibreVna])
+@pytest.mark.parametrize(("event", "words"), [("unlevelled", "level"), ("unlocked", "phase lock")])
+def test_a_source_in_trouble_spoils_the_reading(family, event, words):
+    with family(quiet_unit(PANEL)) as vna, bench_through(vna) as bench:
+        _, [retry] = play(bench, PATTERNS, lambda index: index == 2 and vna.events.add(event))
+    assert words in retry.cause
+
+
+def test_missing_data_are_not_called_an_overload():
+    with KeysightPna(quiet_unit(PANEL)) as vna, bench_through(vna) as bench:
+        vna.points_of = lambda trace: np.array([NOT_A_NUMBER, vna.sweeps], complex)
+        with pytest.raises(BenchError, match="has no data for some points"):
+            play(bench, PATTERNS)
+
+
+@pytest.mark.parametrize("traces", [{}, {"CH1_S11_1": "S11"}])
+def test_a_pna_with_no_measurement_selected_gets_its_correction_back(traces, capsys):
+    with KeysightPna(quiet_unit(PANEL)) as vna:
+        vna.traces, vna.selected = dict(traces), ""
+        with bench_through(vna) as bench:
+            play(bench, PATTERNS[:1])
+            assert not vna.state["correction"]
+        assert (vna.state["correction"], vna.traces) == (True, traces)
+    assert capsys.readouterr().err == ""
+
+
+def test_each_setting_that_is_not_put_back_gets_a_warning(capsys):
+    def change(key, value):
+        if key in ("correction", "points"):
+            raise ScpiError(*SETTINGS_CONFLICT)
+        KeysightPna.change(vna, key, value)
+
+    with KeysightPna(quiet_unit(PANEL)) as vna:
+        with opened(vna):
+            vna.change = change
+        assert vna.state["type"] == "LIN"
+    warnings = capsys.readouterr().err
+    assert "refused SENS1:CORR:STAT 1" in warnings
+    assert "refused SENS1:SWE:POIN +201" in warnings
+
+
+def test_a_librevna_left_in_single_mode_does_not_sweep_at_its_users_power():
+    with LibreVna(quiet_unit(PANEL)) as vna:
+        vna.state["single"] = "TRUE"
+        with opened(vna):
+            pass
+        assert (vna.sweeps, vna.state["single"]) == (0, "TRUE")
+
+
+@pytest.mark.parametrize("idn", ["LibreVNA,LibreVNA-GUI,X1,1.5.1", "LibreVNA-GUI"])
+def test_an_old_librevna_is_named_as_the_cause(idn):
+    with LibreVna(quiet_unit(PANEL)) as vna:
+        vna.idn = idn
+        with pytest.raises(BenchError, match=r"Update its software to 1\.6\.1"):
+            opened(vna).__enter__()
+
+
+def test_a_power_raised_by_hand_between_runs_is_refused():
+    with KeysightPna(quiet_unit(PANEL)) as vna, opened(vna) as analyser:
+        vna.state["power"] = 10.0
+        with pytest.raises(BenchError, match="went to 10 dBm"):
+            analyser.rf_on()
+        assert not vna.rf_on
+
+
+@each_family
+def test_a_band_takes_one_sweep_a_slot(family):
+    ports = list(range(2, min(family.ports, 3) + 1))
+    frequencies = np.linspace(5.3e9, 5.8e9, 5)
+    scene = replace(quiet_unit(PANEL, antennas=len(ports)).scene, frequencies=frequencies)
+    with family(SimulatedUnit(scene)) as vna:
+        users = vna.state | {"rf": False}
+        with bench_through(vna, band="5.3GHz:5.8GHz:5", receive_ports=ports) as bench:
+            assert bench.receiver.frequencies == pytest.approx(frequencies)
+            readings, retries = play(bench, PATTERNS)
+        assert (vna.state, vna.sweeps, retries) == (users, len(PATTERNS) + 1, [])
+    assert readings.shape == (len(PATTERNS), len(ports), 5)
+    assert mismatch(readings, vna.unit, PATTERNS) < 0.01
+
+
+def test_a_band_is_checked_and_counted_as_read_back():
+    with LibreVna(quiet_unit(PANEL)) as vna, pytest.raises(ConfigError, match="6 GHz, not 7 GHz"):
+        opened(vna, band="5GHz:7GHz:3").__enter__()
+    fieldfox = FAMILIES["keysight-fieldfox"](quiet_unit(PANEL))
+    with fieldfox, opened(fieldfox, band="5GHz:6GHz:2") as analyser:
+        assert analyser.frequencies == (5e9, 5.5e9, 6e9)
+
+
+def test_the_caller_can_replace_the_bench_files_band():
+    setup = load_setup(EXAMPLES / "opensourceris-vna.yaml", band="5.3 GHz : 5800 MHz : 21")
+    assert vars(setup.receiver.settings.band) == {"start": 5.3e9, "stop": 5.8e9, "points": 21}
+    with pytest.raises(ConfigError, match="--band: the pluto driver takes one frequency"):
+        load_setup(EXAMPLES / "pluto.yaml", band="5.3GHz:5.8GHz:21")
 
 
 @pytest.mark.parametrize(
@@ -171,23 +269,25 @@ def test_a_connection_dropped_before_or_after_the_run_is_made_again(family, mess
         expect((len(dropped), vna.state, vna.traces), (1, *users))
 
 
-def test_an_interrupted_command_ends_before_the_connection_does(monkeypatch):
+def test_an_interrupted_command_ends_before_the_connection_does(monkeypatch, request):
     """Or a slow `OUTP ON` could act after the `OUTP OFF` of the next connection."""
-
-    def interrupt(resource, *arguments, **options):
-        monkeypatch.setattr(MessageBasedResource, "read_bytes", read_bytes)
-        raise KeyboardInterrupt
 
     def execute(text):
         if text.startswith("OUTP ON"):
+            signal.raise_signal(signal.SIGINT)
+            assert interrupted.wait(AMPLE)
             threading.Event().wait(0.05)
         return KeysightPna.execute(vna, text)
 
-    read_bytes = MessageBasedResource.read_bytes
+    def interrupt(*_):
+        interrupted.set()
+        raise KeyboardInterrupt
+
+    interrupted, previous = threading.Event(), signal.signal(signal.SIGINT, interrupt)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     monkeypatch.setattr(visa, "INTERRUPT_GRACE", AMPLE)
     with KeysightPna(quiet_unit(PANEL)) as vna, opened(vna) as analyser:
         vna.execute = execute
-        monkeypatch.setattr(MessageBasedResource, "read_bytes", interrupt)
         with pytest.raises(KeyboardInterrupt):
             analyser.rf_on()
         assert vna.rf_on

@@ -1,0 +1,1 @@
+"""What the drivers of SCPI instruments share: a VISA session, and dialects as tables."""
