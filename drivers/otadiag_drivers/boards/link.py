@@ -112,10 +112,11 @@ class Link:
     def clues(self) -> str:
         """For the end of a message: what may explain the lack of a proper reply."""
         if not self._reply:
-            return self._sharing() or " It sent nothing."
-        return f" It sent {quoted(self._reply)}.{self._sharing()}"
+            return self.sharing() or " It sent nothing."
+        return f" It sent {quoted(self._reply)}.{self.sharing()}"
 
-    def _sharing(self) -> str:
+    def sharing(self) -> str:
+        """A sentence that names any other program on the port: it may take parts of replies."""
         programs = other_programs(self._device) if self._device else []
         if not programs:
             return ""
@@ -158,4 +159,4 @@ class Link:
         remedy = " Check its cable and its supply."
         if "multiple access" in str(error):  # pyserial can't tell a second reader from an unplug
             remedy += " Close any other program that reads the port."
-        return f"{self.name} was disconnected ({error}).{self._sharing() or remedy}"
+        return f"{self.name} was disconnected ({error}).{self.sharing() or remedy}"

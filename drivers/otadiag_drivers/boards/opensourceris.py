@@ -65,7 +65,10 @@ class OpenSourceRis:
         held = self._read_back()
         if self._digits not in (None, held):
             self._in_step = False
-            raise TransientError(f"{self._link.name} lost its pattern. Check its cable and supply.")
+            raise TransientError(
+                f"{self._link.name} lost its pattern.{self._link.sharing()} Check its cable and "
+                "supply."
+            )
 
     def supply_voltage(self) -> float:
         """At the DC jack, so about 0 on USB power."""
@@ -78,11 +81,11 @@ class OpenSourceRis:
         serial_number = self._synchronise(self._serial_number)
         if serial_number is not None:
             return serial_number
-        clues = link.clues()
+        clues, sharing = link.clues(), link.sharing()
         try:
             self._read_back()
         except TransientError:
-            local = not scheme_of(link.settings.address)
+            local = not scheme_of(link.settings.address) and not sharing
             raise BenchError(
                 f"{link.name} does not answer as an OpenSourceRIS.{clues} Check that it is the "
                 f"right port and has power{', and that no other program reads it' * local}. For "
@@ -92,8 +95,8 @@ class OpenSourceRis:
             return self._serial_number()
         # The first build of 1.0 mixes up the rows of a 16x16 board, so it is not just accepted.
         raise BenchError(
-            f"{link.name} answers ?Pattern but not ?SerialNo, as firmware 1.0 does.{clues} Update "
-            "the firmware to 1.1, or for a look-alike board set `has_serial_number: false`."
+            f"{link.name} answers ?Pattern but not ?SerialNo, as firmware 1.0 does.{sharing} "
+            "Update the firmware to 1.1, or for a look-alike board set `has_serial_number: false`."
         )
 
     def _pattern_length(self) -> int:
@@ -109,8 +112,8 @@ class OpenSourceRis:
         if len(held) not in (fewest, fewest + fewest % 2):
             raise BenchError(
                 f"{link.name} holds {BITS_A_DIGIT * len(held)} bits, but the panel has "
-                f"{panel.columns}x{panel.rows} elements. Correct the panel's `columns` and `rows`, "
-                "or for several boards use the driver `tiles`."
+                f"{panel.columns}x{panel.rows} elements.{link.sharing()} Correct the panel's "
+                "`columns` and `rows`, or for several boards use the driver `tiles`."
             )
         return len(held)
 
@@ -152,7 +155,9 @@ class OpenSourceRis:
             )
         if serial_number != self.identity.serial:
             self._in_step = False
-            raise BenchError(f"{self._link.name} is not the one that the run began with.")
+            raise BenchError(
+                f"{self._link.name} is not the one that the run began with.{self._link.sharing()}"
+            )
         return True
 
     def _synchronise(self, ask: Callable[[], _Reply]) -> _Reply | None:
