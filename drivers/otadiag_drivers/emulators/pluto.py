@@ -1,6 +1,7 @@
 """A simulated unit heard through an ADALM-Pluto, served in the text protocol of libiio's IIOD."""
 
 import errno
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from io import BufferedReader
@@ -14,7 +15,9 @@ from otadiag_drivers.emulators.pluto_attributes import PHY, RX, TX, describe
 from otadiag_drivers.emulators.pluto_radio import EmulatedRadio
 from otadiag_drivers.emulators.server import HOST, LoopbackServer, Send
 
-Mishap = Literal["hang-up", "late", "cut-short", "overload", "pilot-stops", "restart", "unplug"]
+Mishap = Literal[
+    "hang-up", "late", "trickle", "cut-short", "overload", "pilot-stops", "restart", "unplug"
+]
 MISHAPS: tuple[Mishap, ...] = get_args(Mishap)
 """A run can outlive all but the last two."""
 
@@ -22,6 +25,7 @@ KERNEL_BUFFERS = 4
 OVERLOAD = 1e6  # times the chamber's own signal
 BYTES_A_SAMPLE = 4
 MAX_PAYLOAD = 2**24
+TRICKLE_INTERVAL = 0.005  # seconds
 
 
 @dataclass
@@ -38,6 +42,12 @@ class _Client:
     def reply(self, code: int, payload: bytes = b"") -> None:
         self.send(b"%d\n%s" % (code, payload))
 
+    def trickle(self) -> None:
+        """Until the connection ends. libiio skips blank lines, each of which renews its wait."""
+        while True:
+            self.send(b"\n")
+            time.sleep(TRICKLE_INTERVAL)
+
     def payload(self, size: str) -> bytes:
         if not 0 <= int(size) <= MAX_PAYLOAD:
             raise ValueError(size)
@@ -48,7 +58,8 @@ class PlutoEmulator(LoopbackServer):
     """A Rev C with both receivers if the unit has two antennas or more, and otherwise a Rev B.
 
     A `stock` radio stops at 3.8 GHz. `mishaps` maps a capture's number, counted from 1 in
-    `captures`, to what goes wrong with it.
+    `captures`, to what goes wrong with it. With `tone`, another source sends at that frequency
+    while the unit's own switch is on. While `busy`, another program holds the buffers.
     """
 
     def __init__(
@@ -58,12 +69,14 @@ class PlutoEmulator(LoopbackServer):
         *,
         stock: bool = False,
         seed: int = 0,
+        tone: float | None = None,
     ) -> None:
         super().__init__()
         self.address = f"ip:{HOST}:{self.port}"
-        self.radio = EmulatedRadio(unit, min(unit.antennas, 2), stock, seed)
+        self.radio = EmulatedRadio(unit, min(unit.antennas, 2), stock, seed, tone)
         self.mishaps = dict(mishaps or {})
         self.captures = 0
+        self.busy = False
         self._streaming: _Client | None = None
 
     @property
@@ -95,14 +108,14 @@ class PlutoEmulator(LoopbackServer):
                 client.reply(len(xml), xml + b"\n")
             case ["TIMEOUT", _] | ["SET", _, "BUFFERS_COUNT", _]:
                 client.reply(0)
-            case ["READ", device, *key] if device == PHY and tuple(key) in self.radio.attributes:
-                value = self.radio.attributes[tuple(key)].encode() + b"\0"
+            case ["READ", *path] if _key(path) in self.radio.attributes:
+                value = self.radio.attributes[_key(path)].encode() + b"\0"
                 client.reply(len(value), value + b"\n")
-            case ["WRITE", _, *key, size]:
-                self._write(client, tuple(key), client.payload(size))
+            case ["WRITE", *path, size]:
+                self._write(client, _key(path), client.payload(size))
             case ["OPEN", device, _, mask, *_] if device in (RX, TX):
                 client.device, client.mask = device, int(mask, 16)
-                client.reply(0)
+                client.reply(-errno.EBUSY if self.busy else 0)
             case ["CLOSE", _]:
                 self._close_buffer(client)
                 client.reply(0)
@@ -144,6 +157,8 @@ class PlutoEmulator(LoopbackServer):
         chains = [chain for chain in range(self.radio.chains) if client.mask >> 2 * chain & 1]
         block = self.radio.digitise(heard, chains, size // BYTES_A_SAMPLE // max(len(chains), 1))
         mask = b"%08x\n" % client.mask
+        if mishap == "trickle":
+            client.trickle()
         if mishap == "late":
             client.rfile.peek(1)  # until the client gives up and says something else
         if mishap in ("hang-up", "restart", "unplug"):
@@ -156,3 +171,7 @@ class PlutoEmulator(LoopbackServer):
             client.reply(len(half), mask + half + b"0\n")
         else:
             client.reply(len(block), mask + block)
+
+
+def _key(path: list[str]) -> tuple[str, ...]:
+    return tuple(path[1:] if path[:1] == [PHY] else path)

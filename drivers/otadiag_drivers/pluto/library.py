@@ -1,6 +1,12 @@
-"""Loading pyadi-iio, whose C library pip can't install."""
+"""Loading pyadi-iio, whose C library pip can't install, and keeping that library quiet."""
 
+import ctypes
+import os
+import platform
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 
@@ -37,3 +43,31 @@ def _wrong_libiio(flaw: str) -> BenchError:
         f"The Pluto needs the C library libiio 0.x, which {flaw}. To install it, {how}. "
         'Its Python binding must match: pip install "pylibiio>=0.25,<1"'
     )
+
+
+@contextmanager
+def muted_log() -> Iterator[None]:
+    """libiio prints each failure to C's `stderr`, and has no switch. Python's stream is another.
+
+    Only glibc lets a program assign that variable, so elsewhere the lines still show.
+    """
+    if platform.libc_ver()[0] != "glibc":
+        yield
+        return
+    stream = ctypes.c_void_p.in_dll(ctypes.CDLL(None), "stderr")
+    previous, nowhere = stream.value, _null_stream()
+    stream.value = nowhere or previous
+    try:
+        yield
+    finally:
+        if previous != nowhere:  # or it is for another open radio to restore
+            stream.value = previous
+
+
+@cache
+def _null_stream() -> int | None:
+    """Never closed: a thread that was left behind may still write to it."""
+    fopen = ctypes.CDLL(None).fopen
+    fopen.restype = ctypes.c_void_p
+    stream: int | None = fopen(os.fsencode(os.devnull), b"we")
+    return stream

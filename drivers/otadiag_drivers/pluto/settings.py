@@ -1,44 +1,23 @@
 """The bench file's `receiver` section for a Pluto."""
 
 import re
-from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator
 
-from otadiag.plugin import Duration, Gain, Settings
-from otadiag_drivers.pluto.pilot import PERIOD
-
-TX_OFF_DB = -89.75
-LEAST_HEADROOM_DB = 15.0
+from otadiag_drivers.radio.link import echoed
+from otadiag_drivers.radio.settings import RadioSettings
 
 # Given `ip:` or `usb:` alone, libiio would search and take the first radio it found.
 _ONE_RADIO = re.compile(r"ip:[\w\[][\w.:%\[\]-]*|usb:\d+\.\d+(\.\d+)?", re.ASCII)
 
 
-class PlutoSettings(Settings):
-    address: str
-    antennas: Annotated[int, Field(ge=1, le=2)] = 1
-    tx_gain: Annotated[Gain, Field(gt=TX_OFF_DB, le=0)] = -20.0
-    max_tx_gain: Annotated[Gain, Field(gt=TX_OFF_DB, le=0)] = -10.0
-    headroom: Annotated[Gain, Field(ge=LEAST_HEADROOM_DB, le=60)] | None = None
-    """Above the loudest pattern seen while ranging. By default it follows the panel's size."""
-    samples: Annotated[int, Field(ge=PERIOD, le=2**20, multiple_of=PERIOD)] = 4096
-    timeout: Annotated[Duration, Field(ge=0.01, le=600)] = 2.0
-
+class PlutoSettings(RadioSettings):
     @field_validator("address")
     @classmethod
     def _names_one_radio(cls, address: str) -> str:
         if not _ONE_RADIO.fullmatch(address):
             raise ValueError(
-                f"{address!r} does not name one radio; write it like ip:192.168.2.1 or usb:1.2.5"
+                f"{echoed(address)!r} does not name one radio; "
+                "write it like ip:192.168.2.1 or usb:1.2.5"
             )
         return address
-
-    @model_validator(mode="after")
-    def _within_ceiling(self) -> Self:
-        if self.tx_gain > self.max_tx_gain:
-            raise ValueError(
-                f"tx_gain is {self.tx_gain:g} dB, above the ceiling of {self.max_tx_gain:g} dB; "
-                "lower it, or raise max_tx_gain if the chamber and the receiver can take more"
-            )
-        return self

@@ -1,5 +1,7 @@
 """The driver, through pyadi-iio and libiio, against the emulator."""
 
+import platform
+import time
 import weakref
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,7 +10,7 @@ import numpy as np
 import pytest
 
 import otadiag
-from otadiag.errors import BenchError, TransientError
+from otadiag.errors import BenchError, RfMayBeOn, TransientError
 from otadiag.model.arrays import power
 from otadiag.model.devices import Bench
 from otadiag.model.presets import ideal_panel
@@ -17,9 +19,9 @@ from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulators.pluto import MISHAPS, PlutoEmulator
 from otadiag_drivers.emulators.pluto_attributes import TX_LO
 from otadiag_drivers.pluto.library import load_libraries
-from otadiag_drivers.pluto.pilot import WAVEFORM, fit_pilot
 from otadiag_drivers.pluto.radio import DRIVER
 from otadiag_drivers.pluto.settings import PlutoSettings
+from otadiag_drivers.radio.pilot import DAC_COUNTS, WAVEFORM, fit_pilot
 from tests.drivers import benches
 from tests.drivers.benches import play
 from tests.drivers.libiio import needs_libiio
@@ -123,7 +125,7 @@ def test_a_mishap_costs_one_retry_and_no_reading(mishap, capture, timeout):
     patterns = random_patterns(unit)
     with (
         PlutoEmulator(unit, {capture: mishap}) as emulator,
-        bench_through(emulator, timeout if mishap == "late" else AMPLE) as bench,
+        bench_through(emulator, timeout if mishap in ("late", "trickle") else AMPLE) as bench,
     ):
         readings, retries = play(bench, patterns)
         assert not emulator.rf_on
@@ -180,7 +182,7 @@ def test_a_radio_lost_while_it_transmits_is_not_closed_in_silence():
         session.__enter__().receiver.rf_on()
         emulator.plugged = False
         emulator.hang_up()
-        with pytest.raises(BenchError, match="RF output may still be on"):
+        with pytest.raises(RfMayBeOn, match="RF output may still be on"):
             session.__exit__(None, None, None)
 
 
@@ -235,15 +237,59 @@ def test_what_the_radio_cannot_do_is_explained(frequency, stock, settings, messa
         assert not emulator.rf_on
 
 
-def test_a_radio_that_hangs_up_at_once_gets_one_clear_message():
-    class Mute(PlutoEmulator):
+@pytest.mark.parametrize("greeting", [b"", b"HTTP/1.1 400 Bad Request\r\n", b"9\n<a>no</a>\n"])
+def test_another_program_on_the_port_gets_one_clear_message(greeting, capfd):
+    class Other(PlutoEmulator):
         def talk(self, rfile, send):
-            pass
+            rfile.readline()
+            send(greeting)
 
-    with Mute(quiet_unit()) as emulator:
-        message = f"{emulator.address} does not answer.*USB cable"
+    with Other(quiet_unit()) as emulator:
+        message = f"{emulator.address} does not answer.*USB cable.*or its port"
         with pytest.raises(BenchError, match=message), bench_through(emulator):
             pass
+    assert capfd.readouterr().err == "" or platform.libc_ver()[0] != "glibc"
+
+
+def test_a_peer_that_trickles_from_the_start_meets_the_deadline():
+    class Trickling(PlutoEmulator):
+        def talk(self, rfile, send):
+            while True:
+                send(b"\n")
+                time.sleep(0.005)
+
+    with (
+        Trickling(quiet_unit()) as emulator,
+        pytest.raises(BenchError, match="no whole reply within"),
+        bench_through(emulator, timeout=0.02),
+    ):
+        pass
+
+
+@patient
+def test_a_radio_that_always_trickles_ends_the_run_with_rf_off(timeout):
+    unit = quiet_unit()
+    with PlutoEmulator(unit, dict.fromkeys(range(99), "trickle")) as emulator:
+        with bench_through(emulator, timeout) as bench, pytest.raises(BenchError, match="5 times"):
+            play(bench, random_patterns(unit))
+        assert not emulator.rf_on
+
+
+def test_a_radio_that_another_program_holds_says_so():
+    unit = quiet_unit()
+    with PlutoEmulator(unit) as emulator, bench_through(emulator) as bench:
+        emulator.busy = True
+        with pytest.raises(BenchError, match=r"is busy\. Close the other program"):
+            play(bench, random_patterns(unit))
+        assert not emulator.rf_on
+
+
+def test_a_reply_that_makes_no_sense_is_a_short_message():
+    with PlutoEmulator(quiet_unit()) as emulator:
+        emulator.radio.attributes[*TX_LO, "frequency_available"] = f"[{'x' * 900} 1 2]"
+        with pytest.raises(BenchError, match="make no sense") as failure, bench_through(emulator):
+            pass
+    assert len(str(failure.value)) < 300
 
 
 def test_firmware_that_lacks_an_attribute_is_told_to_update():
@@ -258,7 +304,7 @@ def test_a_failed_connection_is_let_go_while_its_error_is_still_held():
     # Over USB, only one connection can be open at a time.
     with PlutoEmulator(quiet_unit()) as emulator, bench_through(emulator) as bench:
         pluto = bench.receiver
-        context = weakref.ref(pluto._link._sdr.ctx)
+        context = pluto._exchange(lambda link: weakref.ref(link._sdr.ctx))
         emulator.mishaps = {emulator.captures + 1: "hang-up"}
         with pytest.raises(TransientError) as held:
             pluto.read()
@@ -270,7 +316,7 @@ def test_the_emulator_has_the_traps_that_the_driver_avoids():
     with PlutoEmulator(unit) as emulator:
         sdr = load_libraries()[1].Pluto(emulator.address)
         sdr.tx_lo, sdr.tx_cyclic_buffer = sdr.rx_lo, True
-        sdr.tx(WAVEFORM)
+        sdr.tx(WAVEFORM * DAC_COUNTS)
         assert sdr.rx().std() == pytest.approx(500, rel=0.01)  # automatic gain
         sdr.gain_control_mode_chan0, sdr.rx_hardwaregain_chan0 = "manual", 40
         unit.apply(random_patterns(unit)[0])

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from otadiag.model.arrays import complex_normal, power
-from otadiag_drivers.pluto.pilot import PEAK, PERIOD, WAVEFORM, fit_pilot
+from otadiag_drivers.radio.pilot import PEAK, PERIOD, WAVEFORM, fit_pilot
 
 PILOT_ENERGY = power(WAVEFORM).sum()
 
@@ -23,7 +23,7 @@ def errors_over_noise(gains, trials=300):
 
 
 def test_the_pilot_fits_the_dac_with_a_low_crest_factor():
-    assert np.abs(WAVEFORM).max() == pytest.approx(PEAK, abs=1)
+    assert np.abs(WAVEFORM).max() == pytest.approx(PEAK, abs=1e-4)
     assert PEAK**2 / power(WAVEFORM).mean() < 2.5
 
 
@@ -37,7 +37,9 @@ def test_gain_and_sign_hold_at_any_delay(delay, phase, exponent):
 def test_dc_offset_and_iq_imbalance_leave_the_gain_alone(delay, phase):
     gain = 0.01 * np.exp(1j * phase)
     clean = capture([gain], delay)
-    assert fit_pilot(clean + 0.03 * clean.conj() + 40 - 9j).gains == pytest.approx([gain], rel=1e-4)
+    assert fit_pilot(clean + 0.03 * clean.conj() + 0.02 - 0.005j).gains == pytest.approx(
+        [gain], rel=1e-4
+    )
 
 
 def test_a_clear_pilot_loses_nothing_to_the_unknown_delay():

@@ -13,7 +13,8 @@ from otadiag.model.arrays import Complex, Real, frozen, power
 
 PERIOD = 256  # samples
 TONES_A_SIDE = 64
-PEAK = 2**14  # DAC counts: half of full scale, which leaves room for the interpolation filters
+PEAK = 0.5  # of full scale, which leaves room for the interpolation filters
+DAC_COUNTS = 2**15  # at full scale
 DELAYS_A_SAMPLE = 4
 NEWTON_STEPS = 2
 
@@ -27,8 +28,8 @@ _TONES = np.exp(1j * np.pi * _BINS**2 / (2 * TONES_A_SIDE + 2))
 
 def _waveform() -> Complex:
     samples = np.exp(1j * np.outer(np.arange(PERIOD), _OMEGA)) @ _TONES
-    rounded: Complex = np.round(samples * PEAK / np.abs(samples).max())
-    return frozen(rounded)
+    counts: Complex = np.round(samples * PEAK * DAC_COUNTS / np.abs(samples).max())
+    return frozen(counts / DAC_COUNTS)
 
 
 WAVEFORM = _waveform()
@@ -38,7 +39,7 @@ _SENT = np.fft.fft(WAVEFORM)[_BINS]
 @dataclass(frozen=True, eq=False)
 class Fit:
     gains: Complex
-    """[antenna]: received counts for each count sent."""
+    """[antenna]: what is received over what is sent."""
     snr: float
     """The pilot's power over the noise of the fit, summed over the antennas."""
 

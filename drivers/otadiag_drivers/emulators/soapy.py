@@ -1,0 +1,108 @@
+"""A simulated unit behind the real SoapySDR library, by way of the module in soapy_module.cpp."""
+
+import subprocess
+import threading
+from collections.abc import Mapping
+from io import BufferedReader
+from pathlib import Path
+
+import numpy as np
+
+from otadiag.sim.unit import SimulatedUnit
+from otadiag_drivers.emulation import EMULATED_SERIAL
+from otadiag_drivers.emulators.server import LoopbackServer, Send
+from otadiag_drivers.emulators.soapy_radio import GAIN_RANGES, PORTS, RX, USRP, Model, SoapyRadio
+from otadiag_drivers.emulators.soapy_streams import EmulatedStreams, Mishap
+
+BYTES_A_SAMPLE = 8
+MODULE_SOURCE = Path(__file__).with_name("soapy_module.cpp")
+
+
+def build_module(folder: Path) -> None:
+    """Compile the module into `folder`, which `SOAPY_SDR_PLUGIN_PATH` must then name."""
+    options = ["-std=c++17", "-shared", "-fPIC", "-o", str(folder / "libotadiagSupport.so")]
+    subprocess.run(["g++", *options, str(MODULE_SOURCE), "-lSoapySDR"], check=True)
+
+
+class SoapyEmulator(LoopbackServer):
+    """A radio with a receiver for each of the unit's antennas.
+
+    `mishaps` maps a capture's number, counted from 1, to what goes wrong with it. With `tone`,
+    another source sends at that frequency while the unit's own switch is on. `replies` maps the
+    start of a request to the line that answers it instead, or to None for no answer at all.
+    """
+
+    def __init__(
+        self,
+        unit: SimulatedUnit,
+        mishaps: Mapping[int, Mishap] | None = None,
+        *,
+        model: Model = USRP,
+        seed: int = 0,
+        tone: float | None = None,
+    ) -> None:
+        super().__init__()
+        self.address = f"driver=otadiag,port={self.port}"
+        self.radio = SoapyRadio(unit, model, seed, tone)
+        self.streams = EmulatedStreams(self.radio, mishaps or {})
+        self.replies: dict[str, str | None] = {}
+        self._closing = threading.Event()
+
+    @property
+    def rf_on(self) -> bool:
+        return self.plugged and self.radio.rf_on
+
+    def close(self) -> None:
+        self._closing.set()
+        super().close()
+
+    def talk(self, rfile: BufferedReader, send: Send) -> None:
+        while (line := rfile.readline().decode()) and self.plugged:
+            reply, samples = self._obey(line.split(), rfile)
+            for start, instead in self.replies.items():
+                if line.startswith(start):
+                    if instead is None:
+                        self._closing.wait()
+                        return
+                    reply, samples = instead, b""
+            send(f"{reply}\n".encode() + samples)
+
+    def _obey(self, words: list[str], rfile: BufferedReader) -> tuple[object, bytes]:
+        streams = self.streams
+        match words:
+            case ["read", channels, most, timeout]:
+                code, flags, time, samples = streams.read(int(most), int(timeout))
+                return f"{code} {flags} {time}", samples[: int(channels)].tobytes()
+            case ["write", count, flags_text, time_text]:
+                sent = np.frombuffer(rfile.read(int(count) * BYTES_A_SAMPLE), np.complex64)
+                return streams.write(sent, int(flags_text), int(time_text)), b""
+            case ["activate", direction, *rest] if int(direction) == RX:
+                return streams.activate(*map(int, rest)), b""
+            case ["deactivate", direction] if int(direction) == RX:
+                return streams.deactivate(), b""
+            case ["status"]:
+                return streams.status(), b""
+            case ["time"]:
+                return streams.now, b""
+        return self._setting(words), b""
+
+    def _setting(self, words: list[str]) -> object:
+        radio, model = self.radio, self.radio.model
+        match words:
+            case ["get", name, direction, channel]:
+                return radio.settings[name, int(direction), int(channel)]
+            case ["set", name, direction, channel, value]:
+                radio.write(name, int(direction), int(channel), value)
+            case ["channels", direction]:
+                return radio.chains if int(direction) == RX else model.transmitters
+            case ["ports", direction]:
+                return " ".join(PORTS[int(direction)])
+            case ["gain_range", direction]:
+                return " ".join(map(str, GAIN_RANGES[int(direction)]))
+        return {
+            "model": model.name,
+            "info": f"mboard_serial={EMULATED_SERIAL}, fw_version=8.0",
+            "full_duplex": int(model.full_duplex),
+            "has_clock": int(model.has_clock),
+            "frequency_range": " ".join(map(str, model.frequencies)),
+        }.get(words[0], 0)

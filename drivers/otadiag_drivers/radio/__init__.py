@@ -1,0 +1,1 @@
+"""What all software-defined radios share. A driver supplies a `Link` to its own library."""

@@ -1,0 +1,1 @@
+"""A USRP or another radio, through SoapySDR."""

@@ -1,0 +1,157 @@
+"""Fresh samples from a SoapySDR radio, and the pilot that is sent while they are taken.
+
+SoapySDR has no cyclic buffer, and a stream fed from Python would run dry. So each capture has a
+burst of its own, and both start at one time on the radio's clock: UHD resets its digital mixers at
+the start of a burst, so any other way the phase would differ between captures.
+"""
+
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otadiag.errors import BenchError, TransientError
+from otadiag.model.arrays import Complex
+from otadiag_drivers.radio.pilot import PERIOD, WAVEFORM
+from otadiag_drivers.soapy.library import load_soapy
+from otadiag_drivers.soapy.settings import SoapySettings
+
+TX, RX = 0, 1
+SETTLING = 8 * PERIOD  # samples dropped while the amplifiers and filters start
+TAIL = PERIOD  # samples sent after the capture, to cover the delay from transmitter to receiver
+SHORTEST_LEAD = 0.01  # seconds from the command to the burst; it doubles after a failure
+LEAD_DECAY = 0.98  # with each good capture
+MOST_STALE = 2**22  # samples, for a module that always waits for more
+MOST_REPORTS = 64  # of the transmitter, after one burst
+REMEDY = "Check its cable and supply, and close other programs that use it."
+
+_Samples = NDArray[np.complex64]
+
+
+def burst_time(settings: SoapySettings) -> float:
+    return (SETTLING + settings.samples + TAIL) / settings.sample_rate
+
+
+class Streams:
+    def __init__(self, device: Any, settings: SoapySettings, name: str, transmits: bool) -> None:
+        self._soapy = soapy = load_soapy()
+        self._device, self._settings, self._name = device, settings, name
+        self._timed = device.hasHardwareTime()
+        self._lead = SHORTEST_LEAD
+        self._expiry = 0.0
+        self._buffer = np.zeros((settings.antennas, SETTLING + settings.samples), np.complex64)
+        self._burst = np.resize(WAVEFORM, SETTLING + settings.samples + TAIL).astype(np.complex64)
+        self._rx = device.setupStream(RX, soapy.SOAPY_SDR_CF32, list(range(settings.antennas)))
+        self._tx = None
+        if transmits:
+            self._tx = device.setupStream(TX, soapy.SOAPY_SDR_CF32, [0])
+            self._check(device.activateStream(self._tx))
+
+    def close(self) -> None:
+        if self._tx is not None:
+            self._device.deactivateStream(self._tx)
+            self._device.closeStream(self._tx)
+        self._device.closeStream(self._rx)
+
+    def capture(self, *, with_pilot: bool) -> Complex:
+        timeout = self._settings.timeout
+        self._expiry = time.monotonic() + self._lead + burst_time(self._settings) + timeout
+        try:
+            if not (self._timed and self._take_burst(with_pilot)):
+                self._take_from_stream()
+            if not np.isfinite(self._buffer).all() or not self._buffer.any(axis=1).all():
+                raise self._failure("its samples are all zero, or not numbers")
+        except TransientError:
+            self._device.deactivateStream(self._rx)
+            self._lead = min(2 * self._lead, max(timeout, SHORTEST_LEAD))
+            raise
+        self._lead = max(LEAD_DECAY * self._lead, SHORTEST_LEAD)
+        return self._buffer[:, SETTLING:].astype(complex)
+
+    def _take_burst(self, with_pilot: bool) -> bool:
+        """False if the radio has a clock but cannot start by it, as an RTL-SDR."""
+        soapy, device = self._soapy, self._device
+        start = device.getHardwareTime() + round(self._lead * 1e9)
+        flags = soapy.SOAPY_SDR_HAS_TIME | soapy.SOAPY_SDR_END_BURST
+        code = device.activateStream(self._rx, flags, start, self._buffer.shape[1])
+        if code == soapy.SOAPY_SDR_NOT_SUPPORTED:
+            if self._tx is not None:
+                raise BenchError(
+                    f"{self._name} cannot start a capture at a set time. To measure the power of "
+                    "another source with it, set `transmit: false`."
+                )
+            self._timed = False
+            return False
+        self._check(code)
+        try:
+            if with_pilot:
+                self._send(start)
+            self._fill(start)
+        finally:
+            # A burst that was late or broken would read as a null, or as a weaker pilot.
+            mishaps = self._transmitter_mishaps() if with_pilot else []
+        for code in mishaps:
+            self._check(code)
+        return True
+
+    def _take_from_stream(self) -> None:
+        self._check(self._device.activateStream(self._rx))
+        drained = 0  # what is waiting already may be of an earlier pattern
+        while drained < MOST_STALE and (count := self._read(self._buffer, wait=False).ret) != 0:
+            if count == self._soapy.SOAPY_SDR_TIMEOUT:
+                break
+            if count != self._soapy.SOAPY_SDR_OVERFLOW:
+                drained += self._check(count)
+        self._fill(None)
+        self._device.deactivateStream(self._rx)
+
+    def _send(self, start: int) -> None:
+        soapy, sent = self._soapy, 0
+        while sent < len(self._burst):
+            rest = self._burst[sent:]
+            flags = soapy.SOAPY_SDR_END_BURST | (0 if sent else soapy.SOAPY_SDR_HAS_TIME)
+            wait = self._microseconds_left()
+            sent += self._check(
+                self._device.writeStream(self._tx, [rest], len(rest), flags, start, wait).ret
+            )
+
+    def _fill(self, start: int | None) -> None:
+        """`start` is in nanoseconds. What is stamped well before it is left from a failed burst."""
+        filled, slack = 0, 1e9 * PERIOD / self._settings.sample_rate
+        while filled < self._buffer.shape[1]:
+            result = self._read(self._buffer[:, filled:])
+            count = self._check(result.ret)
+            stamped = result.flags & self._soapy.SOAPY_SDR_HAS_TIME
+            if start is None or not stamped or result.timeNs >= start - slack:
+                filled += count
+
+    def _read(self, into: _Samples, *, wait: bool = True) -> Any:
+        left = self._microseconds_left()
+        return self._device.readStream(self._rx, list(into), into.shape[1], 0, left if wait else 0)
+
+    def _transmitter_mishaps(self) -> list[int]:
+        soapy, codes = self._soapy, []
+        for _ in range(MOST_REPORTS):
+            code = self._device.readStreamStatus(self._tx, 0).ret
+            if code in (soapy.SOAPY_SDR_TIMEOUT, soapy.SOAPY_SDR_NOT_SUPPORTED):
+                break
+            codes.append(code)
+        return codes
+
+    def _microseconds_left(self) -> int:
+        if (left := self._expiry - time.monotonic()) <= 0:
+            self._check(self._soapy.SOAPY_SDR_TIMEOUT)
+        return round(left * 1e6)
+
+    def _check(self, code: int) -> int:
+        if code == self._soapy.SOAPY_SDR_TIMEOUT:
+            raise self._failure(f"no whole capture within {self._settings.timeout:g} s")
+        if code < 0:
+            raise self._failure(self._soapy.errToStr(code).replace("_", " ").lower())
+        return code
+
+    def _failure(self, cause: str) -> TransientError:
+        return TransientError(
+            f"{self._name} lost a capture ({cause}). {REMEDY} On a slow link, lower `sample_rate`."
+        )
