@@ -1,5 +1,7 @@
 import errno
 import json
+import os
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 import otadiag
 from otadiag.events import Slot
 from otadiag.model.presets import ideal_panel
+from otadiag.storage import record
 from otadiag.storage.record import read_record
 from tests.simulated import LinearUnit, lab_unit, random_phases
 
@@ -123,3 +126,44 @@ def test_a_later_format_asks_for_an_upgrade():
     Path("new.jsonl").write_text(json.dumps({"format": 99}))
     with pytest.raises(otadiag.ConfigError, match="Upgrade otadiag"):
         read_record("new.jsonl")
+
+
+def test_the_limit_is_on_a_line_and_not_on_the_file(monkeypatch):
+    result = diagnose()
+    longest = max(map(len, RECORD.read_bytes().splitlines(keepends=True)[1:]))
+    monkeypatch.setattr(record, "MAX_LINE_BYTES", longest)
+    assert read_record(RECORD).result == result
+    monkeypatch.setattr(record, "MAX_LINE_BYTES", longest - 9)
+    with pytest.raises(otadiag.ConfigError, match="damaged"):
+        read_record(RECORD)
+
+
+@pytest.mark.parametrize("ending", [b"\0" * 999, b"\r\n\r\n"], ids=["power cut", "editor"])
+def test_padding_at_the_end_is_passed_over(ending):
+    result = diagnose()
+    RECORD.write_bytes(RECORD.read_bytes().replace(b"\n", b"\r\n") + ending)
+    run = read_record(RECORD)
+    assert (run.result, run.slots[-1].number) == (result, result.slots)
+
+
+def test_slots_come_from_the_disk_when_asked_for(monkeypatch):
+    diagnose()
+    slots, path = read_record(RECORD).slots, RECORD.absolute()
+    monkeypatch.chdir("runs")
+    assert [slot.number for slot in slots[1:6:2]] == [2, 4, 6]
+    path.write_bytes(path.read_bytes().replace(b'"number":2,', b'"number":7,'))
+    with pytest.raises(otadiag.ConfigError, match="changed while in use"):
+        list(slots)
+    path.unlink()
+    with pytest.raises(otadiag.ConfigError, match="Can't read the record"):
+        slots[0]
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs a named pipe")
+def test_a_record_may_come_through_a_pipe():
+    result = diagnose()
+    os.mkfifo("pipe")
+    writer = threading.Thread(target=Path("pipe").write_bytes, args=[RECORD.read_bytes()])
+    writer.start()
+    assert len(list(read_record("pipe").slots)) == result.slots
+    writer.join()

@@ -1,6 +1,6 @@
 """A whole run as one value, which is what every report is made from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +11,8 @@ from otadiag.model.result import Result
 @dataclass(frozen=True)
 class Run:
     started: Started
-    slots: tuple[Slot, ...]
+    slots: Sequence[Slot]
+    """From a record, each is decoded when it is asked for."""
     retries: tuple[Retry, ...]
     ended: Ended | None
     """None if the record was cut off."""

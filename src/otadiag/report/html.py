@@ -24,6 +24,7 @@ def render_html(run: Run, extra: Iterable[Section] = ()) -> str:
     error = error_of(run)
     return _template().render(
         run=run,
+        steps=timeline.steps(run.slots, started.channels.measures_phase),
         panel=started.panel,
         outcome=outcome_of(run),
         serial=started.dut and serial_text(started.dut),

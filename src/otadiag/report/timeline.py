@@ -1,8 +1,9 @@
 """A run's slots, cut down to what a page can hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import ceil, floor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,31 +26,46 @@ class Chart:
     bottom_db: int
 
 
-def by_phase(slots: Sequence[Slot]) -> dict[str, list[Slot]]:
-    phases: dict[str, list[Slot]] = {}
+class Step(NamedTuple):
+    """A slot without its pattern."""
+
+    position: int
+    number: int
+    seconds: float
+    phase: str
+    level_db: float
+
+
+def steps(slots: Iterable[Slot], measures_phase: bool) -> list[Step]:
+    """One pass, as a record's slots are decoded each time."""
+    return [
+        Step(position, slot.number, slot.seconds, slot.phase, _level_db(slot, measures_phase))
+        for position, slot in enumerate(slots)
+    ]
+
+
+def by_phase(slots: Sequence[Step]) -> dict[str, list[Step]]:
+    phases: dict[str, list[Step]] = {}
     for slot in slots:
         phases.setdefault(slot.phase, []).append(slot)
     return phases
 
 
-def pictured(slots: Sequence[Slot]) -> list[Slot]:
+def pictured(slots: Sequence[Step]) -> list[Step]:
     """All of a short run, or else the first slots of every phase."""
     if len(slots) <= MOST_PICTURED:
         return list(slots)
-    ranked = sorted(
-        ((rank, slot) for phase in by_phase(slots).values() for rank, slot in enumerate(phase)),
-        key=lambda pair: pair[0],
-    )
-    return sorted((slot for _, slot in ranked[:SAMPLE_SIZE]), key=lambda slot: slot.number)
+    ranked = sorted(ranked for phase in by_phase(slots).values() for ranked in enumerate(phase))
+    return sorted(slot for _, slot in ranked[:SAMPLE_SIZE])
 
 
-def level_db(slot: Slot) -> float:
+def _level_db(slot: Slot, measures_phase: bool) -> float:
     """The mean power over the antennas, in the receiver's own units."""
-    return decibels(float(power(slot.reading).mean()))
+    return decibels(float((power(slot.reading) if measures_phase else slot.reading).mean()))
 
 
-def chart(slots: Sequence[Slot]) -> Chart:
-    levels = np.array([level_db(slot) for slot in slots])
+def chart(slots: Sequence[Step]) -> Chart:
+    levels = np.array([slot.level_db for slot in slots])
     top = TICK_DB * (floor(levels.max() / TICK_DB) + 1)
     bottom = max(TICK_DB * floor(levels.min() / TICK_DB), top - CHART_RANGE_DB)
     heights = np.round(CHART_HEIGHT * (top - levels.clip(bottom)) / (top - bottom)).astype(int)

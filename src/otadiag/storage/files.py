@@ -10,6 +10,10 @@ from otadiag.errors import ConfigError, UsageError
 AnyPath = str | os.PathLike[str]
 
 
+def unreadable(path: AnyPath, what: str, error: OSError) -> ConfigError:
+    return ConfigError(f"Can't read the {what} {path}: {error.strerror}. Check the path.")
+
+
 def read_limited(path: AnyPath, what: str, limit: int) -> bytes:
     """`what` names the file in errors, such as "calibration"."""
     try:
@@ -18,9 +22,7 @@ def read_limited(path: AnyPath, what: str, limit: int) -> bytes:
             # A pipe or a device reports no size, so its read is bounded too.
             data = b"" if size > limit else file.read(size or limit + 1)
     except OSError as error:
-        raise ConfigError(
-            f"Can't read the {what} {path}: {error.strerror}. Check the path."
-        ) from error
+        raise unreadable(path, what, error) from error
     if max(size, len(data)) > limit:
         raise ConfigError(
             f"The {what} {path} is over the limit of {limit / 2**20:g} MB. Is it the right file?"

@@ -4,15 +4,22 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
+from typing import BinaryIO
 
 from otadiag.errors import BenchError, ConfigError, UsageError, explain
-from otadiag.events import Ended, Event, Listener, Started
+from otadiag.events import Ended, Event, Listener, Retry, Slot, Started
 from otadiag.model.run import Run
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.storage.event_lines import decode_event, decode_started, encode_event
-from otadiag.storage.files import AnyPath, read_limited
+from otadiag.storage.files import AnyPath
+from otadiag.storage.recorded_slots import Line, RecordedSlots, RecordFile
 from otadiag.storage.values import MALFORMED
+
+MAX_LINE_BYTES = 2**26
+MAX_FIRST_LINE_BYTES = MAX_LINE_BYTES + MAX_DATA_FILE_BYTES * 4 // 3  # a calibration, in base64
+_PADDING = b"\0 \r\n"  # what a power cut or an editor leaves at the end
 
 
 @contextmanager
@@ -65,10 +72,32 @@ def record_failure(path: AnyPath | None, started: Started, error: BaseException)
 
 
 def read_record(path: AnyPath) -> Run:
-    """All that a record holds, even if it was cut off in mid-line."""
-    lines = read_limited(path, "record", MAX_DATA_FILE_BYTES).rstrip(b"\0 \r\n").splitlines()
+    """All that a record holds, even if it was cut off in mid-line. The slots stay on disk."""
+    source = RecordFile(path)
+    slots: list[Line] = []
+    retries: list[Retry] = []
+    ended = None
+    with source.opened() as file:
+        started = _read_started(file, path)
+        for line, event in _later_events(file, started, path):
+            if isinstance(event, Slot):
+                slots.append(line)
+            elif isinstance(event, Retry):
+                retries.append(event)
+            elif isinstance(event, Ended):
+                ended = ended or event
+    # In a run that reached a verdict, each read became a slot or a retry.
+    if ended and ended.result and len(slots) + len(retries) < ended.slots:
+        raise ConfigError(f"Slots are missing from the record {path}. Use the unedited file.")
+    return Run(started, RecordedSlots(source, started, slots), tuple(retries), ended)
+
+
+def _read_started(file: BinaryIO, path: AnyPath) -> Started:
     try:
-        started = decode_started(json.loads(lines[0]), str(path))
+        line = file.readline(MAX_LINE_BYTES)
+        if not line.endswith(b"\n") and b'"started"' in line:
+            line += file.readline(MAX_FIRST_LINE_BYTES - len(line))
+        return decode_started(json.loads(line.rstrip(_PADDING)), str(path))
     except ConfigError:
         raise
     except MALFORMED as error:
@@ -76,18 +105,18 @@ def read_record(path: AnyPath) -> Run:
             f"{path} is not an otadiag record, or its first line is damaged. "
             "Records are the .jsonl files in runs/."
         ) from error
-    events: list[Event] = [started]
-    for number, line in enumerate(lines[1:], start=2):
+
+
+def _later_events(file: BinaryIO, started: Started, path: AnyPath) -> Iterator[tuple[Line, Event]]:
+    for number in count(2):
+        offset, line = file.tell(), file.readline(MAX_LINE_BYTES).rstrip(_PADDING)
         try:
-            events.append(decode_event(json.loads(line), started))
+            event = decode_event(json.loads(line), started)
         except MALFORMED as error:
-            if number < len(lines):
+            if any(rest.strip(_PADDING) for rest in iter(lambda: file.read(MAX_LINE_BYTES), b"")):
                 raise ConfigError(
                     f"Line {number} of the record {path} is damaged. To see what came before it, "
                     "replay a copy that ends there."
                 ) from error
-    run = Run.of(events)
-    # In a run that reached a verdict, each read became a slot or a retry.
-    if run.ended and run.ended.result and len(run.slots) + len(run.retries) < run.ended.slots:
-        raise ConfigError(f"Slots are missing from the record {path}. Use the unedited file.")
-    return run
+            return
+        yield Line.of(offset, line), event
