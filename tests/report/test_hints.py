@@ -9,10 +9,12 @@ from otadiag.report.hints import areas, places, repair_hints
 from otadiag.sim.faults import rectangle
 from tests.report.runs import column, make_result
 
+STUCK = "stuck: check the diode or switch, its solder joints and its control line"
+
 
 def test_a_dead_shift_register_is_named():
     result = make_result([*column(7, 1, 8), (2, 2)])
-    assert repair_hints(result) == ["column 7, rows 1 to 8: all on one shift register"]
+    assert repair_hints(result) == ["column 7, rows 1 to 8: all on one shift register", STUCK]
 
 
 def test_a_data_line_explains_both_of_its_registers():
@@ -22,7 +24,7 @@ def test_a_data_line_explains_both_of_its_registers():
 
 
 def test_a_group_with_a_working_element_is_not_blamed():
-    assert repair_hints(make_result(column(7, 2, 9))) == []
+    assert repair_hints(make_result(column(7, 2, 9))) == [STUCK]
 
 
 def test_suspects_may_complete_a_group_but_not_make_it():
@@ -30,7 +32,7 @@ def test_suspects_may_complete_a_group_but_not_make_it():
     assert repair_hints(nearly) == [
         "column 7, rows 1 to 8: all on one shift register, with 1 of them only suspect"
     ]
-    assert repair_hints(make_result(column(7, 1, 2), suspects=column(7, 3, 8))) == []
+    assert repair_hints(make_result(column(7, 1, 2), suspects=column(7, 3, 8))) == [STUCK]
 
 
 def test_a_group_is_called_by_its_name():

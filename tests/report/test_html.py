@@ -49,7 +49,7 @@ def test_the_page_shows_all_that_the_run_holds(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     text = words(render_html(make_run(full_result())))
     for expected in (
-        *("DEFECTIVE", "SIMULATED", "Solder side", "Probability of being stuck", "98.7%"),
+        *("DEFECTIVE", "SIMULATED", "Solder side", "Probability of being defective", "98.7%"),
         *("all on one shift register", "column 12, row 3: bit 1", "column 2, row 15"),
         *("columns 14 to 15, row 9", "The antennas have moved.", "They did not answer"),
         *("0− and 0+", "No <ack>.", "<i>PNA</i>", "-10 dBm", "5.53 GHz", "none was used"),

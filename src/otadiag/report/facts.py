@@ -32,6 +32,9 @@ def settings_facts(started: Started) -> dict[str, str]:
         facts["Settling time"] = f"{started.settling_time * 1e3:.6g} ms"
     if started.method:
         facts["Method"] = printable(started.method) + ("" if started.confirm else ", unconfirmed")
+    if started.method and started.panel:
+        facts["Min. response"] = percent(started.limits.min_response)
+        facts["Max. phase error"] = f"{started.limits.max_phase_error:g}°"
     if started.max_slots:
         facts["Slot budget"] = f"{started.max_slots:,}"
     return facts | {"Seed": str(started.seed), "otadiag": printable(started.version)}

@@ -17,8 +17,20 @@ if TYPE_CHECKING:
 
 MAP_INCHES = 4.0
 MARKER_POINTS = 130.0  # shared out along the panel's longer side
+LEGEND_COLUMNS = 5
 
-_MARKERS = {Mark.WEAK: "_", Mark.SUSPECT: "$?$", Mark.LOST_BIT: "+", Mark.STUCK: "x"}
+_OUTLINED = ("d", "^", "s")
+_MARKERS = {
+    Mark.WEAK: "_",
+    Mark.SUSPECT: "$?$",
+    Mark.LOST_BIT: "+",
+    Mark.INTERMITTENT: "$!$",
+    Mark.BRIDGED: "$=$",
+    Mark.WRONG_STATE: "d",
+    Mark.REVERSED: "^",
+    Mark.FAINT: "s",
+    Mark.STUCK: "x",
+}
 
 
 def plot_result(result: Result) -> "Figure":
@@ -68,7 +80,7 @@ def _add_symbols(axes: "Axes", result: Result) -> None:
     size = MARKER_POINTS / max(*marks.shape, 8)
     for mark, marker in _MARKERS.items():
         rows, columns = np.nonzero(marks == mark)
-        ink = "white" if mark >= Mark.LOST_BIT else "black"
+        ink = "white" if mark.is_defect else "black"
         axes.plot(
             columns + 1,
             rows + 1,
@@ -76,8 +88,11 @@ def _add_symbols(axes: "Axes", result: Result) -> None:
             marker=marker,
             ms=size,
             color=ink,
+            fillstyle="none" if marker in _OUTLINED else "full",
             scalex=False,
             scaley=False,
         )
     keys = [Patch(fc=COLOURS[mark], ec="grey", label=MEANINGS[mark]) for mark in marks_in(marks)]
-    axes.figure.legend(handles=keys, loc="outside lower left", ncols=len(keys), frameon=False)
+    axes.figure.legend(
+        handles=keys, loc="outside lower left", ncols=min(len(keys), LEGEND_COLUMNS), frameon=False
+    )

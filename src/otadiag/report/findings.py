@@ -10,6 +10,7 @@ from otadiag.model.result import Result, Verdict
 from otadiag.model.run import Run
 from otadiag.model.text import counted, duration, paragraph, percent, printable, serial_text
 from otadiag.report.hints import places, repair_hints
+from otadiag.report.kinds import WORDINGS, by_kind
 from otadiag.report.summary import exit_code_of, slots_and_seconds
 
 Tone = Literal["good", "bad", "doubt", "none"]
@@ -21,7 +22,7 @@ _TONES: dict[Verdict, Tone] = {
 }
 _WHY_NO_VERDICT = {
     ExitCode.USAGE: "the command or a file is wrong",
-    ExitCode.BENCH: "the bench failed, and no element is accused",
+    ExitCode.BENCH: "the bench failed, and no element is reported",
     ExitCode.INCONCLUSIVE: "the record was cut off",
     ExitCode.INTERRUPTED: "the run was stopped",
     ExitCode.TERMINATED: "the run was stopped",
@@ -92,23 +93,28 @@ def byline(run: Run) -> str:
 
 def element_sections(result: Result) -> list[Section]:
     """What to repair or to watch. Empty sections are left out."""
-    stuck = [element for element in result.defective if element not in result.lost_bits]
-    by_bits: dict[tuple[int, ...], list[Element]] = {}
-    for element, bits in result.lost_bits.items():
-        by_bits.setdefault(bits, []).append(element)
-    lost = [
-        f"{place}: {'bit' if len(bits) == 1 else 'bits'} {', '.join(map(str, bits))}"
-        for bits, elements in sorted(by_bits.items())
-        for place in places(elements)
-    ]
     sections = [
-        Section(f"Stuck ({len(stuck):,})", places(stuck)),
-        Section(f"Lost a control bit ({len(result.lost_bits):,})", lost),
+        *(
+            Section(f"{WORDINGS[kind].title} ({len(elements):,})", _places(result, elements))
+            for kind, elements in by_kind(result.faults).items()
+        ),
         Section("Repair hints", [printable(hint) for hint in repair_hints(result)]),
         Section(f"Suspect, not confirmed ({len(result.suspects):,})", places(result.suspects)),
         Section(f"Weak, but working ({len(result.weak):,})", places(result.weak)),
     ]
     return [section for section in sections if section.lines]
+
+
+def _places(result: Result, elements: list[Element]) -> list[str]:
+    """With the bits that each has lost, if any."""
+    by_bits: dict[tuple[int, ...], list[Element]] = {}
+    for element in elements:
+        by_bits.setdefault(result.lost_bits.get(element, ()), []).append(element)
+    return [
+        f"{place}: bit{'s' * (len(bits) > 1)} {', '.join(map(str, bits))}" if bits else place
+        for bits, alike in sorted(by_bits.items())
+        for place in places(alike)
+    ]
 
 
 def reason_sections(result: Result) -> list[Section]:

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from itertools import groupby
 from typing import TYPE_CHECKING
 
+from otadiag.report.kinds import WORDINGS, by_kind
+
 if TYPE_CHECKING:
     from otadiag.model.panel import Element, WiringGroup
     from otadiag.model.result import Result
@@ -52,7 +54,19 @@ def places(elements: Iterable[Element]) -> list[str]:
 
 
 def repair_hints(result: Result) -> list[str]:
-    """A line for each wiring group that failed as a whole, unless a larger one explains it."""
+    """The shared parts that failed, then what to check for each kind of fault that they leave."""
+    groups = _failed_groups(result)
+    shared = {element for group in groups for element in group.elements}
+    # A stuck group points to its part, but any other kind says more than the group does.
+    left = {e: kind for e, kind in result.faults.items() if e not in shared or kind != "stuck"}
+    return [
+        *(_hint(group, sum(e not in result.faults for e in group.elements)) for group in groups),
+        *(f"{WORDINGS[kind].name}: {WORDINGS[kind].check}" for kind in by_kind(left)),
+    ]
+
+
+def _failed_groups(result: Result) -> list[WiringGroup]:
+    """Each wiring group that failed as a whole, unless a larger one explains it."""
     defective = set(result.defective)
     silent = defective | set(result.suspects)
     failed = [
@@ -61,11 +75,7 @@ def repair_hints(result: Result) -> list[str]:
         if (members := set(group.elements)) <= silent
         and len(members & defective) >= LEAST_CONFIRMED * len(members)
     ]
-    return [
-        _hint(group, len(members - defective))
-        for group, members in failed
-        if not any(members < others for _, others in failed)
-    ]
+    return [group for group, members in failed if not any(members < others for _, others in failed)]
 
 
 def _hint(group: WiringGroup, suspects: int) -> str:

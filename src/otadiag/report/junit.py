@@ -6,7 +6,7 @@ from otadiag.errors import ExitCode
 from otadiag.model.run import Run
 from otadiag.model.text import paragraph, printable, serial_text
 from otadiag.report.findings import Section, byline, element_sections, outcome_of, reason_sections
-from otadiag.report.summary import error_of, exit_code_of, slots_and_seconds
+from otadiag.report.summary import error_of, exit_code_of, limits_of, slots_and_seconds
 
 # Ant's schema requires these, and asks for "localhost" where the host is not known, as in a record.
 _SUITE = {
@@ -43,6 +43,7 @@ def render_junit(run: Run) -> str:
         ("slots", slots),
         ("simulated", str(started.simulated).lower()),
         ("version", started.version),
+        *(limits_of(run) or {}).items(),
     ):
         SubElement(properties, "property", name=name, value=printable(value))
 

@@ -5,9 +5,10 @@ from enum import IntEnum
 import numpy as np
 
 from otadiag.model.arrays import Integer, Real
-from otadiag.model.result import Result, Verdict
+from otadiag.model.result import FaultKind, Result, Verdict
+from otadiag.report.kinds import WORDINGS, by_kind
 
-CLEAR_BELOW = 0.005  # probabilities of being stuck
+CLEAR_BELOW = 0.005  # probabilities of being defective
 DOUBTFUL_ABOVE = 0.5
 LIKELY_ABOVE = 0.99
 
@@ -20,18 +21,39 @@ class Mark(IntEnum):
     WEAK = 2
     SUSPECT = 3
     LOST_BIT = 4
-    STUCK = 5
+    INTERMITTENT = 5
+    BRIDGED = 6
+    WRONG_STATE = 7
+    REVERSED = 8
+    FAINT = 9
+    STUCK = 10
+
+    @property
+    def is_defect(self) -> bool:
+        return self > Mark.SUSPECT
 
 
-SYMBOLS = dict(zip(Mark, ".-w?BX", strict=True))
-MEANINGS = dict(
-    zip(
-        Mark, ("no fault found", "undecided", "weak", "suspect", "lost a bit", "stuck"), strict=True
-    )
-)
-COLOURS = dict(
-    zip(Mark, ("#e4efe7", "#d9dce1", "#8ec5f0", "#f7c948", "#8e3aa8", "#c62828"), strict=True)
-)
+SYMBOLS = dict(zip(Mark, ".-w?BI=SRFX", strict=True))
+MEANINGS = {
+    Mark.CLEAR: "no fault found",
+    Mark.UNDECIDED: "undecided",
+    Mark.WEAK: "weak",
+    Mark.SUSPECT: "suspect",
+    **{Mark[kind.name]: WORDINGS[kind].name for kind in FaultKind},
+}
+COLOURS = {
+    Mark.CLEAR: "#e4efe7",
+    Mark.UNDECIDED: "#d9dce1",
+    Mark.WEAK: "#8ec5f0",
+    Mark.SUSPECT: "#f7c948",
+    Mark.LOST_BIT: "#8e3aa8",
+    Mark.INTERMITTENT: "#6d4c2f",
+    Mark.BRIDGED: "#2b2f36",
+    Mark.WRONG_STATE: "#c2187a",
+    Mark.REVERSED: "#283c9c",
+    Mark.FAINT: "#c85a00",
+    Mark.STUCK: "#c62828",
+}
 
 
 def marks_of(result: Result) -> Integer:
@@ -44,8 +66,7 @@ def marks_of(result: Result) -> Integer:
     for mark, elements in (
         (Mark.WEAK, result.weak),
         (Mark.SUSPECT, result.suspects),
-        (Mark.STUCK, result.defective),
-        (Mark.LOST_BIT, result.lost_bits),
+        *((Mark[FaultKind(kind).name], at) for kind, at in by_kind(result.faults).items()),
     ):
         marks[result.panel.mask(elements)] = mark
     return marks

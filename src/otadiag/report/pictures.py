@@ -25,6 +25,11 @@ _STROKES = {
     Mark.WEAK: "m3 3.5l2 3 2-3",
     Mark.SUSPECT: "m3 5a2 2 0 0 0 4 0 2 2 0 0 0-4 0",
     Mark.LOST_BIT: "m5 2v6m-3-3h6",
+    Mark.INTERMITTENT: "m5 2.5v2.5m0 2.4v.1",
+    Mark.BRIDGED: "m2.5 3.8h5m-5 2.4h5",
+    Mark.WRONG_STATE: "m5 2.3l2.7 2.7-2.7 2.7-2.7-2.7z",
+    Mark.REVERSED: "m5 2.5l2.5 4.5h-5z",
+    Mark.FAINT: "m3 3h4v4h-4z",
     Mark.STUCK: "m3 3l4 4m0-4l-4 4",
 }
 _STATE_COLOURS = ("#e9edf2", "#24405f")
@@ -49,7 +54,7 @@ def layer(mark: Mark, where: Mask) -> Layer:
     )
     corners = (np.argwhere(where) * CELL).tolist() if mark in _STROKES else []
     symbols = "".join(f"M{left} {top}{_STROKES[mark]}" for top, left in corners)
-    return Layer(COLOURS[mark], "#fff" if mark >= Mark.LOST_BIT else "#222", area, symbols)
+    return Layer(COLOURS[mark], "#fff" if mark.is_defect else "#222", area, symbols)
 
 
 def grid_lines(columns: int, rows: int) -> str:

@@ -24,7 +24,7 @@ STATUS_LINES = 7  # that the map must leave free, should the status go below it
 BAR_WIDTH = 30
 SLOTS_TO_TIME = 5  # before the time left is worth saying
 
-_SO_FAR = MEANINGS | {Mark.CLEAR: "clear", Mark.SUSPECT: "doubtful", Mark.STUCK: "likely stuck"}
+_SO_FAR = MEANINGS | {Mark.CLEAR: "clear", Mark.SUSPECT: "doubtful", Mark.STUCK: "likely defective"}
 
 
 class Progress:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from otadiag.model.result import Result
     from otadiag.model.run import Run
 
-FORMAT = 1
+FORMAT = 2
 CUT_OFF = "The record was cut off before the run ended, so it has no verdict. Test the unit again."
 
 Summary = dict[str, Any]
@@ -35,6 +36,12 @@ def slots_and_seconds(run: Run) -> tuple[int, float]:
     return (run.slots[-1].number, run.slots[-1].seconds) if run.slots else (0, 0.0)
 
 
+def limits_of(run: Run) -> dict[str, Any] | None:
+    """Those in force, if the run was a diagnosis that got as far as its bench."""
+    started = run.started
+    return asdict(started.limits) if started.method and started.panel else None
+
+
 def no_verdict(exit_code: int, error: str | None) -> Summary:
     """Every key, with the value that it has when nothing is known."""
     return {
@@ -47,6 +54,7 @@ def no_verdict(exit_code: int, error: str | None) -> Summary:
         "defective": [],
         "suspects": [],
         "weak": [],
+        "faults": [],
         "lost_bits": [],
         "hints": [],
         "reason": None,
@@ -54,6 +62,7 @@ def no_verdict(exit_code: int, error: str | None) -> Summary:
         "confirmed": False,
         "confidence": None,
         "method": None,
+        "limits": None,
         "seed": None,
         "slots": 0,
         "retries": 0,
@@ -72,6 +81,7 @@ def summarise(run: Run, record: Path | None = None) -> Summary:
         "dut": started.dut,
         "simulated": started.simulated,
         "method": started.method,
+        "limits": limits_of(run),
         "seed": started.seed,
         "slots": slots,
         "retries": len(run.retries),
@@ -95,6 +105,10 @@ def _findings(result: Result) -> Summary:
         "defective": [list(element) for element in result.defective],
         "suspects": [list(element) for element in result.suspects],
         "weak": [list(element) for element in result.weak],
+        "faults": [
+            {"element": list(element), "kind": str(kind)}
+            for element, kind in sorted(result.faults.items())
+        ],
         "lost_bits": [
             {"element": list(element), "bits": list(bits)}
             for element, bits in sorted(result.lost_bits.items())

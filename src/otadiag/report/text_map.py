@@ -24,6 +24,11 @@ _STYLES = {
     Mark.WEAK: "color(16) on color(117)",
     Mark.SUSPECT: "bold color(16) on color(220)",
     Mark.LOST_BIT: "bold color(231) on color(91)",
+    Mark.INTERMITTENT: "bold color(231) on color(94)",
+    Mark.BRIDGED: "bold color(231) on color(240)",
+    Mark.WRONG_STATE: "bold color(231) on color(162)",
+    Mark.REVERSED: "bold color(231) on color(26)",
+    Mark.FAINT: "bold color(231) on color(166)",
     Mark.STUCK: "bold color(231) on color(160)",
 }
 

@@ -1,12 +1,16 @@
 import csv
 import io
+import json
 from pathlib import Path
 
 import pytest
 
 from otadiag.errors import UsageError
-from otadiag.station.batch.sheet import as_text, catch_up, listed
-from tests.report.runs import AWKWARD_SERIALS
+from otadiag.model.result import FaultKind
+from otadiag.report.summary import summarise
+from otadiag.station.batch.folder import open_folder
+from otadiag.station.batch.sheet import COLUMNS, as_text, catch_up, listed
+from tests.report.runs import AWKWARD_SERIALS, full_result, make_run
 from tests.station.batch.entries import entries
 
 CSV = Path("units.csv")
@@ -93,3 +97,22 @@ def test_a_file_saved_without_a_byte_order_mark_takes_accented_serials(first, sa
     catch_up(CSV, tests)
     assert [row["serial"] for row in rows(read_as)] == [first, "Ü4"]
     assert CSV.read_bytes().startswith("".encode(read_as) + b"test,")
+
+
+def test_a_row_gives_the_places_by_kind():
+    found = {"defective": [(1, 1), (5, 5)], "faults": {(1, 1): FaultKind.FAINT}}
+    catch_up(CSV, entries(("U", found)))
+    assert rows()[0]["faults"] == "stuck: column 5, row 5 | faint: column 1, row 1"
+
+
+def test_a_released_batch_goes_on_with_its_own_columns_and_summaries():
+    summary = summarise(make_run(full_result())) | {"format": 1}
+    del summary["faults"], summary["limits"]
+    Path("units").mkdir()
+    Path("units/0001-A1.json").write_text(json.dumps(summary))
+    released = [column for column in COLUMNS if column != "faults"]
+    CSV.write_text(",".join(released) + "\n", "utf-8-sig")
+    with open_folder(Path()) as folder:
+        folder.update_csv()
+    assert folder.entries[0].faults == full_result().faults
+    assert (list(rows()[0]), rows()[0]["record"]) == (released, "units/0001-A1.jsonl")

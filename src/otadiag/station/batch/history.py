@@ -1,13 +1,13 @@
 """What a batch's tests add up to: the yield, where faults recur, and what a repair changed."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from otadiag.errors import ExitCode
 from otadiag.model.panel import Element
-from otadiag.model.result import Verdict
+from otadiag.model.result import FaultKind, Verdict
 from otadiag.report.summary import Summary
 
 _WORST_FIRST = (ExitCode.BUG, ExitCode.BENCH, ExitCode.USAGE, ExitCode.DEFECTIVE)
@@ -25,6 +25,7 @@ class Entry:
     exit_code: ExitCode
     message: str
     defective: frozenset[Element]
+    faults: Mapping[Element, FaultKind]
     suspects: frozenset[Element]
     weak: frozenset[Element]
     hints: tuple[str, ...]
@@ -49,6 +50,7 @@ class Entry:
             exit_code=ExitCode(summary["exit_code"]),
             message=summary["error"] or summary["reason"] or "",
             defective=elements("defective"),
+            faults=_faults(summary),
             suspects=elements("suspects"),
             weak=elements("weak"),
             hints=tuple(summary["hints"]),
@@ -61,6 +63,16 @@ class Entry:
     @property
     def decided(self) -> bool:
         return self.verdict in (Verdict.HEALTHY, Verdict.DEFECTIVE)
+
+
+def _faults(summary: Summary) -> dict[Element, FaultKind]:
+    """A summary of format 1 has no `faults`, and knows only two kinds."""
+    listed = [
+        *((element, FaultKind.STUCK) for element in summary["defective"]),
+        *((lost["element"], FaultKind.LOST_BIT) for lost in summary["lost_bits"]),
+        *((fault["element"], fault["kind"]) for fault in summary.get("faults", ())),
+    ]
+    return {(int(column), int(row)): FaultKind(kind) for (column, row), kind in listed}
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,15 @@ from otadiag.model.panel import Element
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.text import printable, serial_text, spelt_out
 from otadiag.report.hints import places
+from otadiag.report.kinds import by_kind
 from otadiag.station.batch.history import Entry, retest
 from otadiag.storage.files import read_limited, write_atomically
 
 UNITS = "units"
 COLUMNS = (
     *("test", "time", "serial", "verdict", "defective", "suspects", "weak", "elements", "hints"),
-    *("repaired", "new", "method", "slots", "simulated", "exit_code", "message", "record"),
+    *("repaired", "new", "method", "slots", "simulated", "exit_code", "message"),
+    *("faults", "record"),
 )
 KEY = "record"  # the one column that no spreadsheet rewrites, and no two tests share
 LONGEST_CELL = 4000  # Excel holds 32,767 characters
@@ -131,6 +133,9 @@ def _cells(entries: Sequence[Entry], entry: Entry) -> dict[str, object]:
         "verdict": entry.verdict or "none",
         **{name: len(elements) if entry.verdict else "" for name, elements in counts.items()},
         "elements": _places(entry.defective),
+        "faults": _prose(
+            f"{kind}: {place}" for kind, at in by_kind(entry.faults).items() for place in places(at)
+        ),
         "hints": _prose(entry.hints),
         "repaired": _places(change.repaired if change else ()),
         "new": _places(change.new if change else ()),
