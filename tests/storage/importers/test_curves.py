@@ -55,6 +55,10 @@ def test_a_remark_may_be_a_number_and_lines_are_still_counted():
         states("f_hz,re,im,note", '0,0.5,"a\nb"', second="x,0.5")
 
 
+def test_remarks_may_outnumber_the_values():
+    assert states("f_hz,re,im,who,board,note,state", "0,0.5,Jo,B,ok,off") == pytest.approx([0.5j])
+
+
 def test_numbered_states_take_their_numbers():
     found = states("f_hz,state1_re,state1_im,state0_re,state0_im", "-1,0,1,0")
     assert found == pytest.approx([1, -1])

@@ -22,6 +22,7 @@ COMPLEX, POWERS = np.array([[0.1], [-1j]]), np.array([[0.01], [1.0]])
         ("0.1+0i\n0-1i", COMPLEX),
         ("re1,im1,re2,im2\n0.1,0,0.2,0\n0,-1,0,-2", COMPLEX * [1, 2]),
         ("dBm\n-20.000\n0.000", POWERS),
+        ("# dBm\n-20\n0", POWERS),
         ("slot,Power (dBm)\n1,-20\n2,0", POWERS),
         ("power_W\n1e-5\n1e-3", POWERS),
     ],

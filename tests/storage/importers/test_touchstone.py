@@ -129,6 +129,7 @@ def test_it_reads_what_scikit_rf_writes(ports, form):
         ("a.s1p", "# GHz MHz\n" + DATA, "'mhz'"),
         ("a.s1p", OPTIONS + "5 nan 0", "not finite"),
         ("a.s1p", OPTIONS + "5 0,6 0", "line 2: '0,6'"),
+        ("a.s1p", "[Version]\n# Z RI\n[Network Data]\n" + DATA, "must be one of 1.0"),
         ("a.s1p", "# H RI\n" + DATA, "two ports"),
         ("a.s1p", "# Z RI\n5 -1 0", "no S parameters"),
         ("a.s1p", version_2("[Matrix Format] Diagonal"), "full, lower, upper"),

@@ -12,7 +12,7 @@ import numpy as np
 from otadiag.errors import ConfigError
 from otadiag.model import units
 from otadiag.model.arrays import Complex, Real
-from otadiag.storage.importers.headings import with_units, words
+from otadiag.storage.importers.headings import Heading, with_units, words
 from otadiag.storage.importers.text import MAX_TEXT_BYTES, read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -129,9 +129,9 @@ def _headings_and_rows(lines: list[str]) -> tuple[list[str], _Rows]:
         if not cells or cells == headings:
             continue
         if _REMARK.match(cells[0]):
-            if not rows and len(cells) > 1 and separator != " ":
+            if not rows and (len(cells) > 1 or not headings) and separator != " ":
                 headings = cells  # as numpy.savetxt writes them
-        elif rows or _begins_the_values(cells):
+        elif rows or _begins_the_values(cells, headings):
             rows[number] = cells
         elif len(headings) > 1 and all(_UNIT.fullmatch(units.plain(cell)) for cell in cells):
             pairs = zip_longest(headings, cells, fillvalue="")
@@ -141,8 +141,11 @@ def _headings_and_rows(lines: list[str]) -> tuple[list[str], _Rows]:
     return headings, rows
 
 
-def _begins_the_values(cells: list[str]) -> bool:
+def _begins_the_values(cells: list[str], headings: list[str]) -> bool:
     """Even with a bad cell, which is then reported. A title like `Points,801` has a label first."""
+    parts = [cell for cell, text in zip(cells, headings, strict=False) if Heading.of(text).part]
+    if len(parts) > 1 and all(map(_is_number, parts)):  # however many remarks stand beside them
+        return True
     surplus = _surplus_of_numbers(cells)
     return surplus > 0 or (surplus == 0 and not _LABEL.match(cells[0]))
 
@@ -164,8 +167,10 @@ def _separator(lines: list[str]) -> str:
     """The one that best cuts the last lines into numbers."""
     sample = [line[:_SNIFFED_CHARACTERS] for line in lines if line.strip()][-_SNIFFED_LINES:]
 
-    def fit(separator: str) -> int:
-        return sum(max(_surplus_of_numbers(_split(line, separator)), 0) for line in sample)
+    def fit(separator: str) -> tuple[int, int]:
+        rows = [_split(line, separator) for line in sample]
+        surplus = sum(max(_surplus_of_numbers(cells), 0) for cells in rows)
+        return surplus, sum(_is_number(cell) for cells in rows for cell in cells)
 
     return max(_SEPARATORS, key=fit)
 

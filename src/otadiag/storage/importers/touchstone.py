@@ -131,7 +131,7 @@ def _network(contents: _Contents, path: Path) -> Network:
     matrix = _matrix(contents, values, ports, half)
     modes, mode_ohms = _modes(contents, ports)
     if options["kind"] != "s":
-        is_normalised = contents.keywords.get("version", ["1"])[0].startswith("1")
+        is_normalised = contents.word("version", "1.0", "1.1", "2.0", "2.1").startswith("1")
         ohms = np.ones(ports) if is_normalised else mode_ohms * (modes**2 @ ohms)
         matrix = _scattering(matrix, options["kind"], ohms)
     if "mixed mode order" in contents.keywords:
