@@ -19,10 +19,14 @@ from otadiag.sim.scene import ELEMENT_PATH, Scene
 from otadiag.sim.unit import SimulatedUnit
 from otadiag.station.setup import load_setup
 from otadiag_drivers.emulators.board import FramedBoardEmulator, OpenSourceRisEmulator
+from otadiag_drivers.emulators.generators import GENERATORS
+from otadiag_drivers.emulators.litevna import LiteVnaEmulator
+from otadiag_drivers.emulators.meters import METERS
 from otadiag_drivers.emulators.pluto import PlutoEmulator
 from otadiag_drivers.emulators.terminal import pseudo_terminal
 from otadiag_drivers.emulators.vna_families import FAMILIES
 from tests.drivers.patience import AMPLE
+from tests.drivers.radios import RADIOS
 
 EXAMPLES = Path(__file__).parents[2] / "bench"
 QUICK_BOOT = 0.02
@@ -56,6 +60,8 @@ def mismatch(readings, unit, patterns, any_gain=False):
     """The worst reading's error, in units of one element's swing."""
     twin = SimulatedUnit(unit.scene, unit.faults, unit.serial)
     truth, _ = play(twin.bench(), patterns)
+    if np.isrealobj(readings):  # powers
+        readings, truth = np.sqrt(readings), abs(truth)
     gain = 1
     if any_gain:
         gain = (readings * truth.conj()).sum(axis=0) / (abs(truth) ** 2).sum(axis=0)
@@ -132,7 +138,39 @@ BOARDS = {
     "openris-tiles": lambda unit: [openris_controller(unit)],
     "opensourceris-tiles": two_opensourceris,
 }
-RECEIVERS = {**FAMILIES, "pluto": PlutoEmulator}
+RECEIVERS = {**FAMILIES, "pluto": PlutoEmulator, "litevna": LiteVnaEmulator}
+
+
+def serve_instruments(stack, name, unit):
+    """The bench file's sections that reach them, and the emulator that transmits.
+
+    `name` is one of RECEIVERS or RADIOS, or `generator+meter` from GENERATORS and METERS.
+    """
+    maker, _, meter_name = name.rpartition("+")
+    if meter_name in RADIOS:
+        radio = RADIOS[meter_name]
+        meter = stack.enter_context(radio.emulator(unit))
+        receiver = radio.section(meter)
+        receiver.pop("transmit", None)  # a generator beside it must be enough
+    elif not maker:
+        meter = stack.enter_context(RECEIVERS[name](unit))
+        ports = {"driver": "vna", "receive_ports": list(range(2, 2 + unit.antennas))}
+        receiver = {"driver": name} if name == "litevna" else ports
+    if not maker:
+        return {"receiver": receiver | reaching(meter)}, meter
+    source = stack.enter_context(GENERATORS[maker](unit))
+    if meter_name in RADIOS:  # which receive whatever the unit's own switch lets through
+        switch = source.change
+        source.change = lambda *new: switch(*new) or setattr(unit, "transmitting", source.rf_on)
+    else:
+        meter = stack.enter_context(METERS[meter_name](unit, generator=source))
+        receiver = {"driver": "spectrum"}
+    transmitter = {"driver": "generator", **reaching(source)}
+    return {"receiver": receiver | reaching(meter), "transmitter": transmitter}, source
+
+
+def reaching(emulator):
+    return {"address": emulator.address, "timeout": f"{AMPLE} s"}
 
 
 @dataclass
@@ -156,14 +194,10 @@ def wired(example, receiver="keysight-pna", *, faults="none", antennas=1, pty=Fa
             section["address"] = (
                 stack.enter_context(pseudo_terminal(board)) if pty else board.address
             )
-        meter = stack.enter_context(RECEIVERS[receiver](unit))
-        if receiver == "pluto":
-            file["receiver"] = {"driver": "pluto", "antennas": antennas}
-        else:
-            file["receiver"]["receive_ports"] = list(range(2, 2 + antennas))
-        file["receiver"]["address"] = meter.address
-        file["receiver"]["timeout"] = surface.get("each", surface)["timeout"] = f"{AMPLE} s"
+        instruments, source = serve_instruments(stack, receiver, unit)
+        file |= instruments
+        surface.get("each", surface)["timeout"] = f"{AMPLE} s"
         file["settling_time"] = "0 ms"
         path = Path("wired.yaml")
         path.write_text(yaml.safe_dump(file))
-        yield Wired(path, unit, lambda: meter.rf_on)
+        yield Wired(path, unit, lambda: getattr(source, "rf_on", False))

@@ -15,10 +15,24 @@ from pathlib import Path
 
 import numpy as np
 
-import otadiag
-from otadiag.events import Slot
+from otadiag.events import Slot, Started
+from otadiag.methods.plan import Request
+from otadiag.model.channels import Channels
+from otadiag.session.orchestrator import Orchestrator
 from otadiag.station.setup import load_setup
-from otadiag_drivers.emulators.vna_families import FAMILIES
+from otadiag.storage.record import recording
+from otadiag_drivers.emulators.chamber import VNAS
+
+SLOTS = 500
+
+
+def scan(bench, record, note):
+    """Random patterns, so that no method's thinking is counted."""
+    patterns = np.random.default_rng(0).integers(2, size=(SLOTS, *bench.panel.shape))
+    plan = (Request(pattern, "scan") for pattern in patterns)
+    with recording(record) as append:
+        append(Started(command="diagnose", panel=bench.panel, channels=Channels.of(bench.receiver)))
+        Orchestrator(bench, lambda event: (append(event), note(event))).run(plan)
 
 
 def measure(dialect, flag):
@@ -32,14 +46,12 @@ def measure(dialect, flag):
 
     with subprocess.Popen(command, text=True, **pipes) as emulator:
         try:
-            found = (re.search(rf"--irs (\S+) --{flag} (\S+)", line) for line in emulator.stdout)
-            irs, receiver = next(filter(None, found)).groups()
+            line = next(line for line in emulator.stdout if f" --{flag} " in line)
+            addresses = dict(re.findall(r"--(\w+) (\S+)", line))
             with tempfile.TemporaryDirectory() as folder:
                 Path(folder, "bench.yaml").write_text("format: 1")
-                setup = load_setup(Path(folder, "bench.yaml"), irs=irs, **{flag: receiver})
-                with setup.open() as bench:
-                    record = Path(folder, "run.jsonl")
-                    otadiag.diagnose(bench, method="scan", record=record, on_event=note)
+                with load_setup(Path(folder, "bench.yaml"), **addresses).open() as bench:
+                    scan(bench, Path(folder, "run.jsonl"), note)
         finally:
             emulator.terminate()
     own, wall = 1e3 * np.diff(clocks, axis=0).T
@@ -48,6 +60,7 @@ def measure(dialect, flag):
 
 
 if __name__ == "__main__":
-    for family in FAMILIES:
+    for family in VNAS:
         measure(family, "vna")
     measure("keysight-pna", "pluto")
+    measure("keysight-pna", "spectrum")

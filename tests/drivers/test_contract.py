@@ -1,10 +1,11 @@
-"""What every surface and receiver must do: each driver, the simulator, and with `--hardware
+"""What every surface and instrument must do: each driver, the simulator, and with `--hardware
 BENCH_FILE` a real bench, which takes the tests that need no planted truth."""
 
 import sys
 from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import entry_points
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,11 @@ from otadiag.errors import UsageError
 from otadiag.model.devices import UNNAMED
 from otadiag.model.presets import OPEN_SOURCE_RIS
 from otadiag.station.setup import load_setup
+from otadiag_drivers.emulators.generators import GENERATORS
+from otadiag_drivers.emulators.meters import METERS
 from otadiag_drivers.emulators.vna_families import FAMILIES
+from otadiag_drivers.generator.source import GeneratorDialect
+from otadiag_drivers.spectrum.settings import MeterDialect
 from otadiag_drivers.vna.dialect import VnaDialect
 from tests.drivers.benches import (
     BOARDS,
@@ -27,6 +32,7 @@ from tests.drivers.benches import (
     wired,
 )
 from tests.drivers.libiio import needs_libiio
+from tests.drivers.soapysdr import needs_soapy
 
 STOCK = "opensourceris-vna"
 
@@ -54,6 +60,7 @@ def case(name, *arguments, marks=(), **options):
     return pytest.param(partial(emulated, *arguments, **options), id=name, marks=marks)
 
 
+POWER_BENCHES = [f"{source}+{meter}" for source, meter in zip(cycle(GENERATORS), METERS)]
 WITH_KNOWN_UNIT = [
     pytest.param(simulator, id="simulator"),
     *(case(board, board) for board in BOARDS if board != STOCK),
@@ -62,8 +69,17 @@ WITH_KNOWN_UNIT = [
     *([] if sys.platform == "win32" else [case("pty", STOCK, pty=True)]),
     case("pluto", STOCK, "pluto", marks=needs_libiio),
     case("pluto-2-antennas", STOCK, "pluto", antennas=2, marks=needs_libiio),
+    case("usrp", STOCK, "usrp", marks=needs_soapy),
+    case("litevna", STOCK, "litevna"),
+    *(case(name, STOCK, name) for name in POWER_BENCHES),
+    case("generator+pluto", STOCK, "keysight+pluto-power", marks=needs_libiio),
+    case("generator+usrp", STOCK, "keysight+usrp-power", marks=needs_soapy),
 ]
-ONE_OF_EACH_DRIVER = "simulator", "two-bit-board", "dac-board", "openris-tiles", "pty", "pluto"
+WITH_A_SWITCH = [c for c in WITH_KNOWN_UNIT if c.id != "litevna"]
+ONE_OF_EACH_DRIVER = (
+    *("simulator", "two-bit-board", "dac-board", "openris-tiles", "pty"),
+    *("pluto", "usrp", "litevna"),
+)
 
 
 def pytest_generate_tests(metafunc):
@@ -83,7 +99,11 @@ def test_every_driver_and_dialect_is_under_contract():
 
     covered = {load_setup(EXAMPLES / f"{board}.yaml").surface.driver for board in BOARDS}
     assert covered == {entry.load() for entry in ours("otadiag.surfaces")}
-    assert {entry.name for entry in ours("otadiag.receivers")} == {"vna", "pluto", "sdr"}
+    instruments = [*ours("otadiag.receivers"), *ours("otadiag.transmitters")]
+    names = {"vna", "pluto", "sdr", "litevna", "spectrum", "generator"}
+    assert {entry.name for entry in instruments} == names
+    assert set(GENERATORS) == set(GeneratorDialect.built_in())
+    assert set(METERS) == set(MeterDialect.built_in())
     assert set(FAMILIES) == set(VnaDialect.built_in())
 
 
@@ -112,13 +132,16 @@ def test_each_reading_is_that_of_its_pattern_at_each_antenna(known):
         readings, _ = play(bench, patterns)
         assert (unit.states == patterns[-1]).all()
         assert not rf_on()
-        any_gain = not getattr(bench.receiver, "gain_holds", True)
+        any_gain = not all(
+            getattr(bench.receiver, s, True) for s in ("gain_holds", "measures_phase")
+        )
     assert readings.shape == (10, unit.antennas)
     assert mismatch(readings, unit, patterns, any_gain) < 0.3
 
 
-def test_rf_is_off_on_opening_and_follows_its_switch(known):
-    with known() as (bench, _, rf_on):
+@pytest.mark.parametrize("devices", WITH_A_SWITCH)
+def test_rf_is_off_on_opening_and_follows_its_switch(devices):
+    with devices() as (bench, _, rf_on):
         assert not rf_on()
         bench.transmitter.rf_on()
         bench.receiver.read()
@@ -137,7 +160,9 @@ def test_a_diagnosis_names_the_planted_elements_and_says_it_is_simulated(devices
     assert result.simulated
 
 
-@pytest.mark.parametrize("receiver", [*FAMILIES, pytest.param("pluto", marks=needs_libiio)])
+@pytest.mark.parametrize(
+    "receiver", [*FAMILIES, *POWER_BENCHES, pytest.param("pluto", marks=needs_libiio)]
+)
 def test_closing_turns_rf_off_even_after_an_error(receiver):
     def crash():
         with otadiag.open_bench(devices.path) as bench:

@@ -15,15 +15,16 @@ from otadiag.sim.faults import FAULT_KINDS
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
 from otadiag.station.setup import load_setup
+from otadiag.station.transmitters import as_one_transmitter
 from otadiag.storage.record import read_record
 from otadiag_drivers.emulators import board as boards
-from otadiag_drivers.emulators import instrument, pluto
+from otadiag_drivers.emulators import instrument, litevna, pluto
 from otadiag_drivers.emulators.terminal import pseudo_terminal
 from tests.drivers.benches import EXAMPLES, QUICK_BOOT, RECEIVERS, two_bit_board
 from tests.drivers.libiio import needs_libiio
 from tests.drivers.patience import patient
 
-RUNS = int(os.environ.get("OTADIAG_SOAK_RUNS", "6"))
+RUNS = int(os.environ.get("OTADIAG_SOAK_RUNS", len(RECEIVERS)))
 MISHAP_RATE = 0.006  # for each exchange, on each device
 BURST_SHARE = 0.3  # of mishaps are followed at once by another
 UNPLUG_SHARE = 0.05  # of runs, for each device
@@ -85,32 +86,35 @@ def test_mishaps_never_give_a_wrong_verdict(seed, kind, record_property, timeout
             held, heard = unit.last_sweep
             if not (held == event.pattern).all():
                 mispaired.append(event.number)
-            if kind != "pluto" and not np.allclose(event.reading, heard, rtol=1e-7, atol=1e-11):
+            step = 3 / abs(litevna.REFERENCE) if kind == "litevna" else 1e-11  # it sends integers
+            if kind != "pluto" and not np.allclose(event.reading, heard, rtol=1e-7, atol=step):
                 mispaired.append(event.number)  # a Pluto's gain is its own
 
     with ExitStack() as stack:
         board, surface = open_board(stack, rng, seed, timeout)
         unit, mispaired, result, failure = board.unit, [], None, None
-        kinds = pluto.MISHAPS[:-2] if kind == "pluto" else instrument.MISHAPS[:-1]
+        own_kinds = {"pluto": pluto.MISHAPS[:-2], "litevna": litevna.MISHAPS[:-1]}
+        kinds = own_kinds.get(kind, instrument.MISHAPS[:-1])
         meter = stack.enter_context(RECEIVERS[kind](unit, draw_mishaps(rng, kinds)))
         calibration = None
         if kind != "pluto" and rng.random() < 0.5:
             golden = SimulatedUnit(unit.scene, serial=0).bench()
             calibration = replace(otadiag.calibrate(golden), instruments={})
-        driver = find_driver("receiver", "pluto" if kind == "pluto" else "vna")
+        driver = find_driver("receiver", kind if kind in own_kinds else "vna")
         settings = driver.settings(address=meter.address, timeout=timeout)
         try:
             with driver.open(settings, unit.scene.panel) as receiver:
-                bench = otadiag.Bench(unit.scene.panel, surface, receiver, transmitter=receiver)
+                source = as_one_transmitter(receiver, None)
+                bench = otadiag.Bench(unit.scene.panel, surface, receiver, transmitter=source)
                 options = {"seed": seed, "record": record, "on_event": check_pairing}
                 result = otadiag.diagnose(bench, calibration, **options)
-                assert not meter.rf_on
+                assert kind == "litevna" or not meter.rf_on
         except otadiag.BenchError as error:
             failure = error
         assert not mispaired
         if failure and board.plugged and meter.plugged:
             raise failure
-        assert not meter.rf_on
+        assert kind == "litevna" or not meter.rf_on
 
     run = read_record(record)
     record_property("outcome", str(result.verdict) if result else "bench error")

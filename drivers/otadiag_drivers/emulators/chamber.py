@@ -1,4 +1,4 @@
-"""A whole bench on loopback: a board, an analyser and a Pluto round one mounted unit."""
+"""A whole bench on loopback: a board and each kind of instrument round one mounted unit."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,16 +9,23 @@ from otadiag.sim.faults import Faults
 from otadiag.sim.scene import Scene
 from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulators.board import OpenSourceRisEmulator
+from otadiag_drivers.emulators.generators import GeneratorEmulator, RohdeSchwarzGenerator
+from otadiag_drivers.emulators.litevna import LiteVnaEmulator
+from otadiag_drivers.emulators.meters import MeterEmulator, RohdeSchwarzSpectrum
 from otadiag_drivers.emulators.pluto import PlutoEmulator
 from otadiag_drivers.emulators.vna import VnaEmulator
 from otadiag_drivers.emulators.vna_families import FAMILIES
+
+VNAS: dict[str, type[VnaEmulator | LiteVnaEmulator]] = {**FAMILIES, "litevna": LiteVnaEmulator}
 
 
 @dataclass(frozen=True)
 class Chamber:
     board: OpenSourceRisEmulator
-    vna: VnaEmulator
+    vna: VnaEmulator | LiteVnaEmulator
     pluto: PlutoEmulator
+    generator: GeneratorEmulator
+    spectrum: MeterEmulator
 
     @property
     def unit(self) -> SimulatedUnit:
@@ -32,18 +39,22 @@ class Chamber:
         self._mount(SimulatedUnit(self.unit.scene, Faults(), self.unit.serial))
 
     def _mount(self, unit: SimulatedUnit) -> None:
-        self.board.unit = self.vna.unit = self.pluto.radio.unit = unit
+        self.board.unit = self.vna.unit = self.spectrum.unit = self.pluto.radio.unit = unit
 
 
 @contextmanager
 def serve_chamber(scene: Scene, faults: Faults | str, dialect: str) -> Iterator[Chamber]:
-    family = FAMILIES.get(dialect.lower())
+    family = VNAS.get(dialect.lower())
     if family is None:
-        raise UsageError(f"There is no dialect {dialect!r}. Use one of: {', '.join(FAMILIES)}.")
+        raise UsageError(f"There is no dialect {dialect!r:.40}. Use one of: {', '.join(VNAS)}.")
     unit = SimulatedUnit(scene, faults)
     with ExitStack() as stack:
+        generator = stack.enter_context(RohdeSchwarzGenerator(unit))
+        stack.enter_context(vna := family(unit))
         yield Chamber(
             stack.enter_context(OpenSourceRisEmulator(unit)),
-            stack.enter_context(family(unit)),
+            vna,
             stack.enter_context(PlutoEmulator(unit, seed=scene.seed)),
+            generator,
+            stack.enter_context(RohdeSchwarzSpectrum(unit, generator=generator)),
         )

@@ -54,6 +54,7 @@ class ScpiEmulator(LoopbackServer):
         self.sweeps = 0
         self._processor = threading.Lock()
         self._mishap: Mishap | None = None
+        self._struck: Mishap | None = None
         self._handlers = {
             n: (handler, signature(handler)) for n, handler in self.handlers().items()
         }
@@ -83,9 +84,8 @@ class ScpiEmulator(LoopbackServer):
     def talk(self, rfile: BufferedReader, send: Send) -> None:
         while self.plugged and (message := rfile.readline(MAX_MESSAGE)):
             with self._processor:
-                before = self._mishap
                 replies = self.execute(message.decode("latin-1"))
-                struck = before if self._mishap is None else None
+                struck, self._struck = self._struck, None
             if struck == "late":
                 rfile.peek(1)  # until the client gives up and says something else
             while struck == "trickle":  # until the client hangs up
@@ -107,6 +107,7 @@ class ScpiEmulator(LoopbackServer):
             if mishap == "restart":
                 self.power_up()
             raise ConnectionAbortedError
+        self._struck = mishap
         return mishap
 
     def event_register(self, **weights: int) -> str:

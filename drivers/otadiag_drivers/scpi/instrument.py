@@ -129,9 +129,12 @@ class Instrument:
         self._saved = {header: self._ask([f"{header}?"]) for header in headers}
 
     def _configure(self) -> None:
-        self._send([setting for setting in self._dialect.settings if " " in setting])
+        self._send(self._settings_to_send())
         self._read_back()
         self._configured, self._held = True, None
+
+    def _settings_to_send(self) -> list[str]:
+        return [setting for setting in self._dialect.settings if " " in setting]
 
     def _read_back(self) -> None:
         self._note(frequency=gigahertz(self._tuned_to("frequency", self._frequency)))

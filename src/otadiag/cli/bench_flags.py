@@ -21,7 +21,7 @@ def _flag(name: str, metavar: str, about: str) -> Any:
 
 _FILE = "The bench file. Otherwise $OTADIAG_BENCH, ./otadiag.yaml, or the user's own."
 _BOARD = "The board: COM3, /dev/ttyUSB0, usb:PRODUCT, socket://HOST:PORT or udp://HOST:PORT."
-_VNA = "A network analyser, such as TCPIP::HOST::5025::SOCKET."
+_VNA = "A network analyser, such as TCPIP::HOST::5025::SOCKET, or a LiteVNA's port."
 _SDR = "A radio through SoapySDR, such as driver=uhd."
 _SPECTRUM = "A spectrum analyser or a power sensor."
 _GENERATOR = "A signal generator, as the transmitter."

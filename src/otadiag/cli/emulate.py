@@ -29,8 +29,8 @@ Dialect = Annotated[
     typer.Option(
         "--dialect",
         metavar="NAME",
-        help="keysight-pna, keysight-ena, keysight-fieldfox, rohde-schwarz, copper-mountain or "
-        "librevna.",
+        help="keysight-pna, keysight-ena, keysight-fieldfox, rohde-schwarz, copper-mountain, "
+        "librevna or litevna.",
     ),
 ]
 Pty = Annotated[
@@ -44,7 +44,7 @@ def emulate(
     pty: Pty = False,
     seed: options.Seed = 0,
 ) -> None:
-    """Serve a simulated board, VNA and Pluto to rehearse on."""
+    """Serve a simulated board and instruments to rehearse on."""
     from otadiag.errors import UsageError
     from otadiag.model.text import printable
     from otadiag.sim.faults import FAULT_KINDS, PRODUCTION
@@ -59,7 +59,9 @@ def emulate(
         print(
             "A simulated OpenSourceRIS in its chamber. In another terminal, run one of:\n\n"
             f"  otadiag diagnose --irs {port} --vna {chamber.vna.address}\n"
-            f"  otadiag diagnose --irs {port} --pluto {chamber.pluto.address}\n\n"
+            f"  otadiag diagnose --irs {port} --pluto {chamber.pluto.address}\n"
+            f"  otadiag diagnose --irs {port} --spectrum {chamber.spectrum.address} "
+            f"--generator {chamber.generator.address}\n\n"
             "To mount the next unit, type its fault here: a size such as 4x4, or one of\n"
             f"{', '.join([*FAULT_KINDS, PRODUCTION])}.\n"
             f"Type {REPAIR} to fix the mounted unit. Ctrl-C ends.\n"

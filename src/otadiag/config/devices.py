@@ -22,7 +22,10 @@ FLAGS: Mapping[Role, tuple[str, ...]] = {
     "transmitter": ("generator",),
 }
 """Those that give an address. An instrument's flag is named after its driver."""
+SERIAL_VNA = "litevna"
+"""What `--vna` means with a serial port."""
 
+_SERIAL_PORT = re.compile(r"com[0-9]+$|/|usb:[^:]|(socket|rfc2217)://", re.IGNORECASE)
 _ADDRESS = re.compile(r"[:/]|^(com[0-9]+|[0-9.]+)$", re.IGNORECASE)  # as no driver is named
 
 
@@ -52,18 +55,27 @@ def read_instrument(role: Role, node: Node | None, flags: Mapping[str, str]) -> 
     section = _as_section(node or Node({}))
     driver = section.get("driver")
     band = Node(flags["band"], name="--band") if role == "receiver" and "band" in flags else None
-    for kind in flags.keys() & FLAGS[role]:
+    for flag in flags.keys() & FLAGS[role]:
+        kind = SERIAL_VNA if flag == "vna" and _SERIAL_PORT.match(flags[flag].strip()) else flag
         if driver and not driver.says(kind):
             # A misspelt driver must not pass for another kind, or its power ceiling would be lost.
             driver_at(role, driver)
             section = Node({})
-        return _device(role, Node(kind), section, Node(flags[kind], name=f"--{kind}"), band)
+        return _device(role, Node(kind), section, Node(flags[flag], name=f"--{flag}"), band)
     if node is None:
         return None
     if driver is None:
         choices = " or ".join(f"`driver: {kind}`" for kind in FLAGS[role])
         raise node.error(f"'driver' is missing; add {choices}")
     return _device(role, driver, section, None, band)
+
+
+def leaving_the_sending(receiver: Device) -> Device:
+    """A radio beside a transmitter only receives, unless its section says otherwise."""
+    settings = receiver.settings
+    if "transmit" not in type(settings).model_fields.keys() - settings.model_fields_set:
+        return receiver
+    return replace(receiver, settings=settings.model_copy(update={"transmit": False}))
 
 
 def _as_section(node: Node) -> Node:

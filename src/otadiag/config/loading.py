@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 
 from otadiag.config.calibration_section import CalibrationSource, default_source, read_calibration
 from otadiag.config.description import Description
-from otadiag.config.devices import FLAGS, Device, read_instrument, read_surface
+from otadiag.config.devices import FLAGS, Device, leaving_the_sending, read_instrument, read_surface
 from otadiag.config.document import read_document
 from otadiag.config.fields import Part
 from otadiag.config.limits_section import read_limits
@@ -160,6 +160,8 @@ def _read_devices(file: BenchFile, flags: dict[str, str]) -> dict[Role, Device |
             devices[role] = read_surface(file.surface, flags.get("irs"))
         else:
             devices[role] = read_instrument(role, getattr(file, role), flags)
+    if devices["transmitter"] and devices["receiver"]:
+        devices["receiver"] = leaving_the_sending(devices["receiver"])
     return devices
 
 

@@ -1,0 +1,232 @@
+"""Spectrum analysers and power sensors that receive an emulated generator through the unit."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from otadiag.model.arrays import Real, complex_normal
+from otadiag.sim.unit import SimulatedUnit
+from otadiag_drivers.emulators import scpi
+from otadiag_drivers.emulators.generators import GeneratorEmulator
+from otadiag_drivers.emulators.instrument import (
+    COMPRESSION,
+    NOT_A_NUMBER,
+    Handlers,
+    Mishap,
+    ScpiEmulator,
+)
+from otadiag_drivers.emulators.scpi import ScpiError, Setting, Value, boolean, choice, number, whole
+
+NOISE_DENSITY = 1e-19  # watts in a hertz
+MEASURING = 16  # in the operation status
+
+_COMMON = {
+    "continuous": Setting("INITiate:CONTinuous", boolean, True),
+    "trigger": Setting("TRIGger[:SEQuence]:SOURce", choice("IMMediate", "EXTernal"), "IMM"),
+    "format": Setting("FORMat[:DATA]", choice("ASCii", "REAL,32"), "REAL,32"),
+}
+_SPECTRUM = {
+    **_COMMON,
+    "unit": Setting("UNIT:POWer", choice("DBM", "W"), "W"),
+    "centre": Setting("[SENSe:]FREQuency:CENTer", number(9e3, 7e9), 1e9),
+    "span": Setting("[SENSe:]FREQuency:SPAN", number(0, 7e9), 1e8),
+    "bandwidth": Setting("[SENSe:]BANDwidth[:RESolution]", number(10, 1e7, clamps=True), 1e6),
+    "bandwidth_auto": Setting("[SENSe:]BANDwidth[:RESolution]:AUTO", boolean, True),
+    "time": Setting("[SENSe:]SWEep:TIME", number(1e-6, 1e3), 0.02),
+    "time_auto": Setting("[SENSe:]SWEep:TIME:AUTO", boolean, True),
+    "trace": Setting("TRACe1:MODE", choice("WRITe", "MAXHold"), "MAXH"),
+}
+_DETECTOR = {
+    "detector": Setting("[SENSe:]DETector", choice("POSitive", "SAMPle", "RMS"), "POS"),
+    "detector_auto": Setting("[SENSe:]DETector:AUTO", boolean, True),
+}
+
+
+class MeterEmulator(ScpiEmulator):
+    """It starts as someone left it, and its data change only when a measurement is waited for."""
+
+    def __init__(
+        self,
+        unit: SimulatedUnit,
+        mishaps: Mapping[int, Mishap] | None = None,
+        *,
+        generator: GeneratorEmulator,
+    ) -> None:
+        self.generator = generator
+        self._rng = np.random.default_rng([unit.scene.seed, *b"meter"])
+        super().__init__(unit, mishaps)
+
+    def power_up(self) -> None:
+        super().power_up()
+        self._watts: Real = np.full(1, NOISE_DENSITY)
+        self._under_way: Real | None = None
+
+    @property
+    def rf_on(self) -> bool:
+        return self.generator.rf_on
+
+    def handlers(self) -> Handlers:
+        return {**super().handlers(), "INITiate[:IMMediate]": self.trigger}
+
+    def change(self, key: str, value: Value) -> None:
+        self.state[key] = value
+        if f"{key}_auto" in self.state:
+            self.state[f"{key}_auto"] = False
+
+    def report_overload(self) -> None:
+        self.errors.append(ScpiError(*scpi.OVERLOAD))
+
+    def detected(self, amplitude: complex) -> Real:
+        return np.array([abs(amplitude) ** 2])
+
+    def trigger(self) -> None:
+        if self.state["continuous"] or self.state["trigger"] != "IMM":
+            raise ScpiError(*scpi.TRIGGER_IGNORED)
+        mishap = self.count_sweep()
+        if mishap == "no-trigger":
+            return
+        self.unit.transmitting = self.rf_on
+        amplitude = complex(self.unit.sweep(1).flat[0]) * self.generator.watts**0.5
+        if mishap == "overload":
+            amplitude *= COMPRESSION
+            self.report_overload()
+        self._under_way = self.detected(amplitude)
+
+    def finish(self) -> None:
+        if self._under_way is not None:
+            self._watts, self._under_way = self._under_way, None
+
+    def data(self) -> str:
+        mishap = self.strike()
+        values = self._watts if self.state["unit"] == "W" else 10 * np.log10(self._watts) + 30
+        if self.state["format"] != "ASC":
+            return f"#6{4 * len(values):06d}" + values.astype("<f4").tobytes().decode("latin-1")
+        texts = [f"{value:.7E}" for value in values.tolist()]
+        texts = texts[:-1] if mishap == "cut-short" else texts
+        return ",".join([f"{NOT_A_NUMBER:E}", *texts[1:]] if mishap == "missing" else texts)
+
+
+class _SpectrumAnalyser(MeterEmulator):
+    points: ClassVar[int]
+
+    def detected(self, amplitude: complex) -> Real:
+        centre, span, bandwidth = (
+            float(self.state[key]) for key in ("centre", "span", "bandwidth")
+        )
+        detuning = centre + span * np.linspace(-0.5, 0.5, self.points) - self.generator.tone
+        passed = 0.5 ** (2 * (detuning / bandwidth) ** 2)  # a Gaussian filter
+        noise = np.sqrt(NOISE_DENSITY * bandwidth) * complex_normal(self._rng, self.points)
+        watts: Real = abs(amplitude * passed + noise) ** 2
+        if self.state["trace"] == "MAXH":
+            return np.maximum(watts, self._watts)
+        return (watts + self._watts) / 2 if self.state.get("averaging") else watts
+
+    def handlers(self) -> Handlers:
+        return {**super().handlers(), "TRACe[:DATA]?": self._trace}
+
+    def _trace(self, name: str) -> str:
+        choice("TRACE1")(name)
+        return self.data()
+
+
+class RohdeSchwarzSpectrum(_SpectrumAnalyser):
+    maker, model, points = "Rohde&Schwarz", "FSV-7", 691
+    settings: ClassVar[Mapping[str, Setting]] = {
+        **_SPECTRUM,
+        **_DETECTOR,
+        "trace": Setting("DISPlay[:WINDow]:TRACe[1]:MODE", choice("WRITe", "MAXHold"), "MAXH"),
+        "count": Setting("[SENSe:]SWEep:COUNt", whole(0, 32_767), 0),
+    }
+
+    def handlers(self) -> Handlers:
+        status = {"STATus:QUEStionable:POWer[:EVENt]?": lambda: self.event_register(overload=4)}
+        return {**super().handlers(), **status}
+
+    def report_overload(self) -> None:
+        self.events.add("overload")
+
+
+class KeysightSpectrum(_SpectrumAnalyser):
+    maker, model, points = "Keysight Technologies", "N9020B", 1001
+    settings: ClassVar[Mapping[str, Setting]] = {
+        **_SPECTRUM,
+        **_DETECTOR,
+        "averaging": Setting("[SENSe:]AVERage[:STATe]", boolean, True),
+    }
+
+
+class SiglentSpectrum(_SpectrumAnalyser):
+    maker, model, points = "Siglent Technologies", "SSA3075X Plus", 751
+    settings: ClassVar[Mapping[str, Setting]] = {
+        **_SPECTRUM,
+        "span": Setting("[SENSe:]FREQuency:SPAN", number(100, 7e9), 1e8),
+        "bandwidth": Setting("[SENSe:]BWIDth[:RESolution]", number(10, 3e6, clamps=True), 1e6),
+        "bandwidth_auto": Setting("[SENSe:]BWIDth[:RESolution]:AUTO", boolean, True),
+    }
+
+    def handlers(self) -> Handlers:
+        return {**super().handlers(), "[SENSe:]FREQuency:SPAN:ZERO": lambda: self.change("span", 0)}
+
+    def _trace(self, name: str) -> str:
+        choice("1")(name)
+        return self.data() + ","
+
+
+class RohdeSchwarzSensor(MeterEmulator):
+    """Only its status register tells when a measurement has ended."""
+
+    maker, model = "ROHDE&SCHWARZ", "NRP18S"
+    settings: ClassVar[Mapping[str, Setting]] = {
+        **_COMMON,
+        "unit": Setting("UNIT:POWer", choice("DBM", "W"), "DBM"),
+        "frequency": Setting("[SENSe[1]:]FREQuency", number(1e7, 18e9), 1e9),
+        "function": Setting(
+            "[SENSe[1]:]FUNCtion", choice('"POWer:AVG"', '"XTIMe:POWer"'), '"XTIM:POW"'
+        ),
+        "filter": Setting("[SENSe[1]:]AVERage:TCONtrol", choice("MOVing", "REPeat"), "MOV"),
+    }
+
+    def handlers(self) -> Handlers:
+        return {
+            **super().handlers(),
+            "*OPC?": lambda: "1",
+            "STATus:OPERation:CONDition?": self._condition,
+            "FETCh?": lambda: f"{self.data()},0.0,0.0",
+        }
+
+    def detected(self, amplitude: complex) -> Real:
+        watts = super().detected(amplitude)
+        return (watts + self._watts) / 2 if self.state["filter"] == "MOV" else watts
+
+    def _condition(self) -> str:
+        condition = 0 if self._under_way is None else MEASURING
+        self.finish()
+        return str(condition)
+
+
+class KeysightSensor(MeterEmulator):
+    maker, model = "Keysight Technologies", "U2001A"
+    settings: ClassVar[Mapping[str, Setting]] = {
+        **_COMMON,
+        "unit": Setting("UNIT[1]:POWer", choice("DBM", "W"), "W"),
+        "frequency": Setting("[SENSe[1]:]FREQuency", number(1e7, 6e9), 5e7),
+        "delay": Setting("TRIGger[1]:DELay:AUTO", boolean, False),
+    }
+
+    def handlers(self) -> Handlers:
+        return {**super().handlers(), "READ[1]?": self._read}
+
+    def _read(self) -> str:
+        self.trigger()
+        self.finish()
+        return self.data()
+
+
+METERS: Mapping[str, type[MeterEmulator]] = {
+    "rohde-schwarz": RohdeSchwarzSpectrum,
+    "keysight": KeysightSpectrum,
+    "siglent": SiglentSpectrum,
+    "rohde-schwarz-nrp": RohdeSchwarzSensor,
+    "keysight-sensor": KeysightSensor,
+}

@@ -1,0 +1,1 @@
+"""Signal generators, through VISA."""

@@ -1,0 +1,1 @@
+"""The LiteVNA and the NanoVNA V2, over their USB serial port."""

@@ -1,0 +1,1 @@
+"""Spectrum analysers and power sensors, through VISA."""

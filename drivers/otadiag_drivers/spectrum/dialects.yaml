@@ -1,0 +1,95 @@
+# Each family's commands, in the form that `commands:` takes in a bench file.
+# docs/instruments.md explains the keys. A value that is set ends its automatic coupling, so the
+# couplings come first, to be restored last.
+
+rohde-schwarz:
+  idn: ["rohde?schwarz,fs[lpquvw]*", "rohde?schwarz,fp[ls]*"]
+  settings:
+    - SWE:TIME:AUTO
+    - BAND:RES:AUTO
+    - DET:AUTO
+    - INIT:CONT OFF
+    - TRIG:SOUR IMM
+    - FORM ASC
+    - UNIT:POW DBM
+    - DISP:TRAC1:MODE WRIT
+    - SWE:COUN 1
+    - DET RMS
+    - FREQ:SPAN {span}
+    - FREQ:CENT {frequency}
+    - BAND:RES {bandwidth}
+    - SWE:TIME {sweep_time}
+  alarms:
+    - {query: "STAT:QUES:POW?", bits: 13, means: overload}  # RF, IF and input
+  sweep_time: SWE:TIME?
+  sweep: INIT:IMM;*OPC?
+  read: TRAC:DATA? TRACE1
+
+keysight:
+  idn: ["keysight*,n90*", "agilent*,n90*", "keysight*,e44[04]*", "agilent*,e44[04]*",
+        "hewlett-packard,e440*"]
+  settings:
+    - SWE:TIME:AUTO
+    - BAND:RES:AUTO
+    - DET:AUTO
+    - INIT:CONT OFF
+    - TRIG:SOUR IMM
+    - FORM ASC
+    - UNIT:POW DBM
+    - TRAC1:MODE WRIT
+    - AVER OFF
+    - DET SAMP
+    - FREQ:SPAN {span}
+    - FREQ:CENT {frequency}
+    - BAND:RES {bandwidth}
+    - SWE:TIME {sweep_time}
+  sweep_time: SWE:TIME?
+  sweep: INIT:IMM;*OPC?
+  read: TRAC:DATA? TRACE1
+
+siglent:
+  idn: ["siglent*,ssa*", "siglent*,sva*"]
+  settings:
+    - SWE:TIME:AUTO
+    - BWID:AUTO
+    - INIT:CONT OFF
+    - TRIG:SOUR IMM
+    - FORM ASC
+    - UNIT:POW DBM
+    - TRAC1:MODE WRIT
+    - FREQ:SPAN {span}
+    - FREQ:CENT {frequency}
+    - BWID {bandwidth}
+    - SWE:TIME {sweep_time}
+  zero_span: FREQ:SPAN:ZERO
+  sweep_time: SWE:TIME?
+  sweep: INIT:IMM;*OPC?
+  read: TRAC? 1
+
+rohde-schwarz-nrp:
+  idn: ["rohde?schwarz,nrp*"]
+  settings:
+    - INIT:CONT OFF
+    - SENS:FUNC "POW:AVG"
+    - SENS:FREQ {frequency}
+    - SENS:AVER:TCON REP  # or its filter would still hold the last pattern
+    - UNIT:POW W
+    - FORM ASC
+  sweep: INIT:IMM;*OPC?
+  busy: {query: "STAT:OPER:COND?", bits: 16}
+  read: FETCH?
+  unit: W
+  gives: value
+
+keysight-sensor:
+  idn: ["keysight*,n191*", "agilent*,n191*", "keysight*,u20*", "agilent*,u20*",
+        "keysight*,e441*", "agilent*,e441*"]
+  settings:
+    - INIT:CONT OFF
+    - TRIG:SOUR IMM
+    - TRIG:DEL:AUTO ON  # waits for its filter to fill anew
+    - SENS:FREQ {frequency}
+    - UNIT:POW DBM
+    - FORM ASC
+  read: READ?
+  gives: value

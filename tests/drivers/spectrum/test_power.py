@@ -1,0 +1,217 @@
+"""Generators, spectrum analysers and power sensors, through pyvisa, against their emulators."""
+
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from otadiag.errors import BenchError, ConfigError, RfMayBeOn, UsageError
+from otadiag.model.devices import Bench
+from otadiag.model.presets import OPEN_SOURCE_RIS as PANEL
+from otadiag.station.setup import load_setup
+from otadiag_drivers.emulators.generators import GENERATORS, RohdeSchwarzGenerator
+from otadiag_drivers.emulators.instrument import MISHAPS
+from otadiag_drivers.emulators.meters import METERS, RohdeSchwarzSensor, RohdeSchwarzSpectrum
+from otadiag_drivers.generator.source import DRIVER as GENERATOR
+from otadiag_drivers.spectrum.meter import DRIVER as METER
+from tests.cli.running import otadiag
+from tests.drivers.benches import EXAMPLES, play, quiet_unit, random_patterns
+from tests.drivers.patience import AMPLE, expect, patient
+
+PATTERNS = random_patterns(PANEL, 5)
+WATTS = 1e-4  # the default of -10 dBm
+ANALYSERS = {name: METERS[name] for name in ("rohde-schwarz", "keysight", "siglent")}
+NOWHERE = "TCPIP::127.0.0.1::1::SOCKET"
+
+
+def opened(driver, emulator, timeout=AMPLE, **settings):
+    return driver.open(
+        driver.settings(address=emulator.address, timeout=timeout, **settings), PANEL
+    )
+
+
+@contextmanager
+def served(family=RohdeSchwarzSpectrum, mishaps=None):
+    unit = quiet_unit(PANEL)
+    with RohdeSchwarzGenerator(unit) as source, family(unit, mishaps, generator=source) as meter:
+        yield meter
+
+
+@contextmanager
+def bench_through(meter, **settings):
+    with opened(GENERATOR, meter.generator) as source, opened(METER, meter, **settings) as receiver:
+        yield Bench(PANEL, meter.unit, receiver, transmitter=source)
+
+
+def true_watts():
+    fields, _ = play(quiet_unit(PANEL).bench(), PATTERNS)
+    return pytest.approx(WATTS * abs(fields) ** 2, rel=0.01, abs=0)
+
+
+@pytest.mark.parametrize("name", GENERATORS)
+def test_a_generator_is_set_switched_and_given_back(name):
+    with GENERATORS[name](quiet_unit(PANEL)) as emulator:
+        users = emulator.state | {"rf": False}
+        with opened(GENERATOR, emulator, power="-17 dBm") as source:
+            assert not emulator.rf_on
+            source.rf_on()
+            assert emulator.state == {"frequency": 5.53e9, "power": -17, "rf": True}
+        assert (emulator.state, emulator.errors) == (users, [])
+    assert source.identity.details["dialect"] == name
+
+
+@pytest.mark.parametrize("name", METERS)
+def test_readings_are_watts_and_the_users_settings_return(name):
+    with served(METERS[name]) as meter:
+        users = dict(meter.state)
+        with bench_through(meter) as bench:
+            readings, retries = play(bench, PATTERNS)
+        assert (meter.state, meter.errors, meter.rf_on, retries) == (users, [], False, [])
+    assert bench.receiver.identity.details["dialect"] == name
+    assert not bench.receiver.measures_phase
+    assert readings == true_watts()
+
+
+def test_a_trace_is_averaged_in_watts():
+    with served() as meter, bench_through(meter, max_offset=0) as bench:
+        meter.data = lambda: f"-30,-60,-{200 + meter.sweeps}"
+        assert bench.receiver.read() == pytest.approx([1.001e-6 / 3], abs=0)
+
+
+def test_a_sensor_below_its_zero_gives_no_negative_power():
+    with served(RohdeSchwarzSensor) as meter, bench_through(meter) as bench:
+        meter.data = lambda: "-1.2E-11"
+        assert bench.receiver.read() == [0]
+
+
+@pytest.mark.parametrize("family", ANALYSERS.values(), ids=ANALYSERS)
+def test_the_tone_is_found_anew_for_each_run_when_the_references_differ(family):
+    with served(family) as meter, bench_through(meter, resolution_bandwidth="10 kHz") as bench:
+        for meter.generator.offset in (-120e3, 47e3):
+            readings, _ = play(bench, PATTERNS)
+            assert meter.state["span"] == 0
+            assert meter.state["centre"] == pytest.approx(meter.generator.tone, abs=400)
+            assert readings == true_watts()
+
+
+def test_noise_is_not_taken_for_the_tone():
+    with served() as meter, opened(METER, meter) as receiver:
+        meter.generator.state["rf"] = False
+        play(Bench(PANEL, meter.unit, receiver), PATTERNS[:1])
+        assert meter.state["centre"] == 5.53e9
+
+
+@pytest.mark.parametrize(
+    ("name", "mishap"),
+    [
+        *(("rohde-schwarz", mishap) for mishap in MISHAPS[:-1]),
+        *(
+            (name, mishap)
+            for name in list(METERS)[1:]
+            for mishap in ("late", "overload", "restart")
+        ),
+    ],
+)
+@patient
+def test_a_mishap_costs_one_retry(name, mishap, timeout):
+    with served(METERS[name], {4: mishap}) as meter:
+        with bench_through(meter, timeout=timeout, max_offset=0) as bench:
+            readings, retries = play(bench, PATTERNS)
+        assert not meter.rf_on
+    assert readings == true_watts()
+    expect([retry.device for retry in retries], ["receiver"])
+
+
+@patient
+def test_a_sensor_that_never_ends_its_measurement_is_given_up(timeout):
+    with served(RohdeSchwarzSensor) as meter, bench_through(meter, timeout=timeout) as bench:
+        meter.finish = lambda: None
+        with pytest.raises(BenchError, match="did not end its measurement"):
+            bench.receiver.read()
+
+
+@patient
+def test_rf_off_gets_through_a_dropped_connection_or_says_that_it_did_not(timeout):
+    with RohdeSchwarzGenerator(quiet_unit(PANEL)) as emulator:
+        session = opened(GENERATOR, emulator, timeout)
+        source = session.__enter__()
+        source.rf_on()
+        emulator.hang_up()
+        source.rf_off()
+        assert not emulator.rf_on
+        source.rf_on()
+        emulator.plugged = False
+        emulator.hang_up()
+        with pytest.raises(RfMayBeOn, match=f"generator at .*{emulator.port}"):
+            session.__exit__(None, None, None)
+
+
+def test_a_level_that_reads_back_above_the_ceiling_is_never_switched_on():
+    with RohdeSchwarzGenerator(quiet_unit(PANEL)) as emulator:
+        emulator.change = lambda key, value: key == "power" or emulator.state.update({key: value})
+        with pytest.raises(ConfigError, match="went to 13 dBm"):
+            opened(GENERATOR, emulator).__enter__()
+        assert not emulator.rf_on
+
+
+def test_a_labs_own_commands():
+    source = {
+        "rf_on": "OUTP 1",
+        "rf_off": "OUTP 0",
+        "settings": ["FREQ {frequency}", "POW {power}"],
+    }
+    sensor = {
+        "settings": ["INIT:CONT 0", "FORM ASC"],
+        "read": "READ?",
+        "unit": "W",
+        "gives": "value",
+    }
+    with served(METERS["keysight-sensor"]) as meter:
+        meter.idn = meter.generator.idn = "Acme,X,1,1"
+        with (
+            opened(GENERATOR, meter.generator, dialect="custom", commands=source) as transmitter,
+            opened(METER, meter, dialect="custom", commands=sensor) as receiver,
+        ):
+            readings, _ = play(
+                Bench(PANEL, meter.unit, receiver, transmitter=transmitter), PATTERNS
+            )
+    assert readings == true_watts()
+
+
+def test_swapped_addresses_are_refused_before_anything_is_set():
+    with served() as meter:
+        users = dict(meter.state)
+        with pytest.raises(ConfigError, match=r"generator at .*FSV-7.*fits no dialect"):
+            opened(GENERATOR, meter).__enter__()
+        assert meter.state == users
+
+
+def test_a_generator_left_on_is_switched_off_even_if_the_board_is_missing():
+    with served() as meter:
+        flags = "--spectrum", meter.address, "--generator", meter.generator.address
+        assert otadiag("diagnose", "--irs", "no-such-port", *flags).code == 3
+        assert not meter.rf_on
+
+
+@pytest.mark.parametrize(
+    ("section", "flags", "complaint"),
+    [
+        ("{driver: generator, power: 3 dBm}", {"generator": NOWHERE}, "above the ceiling of 0"),
+        ("{driver: generatr, max_power: -30 dBm}", {"generator": NOWHERE}, "Did you mean"),
+        ("{power: -20 dBm}", {}, "add `driver: generator`"),
+        ("generator", {"irs": "COM3", "spectrum": NOWHERE}, "No transmitter is named"),
+        ("generator", {"generator": NOWHERE, "vna": NOWHERE}, "has its own source"),
+        ("generator", {"spectrum": NOWHERE, "vna": NOWHERE}, "each name the receiver"),
+    ],
+)
+def test_a_wrong_transmitter_section_is_refused(section, flags, complaint):
+    Path("otadiag.yaml").write_text(f"transmitter: {section}")
+    with pytest.raises(UsageError, match=complaint):
+        load_setup(**flags).open().__enter__()
+
+
+def test_the_shipped_example_shows_the_defaults():
+    setup = load_setup(EXAMPLES / "generator-spectrum.yaml")
+    for device in (setup.transmitter, setup.receiver):
+        defaults = device.driver.settings(address=device.settings.address)
+        assert device.settings.model_dump() == defaults.model_dump()
