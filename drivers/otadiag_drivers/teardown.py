@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from otadiag.errors import BenchError, RfMayBeOn
+from otadiag.errors import BenchError, RfMayBeOn, add_second_failure
 
 
 def rf_in_doubt(cause: BenchError) -> RfMayBeOn:
@@ -17,9 +17,7 @@ def ending_with(close: Callable[[], None]) -> Iterator[None]:
     except BaseException as failure:
         try:
             close()
-        except RfMayBeOn as doubt:
-            doubt.add_to(failure)
         except BenchError as second_failure:
-            failure.add_note(str(second_failure))
+            add_second_failure(failure, second_failure)
         raise
     close()

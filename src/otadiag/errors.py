@@ -87,6 +87,14 @@ def explain(error: BaseException) -> tuple[ExitCode, str]:
     return code, " ".join([message, *getattr(error, "__notes__", ())])
 
 
+def add_second_failure(first: BaseException, second: BenchError) -> None:
+    """A failure to close must be told, but must not hide the failure that led to the closing."""
+    if isinstance(second, RfMayBeOn):
+        RfMayBeOn.add_to(first)
+    else:
+        first.add_note(explain(second)[1])
+
+
 def with_line(error: BaseException, file: str | None) -> str:
     """An exception from someone else's code, and the last line of `file` that it passed."""
     if isinstance(error, SyntaxError) and error.lineno:

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from otadiag.errors import ConfigError
+from otadiag.errors import ConfigError, TransientError
 from otadiag.model.presets import ideal_panel
 from otadiag.station.setup import load_setup
 from tests.cli.running import otadiag
@@ -208,3 +208,19 @@ def test_the_uhd_example(lab, monkeypatch):
         powers, _ = play(bench, patterns)
     fields, _ = play(lab.unit.bench(), patterns)
     assert powers == pytest.approx(abs(fields) ** 2, rel=1e-3)
+
+
+def test_a_retry_is_told_as_a_sentence(lab):
+    def read():
+        lab.read = lab.unit.read
+        raise TransientError("It was busy.")
+
+    lab.read = read
+    assert "\nWarning: retry (slot 1, device receiver): It was busy.\n" in run().err
+
+
+def test_a_failure_to_close_does_not_hide_the_first(lab):
+    Path("mine.py").write_text(WHOLE_LAB.replace('lab.log.append("close")', "1 / 0"))
+    lab.read = lambda: [][0]
+    error = run("diagnose", "--json").json["error"]
+    assert error.index("IndexError") < error.index("did not close: ZeroDivisionError")

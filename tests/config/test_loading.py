@@ -150,3 +150,10 @@ def test_an_address_in_a_sections_place_is_told_where_to_go(line):
 
 def test_a_key_indented_too_far_is_told_so():
     assert "Indent it like its neighbours" in refusal("surface:\n  address: COM3\n   timeout: 1 s")
+
+
+def test_a_band_reaches_the_simulator_too():
+    with load_setup(sim=True, band="5.3GHz:5.8GHz:3").open() as bench:
+        assert bench.receiver.frequencies == (5.3e9, 5.55e9, 5.8e9)
+    with pytest.raises(ConfigError, match="--band: can't read"):
+        load_setup(sim=True, band="wide")

@@ -9,11 +9,11 @@ from pydantic import Field
 
 from otadiag.errors import BenchError, ConfigError, TransientError
 from otadiag.model.arrays import Reading
+from otadiag.model.band import BandSetting
 from otadiag.model.devices import Identity
 from otadiag.model.panel import Panel
 from otadiag.model.units import gigahertz
 from otadiag.plugin import Driver, Duration, Frequency
-from otadiag_drivers.band import BandSetting
 from otadiag_drivers.boards.link import Link, LinkSettings
 from otadiag_drivers.emulation import EMULATED_MINOR_VERSION, EMULATED_SERIAL, marked_model
 from otadiag_drivers.litevna import protocol

@@ -8,6 +8,7 @@ import numpy as np
 
 from otadiag.errors import UsageError
 from otadiag.model.arrays import Complex, Reading
+from otadiag.model.band import Band
 from otadiag.model.panel import Panel
 from otadiag.model.sizes import MAX_FREQUENCIES
 from otadiag.model.units import gigahertz
@@ -131,7 +132,7 @@ class Analyser(Source):
         if settings.band:
             start = self._tuned_to("frequency", self._frequency)
             stop = self._tuned_to("stop_frequency", self._stop)
-            self.frequencies = tuple(np.linspace(start, stop, points).tolist())
+            self.frequencies = Band(start, stop, points).frequencies
             self._note(frequency=f"{gigahertz(start)} to {gigahertz(stop)}")
 
     def _restoring_steps(self) -> list[Callable[[], None]]:

@@ -5,8 +5,8 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field, field_validator
 
 from otadiag.errors import UsageError
+from otadiag.model.band import BandSetting
 from otadiag.plugin import Frequency
-from otadiag_drivers.band import BandSetting
 from otadiag_drivers.scpi.source import SourceSettings
 from otadiag_drivers.vna.dialect import VnaDialect
 

@@ -63,7 +63,6 @@ def log_to_stderr() -> None:
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,
-            structlog.processors.TimeStamper("%H:%M:%S", utc=False),
             structlog.processors.format_exc_info,
             _log_line,
         ],
@@ -73,11 +72,10 @@ def log_to_stderr() -> None:
 
 
 def _log_line(_logger: object, _method: str, fields: Any) -> str:
+    """As a sentence: an operator reads it."""
     from otadiag.model.text import printable
 
-    if fields.get("level") == "warning":  # these are whole sentences, for the operator
-        fields = fields | {"timestamp": "", "level": "Warning:"}
-    head = " ".join(str(fields.pop(key, "")) for key in ("timestamp", "level", "event"))
-    return printable(
-        " ".join([head.lstrip(), *(f"{key}={value!r}" for key, value in fields.items())])
-    )
+    level, event, cause = (fields.pop(key, "") for key in ("level", "event", "cause"))
+    facts = ", ".join(f"{key} {value}" for key, value in fields.items())
+    line = f"{level.capitalize()}: {event}" + (f" ({facts})" if facts else "")
+    return printable(f"{line}: {cause}" if cause else line)

@@ -1,6 +1,7 @@
 """From a bench file and flags to a `Description`."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Annotated
@@ -17,10 +18,11 @@ from otadiag.config.locations import find_bench_file
 from otadiag.config.node import Node
 from otadiag.config.own_devices import read_own_devices
 from otadiag.config.panel_section import PRESET, read_panel
-from otadiag.config.simulator_section import built_in_simulation, read_simulation
+from otadiag.config.simulator_section import Simulation, built_in_simulation, read_simulation
 from otadiag.config.validation import read
 from otadiag.errors import UsageError, warn
 from otadiag.model import units
+from otadiag.model.band import read_band
 from otadiag.plugin import Role, Settings
 
 FORMAT = 2
@@ -73,11 +75,10 @@ def load_description(
 ) -> Description:
     """The arguments are the command line's flags, which override the bench file.
 
-    `band` replaces the receiver's own.
+    `band` replaces the receiver's own, or the simulator's frequencies.
     """
     given = {"bench": bench, "irs": irs, "vna": vna, "pluto": pluto}
     given |= {"generator": generator, "spectrum": spectrum, "sdr": sdr, "devices": devices}
-    given["band"] = band
     flags = {name: str(value) for name, value in given.items() if value is not None}
     if seed < 0:
         raise UsageError(f"seed is {seed}; give a whole number from 0 up.")
@@ -87,16 +88,18 @@ def load_description(
                 f"--sim is the built-in simulated bench, so it does not go with {_listed(flags)}. "
                 "Leave one of them out."
             )
-        simulation = built_in_simulation()
+        simulation = _over_band(built_in_simulation(), band)
         return Description(panel=simulation.scene.panel, simulation=simulation, seed=seed)
     path = Path(flags.pop("bench")) if "bench" in flags else find_bench_file()
-    description = describe(read_document(path) if path else Node({}), flags, seed)
+    description = describe(read_document(path) if path else Node({}), flags, seed, band)
     for warning in description.warnings:
         warn(warning)
     return description
 
 
-def describe(root: Node, addresses: dict[str, str], seed: int = 0) -> Description:
+def describe(
+    root: Node, addresses: dict[str, str], seed: int = 0, band: str | None = None
+) -> Description:
     """`addresses` has what the flags gave, by the flag's name."""
     file = _read_top_level(root)
     warnings: list[str] = []
@@ -112,10 +115,10 @@ def describe(root: Node, addresses: dict[str, str], seed: int = 0) -> Descriptio
                 f"this bench is simulated, so it does not go with {_listed(addresses)}. Name a "
                 "bench file for the hardware with --bench, or write one with `otadiag init`"
             )
-        simulation = read_simulation(file.simulator, panel)
+        simulation = _over_band(read_simulation(file.simulator, panel), band)
         panel = simulation.scene.panel
     else:
-        devices = _read_devices(file, addresses)
+        devices = _read_devices(file, addresses if band is None else addresses | {"band": band})
     if file.calibration:
         source = read_calibration(file.calibration, panel, simulation.scene if simulation else None)
     else:
@@ -139,6 +142,14 @@ def describe(root: Node, addresses: dict[str, str], seed: int = 0) -> Descriptio
 def check_addresses(addresses: dict[str, str]) -> None:
     """Refuse what the drivers would, without touching a device."""
     describe(Node({}), addresses)
+
+
+def _over_band(simulation: Simulation, band: str | None) -> Simulation:
+    if band is None:
+        return simulation
+    with Node(band, name="--band").blamed():
+        scene = replace(simulation.scene, frequencies=read_band(band).frequencies)
+    return replace(simulation, scene=scene)
 
 
 def _read_devices(file: BenchFile, flags: dict[str, str]) -> dict[Role, Device | None]:

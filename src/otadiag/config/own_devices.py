@@ -9,7 +9,14 @@ from types import ModuleType
 from typing import Any
 
 from otadiag.config.devices import Device
-from otadiag.errors import BenchError, ConfigError, OtadiagError, RfMayBeOn, with_line
+from otadiag.errors import (
+    BenchError,
+    ConfigError,
+    OtadiagError,
+    RfMayBeOn,
+    add_second_failure,
+    with_line,
+)
 from otadiag.model.panel import Panel
 from otadiag.plugin import Driver, Role, Settings
 
@@ -67,10 +74,6 @@ def _open(
     """A device that transmits is switched off when it opens, and again before it closes."""
     blamed = partial(_blamed, path)
 
-    def close() -> None:
-        with blamed(f"The {role} did not close"):
-            held.close()
-
     def switch_off() -> None:
         try:
             with blamed(f"The {role} failed"):
@@ -78,24 +81,38 @@ def _open(
         except BenchError as error:
             raise RfMayBeOn(*error.args) from error
 
+    def close() -> None:
+        with blamed(f"The {role} did not close"):
+            held.close()
+
     held = ExitStack()  # never shown our errors, which the file's code could swallow
-    with ExitStack() as ending:
-        ending.callback(close)
+    try:
         with blamed(f"The {role} did not open"):
             device = make(panel)
             if isinstance(device, AbstractContextManager):
                 entered = held.enter_context(device)
                 device = device if entered is None else entered
-        for method in _METHODS[role]:
-            if not callable(getattr(device, method, None)):
-                raise ConfigError(
-                    f"In {path}, {role}(panel) gave {device!r:.60}, which has no {method}(). "
-                    "Return the device, or yield it from a function marked @contextmanager."
-                )
+        _check_fits(path, role, device)
         if role != "surface" and hasattr(device, "rf_on") and hasattr(device, "rf_off"):
             switch_off()
-            ending.callback(switch_off)
+            held.callback(switch_off)
         yield device
+    except BaseException as failure:
+        try:
+            close()
+        except BenchError as second_failure:
+            add_second_failure(failure, second_failure)
+        raise
+    close()
+
+
+def _check_fits(path: Path, role: Role, device: object) -> None:
+    for method in _METHODS[role]:
+        if not callable(getattr(device, method, None)):
+            raise ConfigError(
+                f"In {path}, {role}(panel) gave {device!r:.60}, which has no {method}(). Return "
+                "the device, or yield it from a function marked @contextmanager."
+            )
 
 
 @contextmanager

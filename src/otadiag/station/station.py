@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from hashlib import sha256
 
 from otadiag.config.devices import FLAGS
-from otadiag.errors import BenchError, RfMayBeOn
+from otadiag.errors import BenchError, add_second_failure
 from otadiag.model.devices import Bench, Receiver, Transmitter
 from otadiag.session.signals import deferred_stop
 from otadiag.station.setup import Setup
@@ -52,10 +52,8 @@ class Station:
                 # An instrument may be the cause, so the next unit gets new connections.
                 try:
                     self._close_instruments()
-                except RfMayBeOn:
-                    RfMayBeOn.add_to(failure)
                 except BenchError as second_failure:
-                    failure.add_note(str(second_failure))
+                    add_second_failure(failure, second_failure)
                 raise
 
     def _open_instruments(self) -> Receiver:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
 from pydantic import BeforeValidator, InstanceOf
 
 from otadiag.errors import UsageError
@@ -19,8 +20,12 @@ class Band:
     stop: float
     points: int
 
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        return tuple(np.linspace(self.start, self.stop, self.points).tolist())
 
-def _band(written: object) -> Band:
+
+def read_band(written: object) -> Band:
     if isinstance(written, Band):
         return written
     parts = re.fullmatch(r"([^:]{1,40}):([^:]{1,40}):\s*([0-9]{1,9})\s*", str(written))
@@ -35,4 +40,4 @@ def _band(written: object) -> Band:
     return Band(start, stop, points)
 
 
-BandSetting = Annotated[InstanceOf[Band], BeforeValidator(_band)]
+BandSetting = Annotated[InstanceOf[Band], BeforeValidator(read_band)]
