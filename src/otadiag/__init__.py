@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from otadiag.model.limits import Limits
     from otadiag.model.panel import Panel, WiringGroup
     from otadiag.model.result import FaultKind, Result, Verdict
+    from otadiag.model.run import Run
     from otadiag.station.setup import open_bench
+    from otadiag.storage.record import read_record
 
 __all__ = [
     "Bench",
@@ -29,6 +31,7 @@ __all__ = [
     "OtadiagError",
     "Panel",
     "Result",
+    "Run",
     "TransientError",
     "UsageError",
     "Verdict",
@@ -37,6 +40,7 @@ __all__ = [
     "calibrate",
     "diagnose",
     "open_bench",
+    "read_record",
 ]
 
 # Loaded on first use, lightest first, so that `otadiag --help` does not wait for numpy.
@@ -47,6 +51,7 @@ _PROVIDERS = (
     "model.limits",
     "model.result",
     "model.calibration",
+    "storage.record",
     "api",
     "station.setup",
 )

@@ -1,5 +1,6 @@
 """The two things to do with a bench: calibrate it, and diagnose a unit on it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 
@@ -10,6 +11,7 @@ from otadiag.methods.diagnosis import diagnosis_plan
 from otadiag.methods.finding import out_of_slots
 from otadiag.model.calibration import Calibration
 from otadiag.model.channels import Channels
+from otadiag.model.described_bench import DescribedBench
 from otadiag.model.devices import Bench
 from otadiag.model.limits import Limits
 from otadiag.model.result import Result
@@ -34,6 +36,7 @@ def diagnose(
     record: AnyPath | None = None,
     on_event: Listener | None = None,
     limits: Limits | None = None,
+    meta: Mapping[str, str] | None = None,
 ) -> Result:
     """Find the stuck elements of the mounted unit.
 
@@ -41,6 +44,7 @@ def diagnose(
     which need a calibration. With `confirm=False`, for comparing methods, the search's best guess
     stands unchecked. `dut` is the unit's serial number. Running out of `max_slots` (40 for each
     element by default) is inconclusive. `record` names a new file; `on_event` hears every event.
+    `limits` are by default those of the bench's file, if it has one. `meta` goes into the record.
 
     Raises `UsageError` if the call or the calibration is wrong, `BenchError` if the bench fails.
     """
@@ -50,12 +54,14 @@ def diagnose(
         )
     if not isinstance(limits, Limits | None):
         raise UsageError("limits must be an otadiag.Limits, or None.")
+    if limits is None:
+        limits = bench.limits if isinstance(bench, DescribedBench) else Limits()
     started = replace(
-        _started("diagnose", bench, seed, dut, max_slots),
+        _started("diagnose", bench, seed, dut, max_slots, meta),
         method=method,
         confirm=bool(confirm),
         calibration=calibration,
-        limits=limits or Limits(),
+        limits=limits,
     )
 
     def work(orchestrator: Orchestrator) -> Result:
@@ -65,7 +71,7 @@ def diagnose(
             finding = orchestrator.run(diagnosis_plan(started))
         except OutOfSlots:
             finding = out_of_slots(orchestrator.slots)
-        return finding.result(started, orchestrator.slots)
+        return replace(finding.result(started, orchestrator.slots), limits=started.limits)
 
     return conduct(bench, started, work, record, on_event)
 
@@ -78,13 +84,14 @@ def calibrate(
     max_slots: int | None = None,
     record: AnyPath | None = None,
     on_event: Listener | None = None,
+    meta: Mapping[str, str] | None = None,
 ) -> Calibration:
     """Measure the mounted, known-good unit. The options are those of `diagnose`.
 
     Raises `UsageError`, naming the elements, if some do not answer, and `BenchError` if the bench
     fails or is too noisy to tell.
     """
-    started = _started("calibrate", bench, seed, dut, max_slots)
+    started = _started("calibrate", bench, seed, dut, max_slots, meta)
 
     def work(orchestrator: Orchestrator) -> Calibration:
         try:
@@ -94,16 +101,27 @@ def calibrate(
                 f"{orchestrator.slots} slots were too few to calibrate. Allow more, or raise the "
                 "signal over the noise."
             ) from None
-        return replace(calibration, instruments=bench.instruments)
+        instruments = bench.instruments
+        if started.dut:
+            board = instruments["surface"]
+            instruments["surface"] = replace(board, details={**board.details, "dut": started.dut})
+        return replace(calibration, instruments=instruments)
 
     return conduct(bench, started, work, record, on_event)
 
 
 def _started(
-    command: str, bench: Bench, seed: int, dut: str | None, max_slots: int | None
+    command: str,
+    bench: Bench,
+    seed: int,
+    dut: str | None,
+    max_slots: int | None,
+    meta: Mapping[str, str] | None,
 ) -> Started:
     if not isinstance(bench, Bench):
         raise UsageError("bench must be an otadiag.Bench; open_bench makes one from a file.")
+    if not isinstance(meta, Mapping | None):
+        raise UsageError("meta must be a dictionary, such as {'operator': 'Op 7'}.")
     if max_slots is None:
         max_slots = max(SLOTS_PER_ELEMENT * bench.panel.size, SMALLEST_BUDGET)
     for name, value, least in (("seed", seed, 0), ("max_slots", max_slots, 1)):
@@ -114,6 +132,7 @@ def _started(
     return Started(
         command=command,
         dut=None if dut is None else str(dut),
+        meta={str(key): str(value) for key, value in (meta or {}).items()},
         seed=int(seed),
         max_slots=int(max_slots),
         panel=bench.panel,

@@ -70,6 +70,13 @@ class Stopped(KeyboardInterrupt):
         self.exit_code = ExitCode.TERMINATED if terminated else ExitCode.INTERRUPTED
 
 
+class Cancelled(Stopped):
+    """A stop that came from another thread, as by a button."""
+
+    def __str__(self) -> str:
+        return "Stopped by the operator."
+
+
 def explain(error: BaseException) -> tuple[ExitCode, str]:
     """The exit code and message for whatever ended a run."""
     if isinstance(error, OtadiagError | Stopped):

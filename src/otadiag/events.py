@@ -34,6 +34,8 @@ class Started:
     gain_holds: bool = True
     channels: Channels = field(default_factory=Channels)
     limits: Limits = field(default_factory=Limits)
+    meta: Mapping[str, str] = field(default_factory=dict)
+    """The user's own facts, such as the operator, the station and the lot."""
     simulated: bool = False
     version: str = __version__
     time: datetime = field(default_factory=lambda: datetime.now(UTC))

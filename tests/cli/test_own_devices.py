@@ -216,7 +216,7 @@ def test_a_retry_is_told_as_a_sentence(lab):
         raise TransientError("It was busy.")
 
     lab.read = read
-    assert "\nWarning: retry (slot 1, device receiver): It was busy.\n" in run().err
+    assert "\nWarning: The receiver needed a retry, which worked. It was busy.\n" in run().err
 
 
 def test_a_failure_to_close_does_not_hide_the_first(lab):

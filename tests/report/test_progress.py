@@ -38,17 +38,18 @@ def test_the_live_view_fits_the_screen(side):
     assert max(map(len, lines)) <= 80
 
 
-def test_plain_progress_is_a_line_a_phase_and_retries_are_logged():
+def test_plain_progress_is_a_line_a_phase_and_a_retry_is_told_once_it_has_worked():
     run, console = make_run(make_result(), slots=300), screen(terminal=False)
+    failed = replace(run.retries[0], cause="No reply.")
     with capture_logs() as logs, Progress(console) as progress:
-        for event in (run.started, *run.slots, *run.retries, run.ended):
+        for event in (run.started, *run.retries * 2, *run.slots, failed, run.ended):
             progress(event)
     assert console.file.getvalue().splitlines() == [
         "Diagnosing unit A1",
         "  0- and 0+: slot 1",
         "  scan: slot 3",
     ]
-    assert [(log["event"], log["cause"]) for log in logs] == [("retry", "No <ack>.")]
+    assert [log["event"] for log in logs] == ["The surface needed a retry, which worked. No <ack>."]
 
 
 def test_a_frozen_terminal_does_not_hold_up_the_bench():

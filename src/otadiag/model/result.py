@@ -3,10 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from math import isnan
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from otadiag.errors import ExitCode
+from otadiag.model.acceptance import (
+    MOST_LOSS_DB,
+    Check,
+    largest_cluster,
+    loss_at_equal_illumination,
+)
 from otadiag.model.arrays import Real
+from otadiag.model.limits import Limits
 from otadiag.model.panel import Element, Panel
 
 if TYPE_CHECKING:
@@ -64,6 +74,10 @@ class Result:
     simulated: bool
     faults: Mapping[Element, FaultKind] = field(default_factory=dict)
     """The kind of each defective element."""
+    gain_loss_db: float | None = None
+    """How far a focused beam is below a sound unit's. If the method gives none, it follows from the
+    count of defective elements; an inconclusive result then has none."""
+    limits: Limits = field(default_factory=Limits)
 
     def __post_init__(self) -> None:
         # Records of format 1 know only these two kinds.
@@ -73,6 +87,56 @@ class Result:
             for element in self.defective
         }
         object.__setattr__(self, "faults", kinds)
+        object.__setattr__(self, "gain_loss_db", self._finite_loss())
+
+    def _finite_loss(self) -> float | None:
+        loss = self.gain_loss_db
+        if loss is not None and not isnan(loss):
+            return float(np.clip(loss, -MOST_LOSS_DB, MOST_LOSS_DB))
+        if self.verdict == Verdict.INCONCLUSIVE:
+            return None
+        return loss_at_equal_illumination(len(self.defective), self.panel.size)
+
+    @property
+    def checks(self) -> list[Check]:
+        """Each acceptance limit, with the unit's figure. Suspects count as defective."""
+        if self.verdict == Verdict.INCONCLUSIVE:
+            return []
+        limits, counted = self.limits, {*self.defective, *self.suspects}
+        checks = [Check("max_defective", len(counted), limits.max_defective)]
+        if limits.max_adjacent is not None:
+            checks.append(Check("max_adjacent", largest_cluster(counted), limits.max_adjacent))
+        if limits.max_gain_loss is not None and self.gain_loss_db is not None:
+            checks.append(Check("max_gain_loss", self.gain_loss_db, limits.max_gain_loss))
+        return checks
+
+    @property
+    def accepted(self) -> bool | None:
+        """Whether the unit meets its limits, or None if the readings can't tell."""
+        if not all(check.met for check in self.checks):
+            return False
+        if self.verdict == Verdict.DEFECTIVE:
+            # A count is only an upper bound if every other element was cleared.
+            unjudged = np.isnan(self.probability) & ~self.panel.mask(self.defective + self.suspects)
+            return True if self.confirmed and not unjudged.any() else None
+        return True if self.verdict == Verdict.HEALTHY else None
+
+    @property
+    def exit_code(self) -> ExitCode:
+        if self.accepted is None:
+            return self.verdict.exit_code
+        return ExitCode.HEALTHY if self.accepted else ExitCode.DEFECTIVE
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, under the keys that `--json` has for them."""
+        from otadiag.report.summary import summarise_result
+
+        return summarise_result(self)
+
+    def _repr_html_(self) -> str:
+        from otadiag.report.html import render_for_notebook
+
+        return render_for_notebook(self)
 
     def plot(self) -> "Figure":
         """The panel's map beside the evidence for it. Needs the `plot` extra."""

@@ -6,8 +6,9 @@ from otadiag.events import Started
 from otadiag.model.arrays import decibels
 from otadiag.model.calibration import Calibration
 from otadiag.model.devices import Identity
-from otadiag.model.text import percent, printable
+from otadiag.model.text import percent, printable, serial_text
 from otadiag.model.units import gigahertz
+from otadiag.report.summary import origin_of
 
 _SOURCES = {
     "measured": "a known-good unit",
@@ -38,6 +39,17 @@ def settings_facts(started: Started) -> dict[str, str]:
     if started.max_slots:
         facts["Slot budget"] = f"{started.max_slots:,}"
     return facts | {"Seed": str(started.seed), "otadiag": printable(started.version)}
+
+
+def trace_facts(started: Started) -> dict[str, str]:
+    """Who measured, with what, and against which calibration."""
+    facts = {f"meta.{key}": value for key, value in started.meta.items()}
+    for role, identity in started.instruments.items():
+        serial = f", serial {identity.serial}" if identity.serial else ""
+        facts[role] = f"{identity.model}{serial}"
+    origin = origin_of(started.calibration) if started.calibration else {}
+    facts |= {f"calibration.{key}": value for key, value in origin.items() if value}
+    return {printable(name): printable(value) for name, value in facts.items()}
 
 
 def instrument_facts(identity: Identity) -> dict[str, str]:
@@ -74,6 +86,10 @@ def calibration_facts(calibration: Calibration) -> dict[str, str]:
     }
     if calibration.source == "measured":
         facts["Made on"] = timestamp(calibration.created)
+    origin = origin_of(calibration)
+    for name, key in (("Golden unit", "dut"), ("Golden board's serial", "board")):
+        if serial := origin[key]:
+            facts[name] = serial_text(serial)
     if (snr_db := figures["element_snr_db"]) is not None:
         facts["SNR of an element"] = f"{snr_db} dB"
     if (error_db := figures["model_error_db"]) is not None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from otadiag.errors import ExitCode
+from otadiag.model.acceptance import Check
 from otadiag.model.panel import Element
 from otadiag.model.result import Result, Verdict
 from otadiag.model.run import Run
@@ -19,6 +20,11 @@ _TONES: dict[Verdict, Tone] = {
     Verdict.HEALTHY: "good",
     Verdict.DEFECTIVE: "bad",
     Verdict.INCONCLUSIVE: "doubt",
+}
+_CHECKED = {
+    "max_defective": "Defective or suspect elements",
+    "max_adjacent": "Largest cluster",
+    "max_gain_loss": "Gain loss",
 }
 _WHY_NO_VERDICT = {
     ExitCode.USAGE: "the command or a file is wrong",
@@ -70,7 +76,42 @@ def verdict_of(result: Result) -> Outcome:
         parts.append(f"{len(result.weak):,} weak")
     if not result.confirmed and result.verdict != Verdict.INCONCLUSIVE:
         parts.append("unconfirmed")
-    return Outcome(result.verdict.upper(), _TONES[result.verdict], ", ".join(parts))
+    detail = ", ".join(parts)
+    if not result.limits.pass_fail or result.accepted is None:
+        return Outcome(result.verdict.upper(), _TONES[result.verdict], detail)
+    detail = f"{result.verdict}, {detail}"
+    if result.accepted:
+        return Outcome("PASS", "good", f"{detail}, within the limits")
+    return Outcome("FAIL", "bad", f"{detail}, over the limits")
+
+
+def check_line(check: Check) -> str:
+    measured, limit = f"{check.measured:g}", f"{check.limit:g}"
+    if check.name == "max_gain_loss":
+        # Rounding must not make a loss look as if it were on the other side of its limit.
+        short = (round(check.measured, 2) <= check.limit) == check.met
+        measured, limit = f"{check.measured:.{2 if short else 6}f} dB", f"{limit} dB"
+    name = _CHECKED.get(check.name, printable(check.name))
+    return f"{name}: {measured}, limit {limit}: {'met' if check.met else 'OVER'}"
+
+
+def limit_sections(result: Result) -> list[Section]:
+    """Each acceptance limit beside its measured value, and what the faults cost."""
+    sections = []
+    if result.limits.pass_fail and result.checks:
+        lines = [check_line(check) for check in result.checks]
+        if result.accepted is None:
+            lines.append("Not accepted, as some elements are unconfirmed or were not judged.")
+        sections.append(Section("Limits", lines))
+    if result.defective and result.limits.max_gain_loss is None:
+        loss = f"A focused beam is {result.gain_loss_db:.2f} dB below a sound unit's."
+        sections.append(Section("Gain loss", [loss]))
+    return sections
+
+
+def meta_sections(run: Run) -> list[Section]:
+    lines = [printable(f"{key}: {value}") for key, value in run.started.meta.items()]
+    return [Section("Traceability", lines)] if lines else []
 
 
 def cost_of(run: Run) -> str:
@@ -102,7 +143,7 @@ def element_sections(result: Result) -> list[Section]:
         Section(f"Suspect, not confirmed ({len(result.suspects):,})", places(result.suspects)),
         Section(f"Weak, but working ({len(result.weak):,})", places(result.weak)),
     ]
-    return [section for section in sections if section.lines]
+    return [section for section in sections if section.lines] + limit_sections(result)
 
 
 def _places(result: Result, elements: list[Element]) -> list[str]:

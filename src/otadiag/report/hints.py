@@ -65,6 +65,11 @@ def repair_hints(result: Result) -> list[str]:
     ]
 
 
+def shared_parts(result: Result) -> list[str]:
+    """Those that failed, each named the same in every unit."""
+    return [_hint(group, 0) for group in _failed_groups(result)]
+
+
 def _failed_groups(result: Result) -> list[WiringGroup]:
     """Each wiring group that failed as a whole, unless a larger one explains it."""
     defective = set(result.defective)

@@ -1,55 +1,89 @@
 """A run as one page that needs no network and no script, and prints well."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from otadiag.model.arrays import Integer
 from otadiag.model.result import Result
 from otadiag.model.run import Run
-from otadiag.model.text import duration, paragraph, printable, serial_text
+from otadiag.model.text import counted, duration, paragraph, percent, printable, serial_text
 from otadiag.report import facts, pictures, timeline
 from otadiag.report.evidence import RAMP, UNKNOWN, evidence_of
-from otadiag.report.findings import Section, cost_of, element_sections, outcome_of, reason_sections
-from otadiag.report.marks import MEANINGS, marks_in, marks_of
+from otadiag.report.findings import (
+    Outcome,
+    Section,
+    cost_of,
+    element_sections,
+    outcome_of,
+    reason_sections,
+    verdict_of,
+)
+from otadiag.report.marks import MEANINGS, Mark, marks_in, marks_of
 from otadiag.report.summary import error_of
 
 MOST_LISTED = 1000  # slots, or places in a section; the record has the rest
 MOST_RETRIES = 50
+MOST_NOTEBOOK_LINES = 10
 
 
-def render_html(run: Run, extra: Iterable[Section] = ()) -> str:
+def render_html(run: Run, extra: Iterable[Section] = (), outcome: Outcome | None = None) -> str:
+    """`outcome` replaces the run's own headline."""
     started, result = run.started, run.result
     error = error_of(run)
-    return _template().render(
-        run=run,
-        steps=timeline.steps(run.slots, started.channels.measures_phase),
-        panel=started.panel,
-        outcome=outcome_of(run),
-        serial=started.dut and serial_text(started.dut),
-        began=facts.timestamp(started.time),
-        method=printable(result.method if result else started.method or started.command),
-        cost=cost_of(run),
-        reasons=reason_sections(result) if result else [],
-        error=error and paragraph(error),
-        sections=[*(element_sections(result) if result else []), *extra],
-        maps=result and _maps(result),
-        bench=_bench(run),
+    return (
+        templates()
+        .get_template("report.html")
+        .render(
+            run=run,
+            steps=timeline.steps(run.slots, started.channels.measures_phase),
+            panel=started.panel,
+            outcome=outcome or outcome_of(run),
+            serial=started.dut and serial_text(started.dut),
+            began=facts.timestamp(started.time),
+            method=printable(result.method if result else started.method or started.command),
+            cost=cost_of(run),
+            reasons=reason_sections(result) if result else [],
+            error=error and paragraph(error),
+            sections=[*(element_sections(result) if result else []), *extra],
+            maps=result and maps_of(result),
+            bench=_bench(run),
+        )
     )
 
 
-def _maps(result: Result) -> dict[str, object]:
-    marks = marks_of(result)
+def render_for_notebook(result: Result) -> str:
+    return (
+        templates()
+        .get_template("notebook.html")
+        .render(
+            panel=result.panel,
+            outcome=verdict_of(result),
+            simulated=result.simulated,
+            maps=maps_of(result),
+            sections=[*element_sections(result), *reason_sections(result)],
+            most_lines=MOST_NOTEBOOK_LINES,
+        )
+    )
+
+
+def maps_of(result: Result) -> dict[str, object]:
+    return drawn_marks(marks_of(result)) | {
+        "evidence": [
+            (shown, pictures.heat_image(shown.concern), bool(np.isnan(shown.values).any()))
+            for shown in evidence_of(result)
+        ],
+    }
+
+
+def drawn_marks(marks: Integer, meanings: Mapping[Mark, str] = MEANINGS) -> dict[str, object]:
     present = marks_in(marks)
     return {
         "layers": [pictures.layer(mark, marks == mark) for mark in present],
         "legend": [
-            (pictures.layer(mark, np.ones((1, 1), bool)), MEANINGS[mark]) for mark in present
-        ],
-        "evidence": [
-            (shown, pictures.heat_image(shown.concern), bool(np.isnan(shown.values).any()))
-            for shown in evidence_of(result)
+            (pictures.layer(mark, np.ones((1, 1), bool)), meanings[mark]) for mark in present
         ],
     }
 
@@ -69,15 +103,23 @@ def _bench(run: Run) -> dict[str, dict[str, str]]:
 
 
 @cache
-def _template() -> Template:
+def templates(*packages: str) -> Environment:
+    """The reports' templates, and those of other `packages` that build on them."""
     environment = Environment(
-        loader=PackageLoader("otadiag.report"),
+        loader=ChoiceLoader([PackageLoader(name) for name in ("otadiag.report", *packages)]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(printable=printable, duration=duration)
+    environment.filters.update(
+        printable=printable,
+        paragraph=paragraph,
+        duration=duration,
+        percent=percent,
+        serial=serial_text,
+        counted=counted,
+    )
     environment.globals.update(
         pictures=pictures,
         timeline=timeline,
@@ -86,4 +128,4 @@ def _template() -> Template:
         MOST_LISTED=MOST_LISTED,
         MOST_RETRIES=MOST_RETRIES,
     )
-    return environment.get_template("report.html")
+    return environment

@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from otadiag.errors import ExitCode
 from otadiag.model.run import Run
 from otadiag.model.text import paragraph, printable, serial_text
+from otadiag.report.facts import trace_facts
 from otadiag.report.findings import Section, byline, element_sections, outcome_of, reason_sections
 from otadiag.report.summary import error_of, exit_code_of, limits_of, slots_and_seconds
 
@@ -44,8 +45,11 @@ def render_junit(run: Run) -> str:
         ("simulated", str(started.simulated).lower()),
         ("version", started.version),
         *(limits_of(run) or {}).items(),
+        ("gain_loss_db", run.result and run.result.gain_loss_db),
+        *trace_facts(started).items(),
     ):
-        SubElement(properties, "property", name=name, value=printable(value))
+        if value is not None:
+            SubElement(properties, "property", name=name, value=printable(value))
 
     classname = printable(f"otadiag.{started.command}{'.simulated' * started.simulated}")
     unit = serial_text(started.dut) if started.dut else "unit"

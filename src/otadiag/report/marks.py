@@ -41,6 +41,11 @@ MEANINGS = {
     Mark.SUSPECT: "suspect",
     **{Mark[kind.name]: WORDINGS[kind].name for kind in FaultKind},
 }
+MEANINGS_SO_FAR = MEANINGS | {
+    Mark.CLEAR: "clear",
+    Mark.SUSPECT: "doubtful",
+    Mark.STUCK: "likely defective",
+}
 COLOURS = {
     Mark.CLEAR: "#e4efe7",
     Mark.UNDECIDED: "#d9dce1",

@@ -12,9 +12,10 @@ from rich.live import Live
 from rich.text import Text
 
 from otadiag.events import Event, Retry, Slot, Started
-from otadiag.model.arrays import Real
+from otadiag.model.arrays import Integer, Real
+from otadiag.model.panel import Panel
 from otadiag.model.text import duration, paragraph, serial_text
-from otadiag.report.marks import MEANINGS, Mark, marks_of_belief
+from otadiag.report.marks import MEANINGS_SO_FAR, marks_of_belief
 from otadiag.report.terminal import beside, width_of
 from otadiag.report.text_map import draw_map, legend, mark_glyphs
 
@@ -24,7 +25,37 @@ STATUS_LINES = 7  # that the map must leave free, should the status go below it
 BAR_WIDTH = 30
 SLOTS_TO_TIME = 5  # before the time left is worth saying
 
-_SO_FAR = MEANINGS | {Mark.CLEAR: "clear", Mark.SUSPECT: "doubtful", Mark.STUCK: "likely defective"}
+
+class Notes:
+    """A listener that keeps only the latest of a run, for another thread to draw."""
+
+    def __init__(self) -> None:
+        self.started: Started | None = None
+        self.slot: Slot | None = None
+        self._first_slot: Slot | None = None
+        self._belief: Real | None = None
+
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, Started):
+            self.started = event
+        elif isinstance(event, Slot):
+            self._first_slot, self.slot = self._first_slot or event, event
+            if event.belief is not None:
+                self._belief = event.belief
+
+    def marks(self, panel: Panel) -> Integer:
+        belief = np.full(panel.shape, np.nan) if self._belief is None else self._belief
+        return marks_of_belief(belief)
+
+    def count(self, slot: Slot) -> str:
+        if not slot.slots_left:
+            return f"slot {slot.number:,}"
+        count = f"slot {slot.number:,} of about {slot.number + slot.slots_left:,}"
+        first = self._first_slot or slot  # timed from there, as ranging the gain comes before it
+        if slot.number - first.number < SLOTS_TO_TIME:
+            return count
+        pace = (slot.seconds - first.seconds) / (slot.number - first.number)
+        return f"{count}, {duration(slot.slots_left * pace)} left"
 
 
 class Progress:
@@ -32,10 +63,8 @@ class Progress:
 
     def __init__(self, console: Console) -> None:
         self._console = console
-        self._started: Started | None = None
-        self._first_slot: Slot | None = None
-        self._slot: Slot | None = None
-        self._belief: Real | None = None
+        self._notes = Notes()
+        self._held: list[Retry] = []
         self._phases: set[str] = set()
         self._said_at = 0.0
         self._news: deque[Event] = deque()
@@ -51,35 +80,37 @@ class Progress:
         self._thread.join()
 
     def __call__(self, event: Event) -> None:
-        if isinstance(event, Slot):
-            self._first_slot, self._slot = self._first_slot or event, event
-            if event.belief is not None:
-                self._belief = event.belief
-            if (
-                event.phase not in self._phases
-                or event.seconds - self._said_at > PLAIN_LINE_SECONDS
-            ):
+        self._notes(event)
+        if isinstance(event, Started):
+            self._news.append(event)
+        elif isinstance(event, Retry):
+            self._held.append(event)  # if the slot never succeeds, the run's error says it all
+        elif isinstance(event, Slot):
+            self._news.extend({(held.device, held.cause): held for held in self._held}.values())
+            self._held.clear()
+            overdue = event.seconds - self._said_at > PLAIN_LINE_SECONDS
+            if overdue or event.phase not in self._phases:
                 self._phases.add(event.phase)
                 self._said_at = event.seconds
                 self._news.append(event)
-        else:
-            self._started = event if isinstance(event, Started) else self._started
-            self._news.append(event)
 
     def frame(self) -> RenderableType:
-        started, slot, console = self._started, self._slot, self._console
+        started, slot, console = self._notes.started, self._notes.slot, self._console
         if started is None or started.panel is None:
             return Text("Opening the bench...", "dim")
         status = [Text(_title(started), "bold")]
         if slot:
-            status += [Text(paragraph(slot.phase), "cyan"), _bar(slot), Text(self._count(slot))]
+            status += [
+                Text(paragraph(slot.phase), "cyan"),
+                _bar(slot),
+                Text(self._notes.count(slot)),
+            ]
         if started.command == "calibrate":
             return Group(*status)
-        belief = np.full(started.panel.shape, np.nan) if self._belief is None else self._belief
-        marks = marks_of_belief(belief)
+        marks = self._notes.marks(started.panel)
         height = console.height - STATUS_LINES
         panel_map = draw_map(marks, mark_glyphs(fancy=True), width_of(console), height)
-        return beside(console, panel_map, [*status, legend(marks, True, _SO_FAR)])
+        return beside(console, panel_map, [*status, legend(marks, True, MEANINGS_SO_FAR)])
 
     def _draw_until_finished(self) -> None:
         console = self._console
@@ -96,24 +127,15 @@ class Progress:
         while self._news:
             event = self._news.popleft()
             if isinstance(event, Retry):
-                log = structlog.get_logger()
-                log.warning("retry", slot=event.slots, device=event.device, cause=event.cause)
+                structlog.get_logger().warning(
+                    f"The {event.device} needed a retry, which worked. {event.cause}"
+                )
             elif self._console.is_terminal:
                 continue
             elif isinstance(event, Started):
                 self._console.print(_title(event))
             elif isinstance(event, Slot):
-                self._console.print(f"  {paragraph(event.phase)}: {self._count(event)}")
-
-    def _count(self, slot: Slot) -> str:
-        if not slot.slots_left:
-            return f"slot {slot.number:,}"
-        count = f"slot {slot.number:,} of about {slot.number + slot.slots_left:,}"
-        first = self._first_slot or slot  # timed from there, as ranging the gain comes before it
-        if slot.number - first.number < SLOTS_TO_TIME:
-            return count
-        pace = (slot.seconds - first.seconds) / (slot.number - first.number)
-        return f"{count}, {duration(slot.slots_left * pace)} left"
+                self._console.print(f"  {paragraph(event.phase)}: {self._notes.count(event)}")
 
 
 def _title(started: Started) -> str:

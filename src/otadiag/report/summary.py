@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from otadiag.errors import ExitCode
 from otadiag.model.version import __version__
-from otadiag.report.hints import repair_hints
+from otadiag.report.hints import repair_hints, shared_parts
 
 if TYPE_CHECKING:
+    from otadiag.model.calibration import Calibration
+    from otadiag.model.devices import Identity
     from otadiag.model.result import Result
     from otadiag.model.run import Run
 
@@ -47,6 +49,7 @@ def no_verdict(exit_code: int, error: str | None) -> Summary:
     return {
         "format": FORMAT,
         "verdict": None,
+        "accepted": None,
         "exit_code": int(exit_code),
         "error": error,
         "dut": None,
@@ -57,6 +60,9 @@ def no_verdict(exit_code: int, error: str | None) -> Summary:
         "faults": [],
         "lost_bits": [],
         "hints": [],
+        "shared_parts": [],
+        "gain_loss_db": None,
+        "checks": [],
         "reason": None,
         "notes": [],
         "confirmed": False,
@@ -69,6 +75,9 @@ def no_verdict(exit_code: int, error: str | None) -> Summary:
         "seconds": 0.0,
         "panel": None,
         "time": None,
+        "meta": {},
+        "instruments": {},
+        "calibration": None,
         "record": None,
         "version": __version__,
     }
@@ -88,10 +97,40 @@ def summarise(run: Run, record: Path | None = None) -> Summary:
         "seconds": round(seconds, 3),
         "panel": panel and {"columns": panel.columns, "rows": panel.rows},
         "time": started.time.isoformat(timespec="seconds"),
+        "meta": dict(started.meta),
+        "instruments": {role: _instrument(one) for role, one in started.instruments.items()},
+        "calibration": started.calibration and origin_of(started.calibration),
         "record": record and str(record),
         "version": started.version,
     }
     return summary | _findings(run.result) if run.result else summary
+
+
+def summarise_result(result: Result) -> Summary:
+    """The keys that need no more of the run than its result."""
+    return _findings(result) | {
+        "dut": result.dut,
+        "simulated": result.simulated,
+        "limits": asdict(result.limits),
+        "slots": result.slots,
+        "panel": {"columns": result.panel.columns, "rows": result.panel.rows},
+    }
+
+
+def origin_of(calibration: Calibration) -> dict[str, str | None]:
+    """When it was measured, and on which unit: by the name given, and by the board's own."""
+    golden = calibration.instruments.get("surface")
+    made = calibration.created.isoformat(timespec="seconds")
+    return {
+        "source": calibration.source,
+        "time": None if calibration.source in ("channels", "geometry") else made,
+        "dut": golden.details.get("dut") if golden else None,
+        "board": str(golden.serial) if golden and golden.serial else None,
+    }
+
+
+def _instrument(identity: Identity) -> dict[str, str]:
+    return {key: str(getattr(identity, key)) for key in ("model", "serial", "firmware", "address")}
 
 
 def to_json(summary: Mapping[str, object]) -> str:
@@ -102,6 +141,10 @@ def to_json(summary: Mapping[str, object]) -> str:
 def _findings(result: Result) -> Summary:
     return {
         "verdict": str(result.verdict),
+        "accepted": result.accepted,
+        "checks": [asdict(check) | {"met": check.met} for check in result.checks],
+        "gain_loss_db": result.gain_loss_db,
+        "shared_parts": shared_parts(result),
         "defective": [list(element) for element in result.defective],
         "suspects": [list(element) for element in result.suspects],
         "weak": [list(element) for element in result.weak],

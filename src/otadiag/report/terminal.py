@@ -9,7 +9,14 @@ from rich.text import Text
 
 from otadiag.model.run import Run
 from otadiag.report.banner import TONE_STYLES, banner
-from otadiag.report.findings import Section, byline, element_sections, outcome_of, reason_sections
+from otadiag.report.findings import (
+    Section,
+    byline,
+    element_sections,
+    meta_sections,
+    outcome_of,
+    reason_sections,
+)
 from otadiag.report.marks import marks_of
 from otadiag.report.text_map import draw_map, legend, mark_glyphs
 
@@ -21,7 +28,7 @@ NARROWEST_COLUMN = 34
 
 
 def print_run(console: Console, run: Run, extra: Sequence[Section] = ()) -> None:
-    result = run.result
+    result, extra = run.result, [*extra, *meta_sections(run)]
     if result:
         marks, fancy = marks_of(result), console.is_terminal
         sections = [*element_sections(result), *extra, *reason_sections(result)]

@@ -25,7 +25,16 @@ def conduct(
     on_event: Listener | None,
 ) -> _Outcome:
     """Do `work` between `Started` and `Ended`, which the record and `on_event` both hear."""
-    tell: Listener = on_event or (lambda event: None)
+    callers_own: list[BaseException] = []
+
+    def tell(event: Event) -> None:
+        try:
+            if on_event:
+                on_event(event)
+        except (Exception, SystemExit) as failure:
+            callers_own.append(failure)
+            raise
+
     with recording(record) as append, one_blas_thread():
 
         def emit(event: Event) -> None:
@@ -37,7 +46,7 @@ def conduct(
         orchestrator = Orchestrator(bench, emit, started.max_slots)
 
         def ending(result: Result | None) -> Ended:
-            exit_code = result.verdict.exit_code if result else ExitCode.HEALTHY
+            exit_code = result.exit_code if result else ExitCode.HEALTHY
             slots, seconds = orchestrator.slots, orchestrator.seconds
             return Ended(exit_code=exit_code, slots=slots, seconds=seconds, result=result)
 
@@ -48,6 +57,8 @@ def conduct(
             append(last)
         except BaseException as failure:
             exit_code, message = explain(failure)
+            if exit_code == ExitCode.BUG and failure in callers_own:
+                exit_code, message = ExitCode.INTERRUPTED, _stopped_by_caller(failure)
             last = replace(ending(None), exit_code=exit_code, error=message)
             for listener in (append, tell):
                 with suppress(Exception):  # the first failure is the one to report
@@ -55,3 +66,8 @@ def conduct(
             raise
         tell(last)
         return outcome
+
+
+def _stopped_by_caller(failure: BaseException) -> str:
+    cause = f"Stopped by on_event, which raised {type(failure).__name__}: {failure}"
+    return " ".join([cause, *getattr(failure, "__notes__", ())])

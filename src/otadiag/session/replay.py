@@ -34,8 +34,8 @@ def replay(run: Run) -> Replayed:
             f"This is the result that otadiag {run.started.version} recorded. It can't be worked "
             "out again, as the method now asks other questions than those in the record.",
         )
-    result = finding.result(run.started, run.ended.slots)
-    ended = replace(run.ended, result=result, exit_code=result.verdict.exit_code)
+    result = replace(finding.result(run.started, run.ended.slots), limits=run.started.limits)
+    ended = replace(run.ended, result=result, exit_code=result.exit_code)
     agreement = (
         "the same as recorded"
         if _essence(result) == _essence(recorded)
@@ -47,7 +47,7 @@ def replay(run: Run) -> Replayed:
 
 
 def _essence(result: Result) -> object:
-    return result.verdict, result.defective, result.suspects
+    return result.verdict, result.defective, result.suspects, result.accepted
 
 
 def _rerun(run: Run) -> Finding | None:

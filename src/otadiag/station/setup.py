@@ -11,7 +11,8 @@ from otadiag.config.description import Description
 from otadiag.config.devices import FLAGS
 from otadiag.config.loading import load_description
 from otadiag.errors import BenchError, OtadiagError, UsageError
-from otadiag.model.devices import Bench, Receiver, Surface, Transmitter
+from otadiag.model.described_bench import DescribedBench
+from otadiag.model.devices import Receiver, Surface, Transmitter
 from otadiag.sim.faults import Faults
 from otadiag.sim.unit import SimulatedUnit
 from otadiag.station.lock import locked
@@ -26,7 +27,7 @@ class Setup(Description):
     """A description that can open its devices."""
 
     @contextmanager
-    def open(self, *, known_good: bool = False) -> Iterator[Bench]:
+    def open(self, *, known_good: bool = False) -> Iterator[DescribedBench]:
         """The whole bench, locked. `known_good` mounts a simulated unit that has no faults."""
         if self.simulated:
             serial, faults = (KNOWN_GOOD_SERIAL, Faults()) if known_good else (1, None)
@@ -66,16 +67,18 @@ class Setup(Description):
 
     def bench(
         self, surface: Surface, receiver: Receiver, transmitter: Transmitter | None = None
-    ) -> Bench:
+    ) -> DescribedBench:
         if self.simulated and isinstance(surface, SimulatedUnit):
             receiver = surface  # each simulated unit brings its chamber with it
-        return Bench(
+        return DescribedBench(
             self.panel,
             surface,
             receiver,
             transmitter=as_one_transmitter(receiver, transmitter),
             settling_time=self.settling_time,
             simulated=self.simulated,
+            limits=self.limits,
+            load_calibration=self.calibration,
         )
 
     def simulated_unit(self, serial: int = 1, faults: Faults | str | None = None) -> SimulatedUnit:
@@ -111,9 +114,12 @@ class Setup(Description):
         )
 
 
-def open_bench(path: str | PathLike[str], *, seed: int = 0) -> AbstractContextManager[Bench]:
+def open_bench(
+    path: str | PathLike[str], *, seed: int = 0
+) -> AbstractContextManager[DescribedBench]:
     """The bench that a file describes, locked and open until the `with` block ends.
 
+    It has the file's `calibration` and `limits`.
     `seed` draws the unit and its faults, if the bench is simulated.
     """
     return load_setup(path, seed=seed).open()

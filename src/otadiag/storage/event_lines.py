@@ -78,6 +78,7 @@ def _encode_started(started: Started) -> Json:
         "gain_holds": started.gain_holds,
         "channels": asdict(started.channels),
         "limits": asdict(started.limits),
+        "meta": dict(started.meta),
         "simulated": started.simulated,
         "instruments": values.encode_instruments(started.instruments),
         "panel": started.panel and values.encode_panel(started.panel),
@@ -103,6 +104,7 @@ def decode_started(line: Json, name: str) -> Started:
         gain_holds=bool(line["gain_holds"]),
         channels=values.decode_channels(line.get("channels")),
         limits=Limits(**line.get("limits", {})),
+        meta={key: str(value) for key, value in line.get("meta", {}).items()},
         simulated=bool(line["simulated"]),
         instruments=values.decode_instruments(line["instruments"]),
         panel=values.decode_panel(line["panel"]) if line["panel"] else None,
@@ -170,6 +172,8 @@ def _encode_result(result: Result) -> Json:
         "weak": result.weak,
         "lost_bits": sorted(result.lost_bits.items()),
         "faults": sorted(result.faults.items()),
+        "gain_loss_db": result.gain_loss_db,
+        "accepted": result.accepted,
         "slots": result.slots,
         "confirmed": result.confirmed,
         "reason": result.reason,
@@ -181,7 +185,7 @@ def _encode_result(result: Result) -> Json:
 
 
 def _decode_result(fields: Json, started: Started) -> Result:
-    panel = _panel(started)
+    panel, loss = _panel(started), fields.get("gain_loss_db")
 
     def elements(name: str) -> list[Element]:
         listed = [values.decode_pair(pair) for pair in fields[name]]
@@ -198,6 +202,8 @@ def _decode_result(fields: Json, started: Started) -> Result:
         weak=elements("weak"),
         lost_bits={values.decode_pair(e): tuple(map(int, bits)) for e, bits in fields["lost_bits"]},
         faults={values.decode_pair(e): FaultKind(kind) for e, kind in fields.get("faults", ())},
+        gain_loss_db=None if loss is None else float(loss),
+        limits=started.limits,
         slots=int(fields["slots"]),
         method=str(started.method),
         confirmed=bool(fields["confirmed"]),
