@@ -16,6 +16,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from otadiag.errors import ConfigError, UsageError
 from otadiag.model import units
 from otadiag.model.panel import Panel
+from otadiag.model.text import quoted, shortened
 
 __all__ = [
     "Driver",
@@ -56,12 +57,16 @@ class TransmitterSettings(Settings):
 
     @model_validator(mode="after")
     def _is_under_the_ceiling(self) -> Self:
-        if self.power > self.max_power:
-            raise UsageError(
-                f"power is {self.power:g} dBm, above the ceiling of {self.max_power:g} dBm; lower "
-                "it, or raise max_power if the chamber and the receiver can take it"
-            )
+        check_ceiling("power", self.power, self.max_power, "dBm")
         return self
+
+
+def check_ceiling(setting: str, level: float, ceiling: float, unit: str) -> None:
+    if level > ceiling:
+        raise UsageError(
+            f"{setting} is {level:g} {unit}, above the ceiling of {ceiling:g} {unit}; lower it, or "
+            f"raise max_{setting} if the chamber and the receiver can take it"
+        )
 
 
 _Settings = TypeVar("_Settings", bound=Settings)
@@ -83,14 +88,14 @@ def find_driver(role: Role, name: str) -> Driver[Any]:
     entry = installed.get(name.lower())
     if entry is None:
         raise ConfigError(
-            f"There is no {role} driver called {name!r:.60}. Use {', '.join(sorted(installed))}, "
+            f"There is no {role} driver called {quoted(name)}. Use {', '.join(sorted(installed))}, "
             "or install the package that has it."
         )
     try:
         driver = entry.load()
     except Exception as error:
         raise ConfigError(
-            f"The {role} driver {name!r} ({entry.value}) does not load: {error}. "
+            f"The {role} driver {name!r} ({entry.value}) does not load: {shortened(error)}. "
             "Reinstall its package."
         ) from error
     if not isinstance(driver, Driver):

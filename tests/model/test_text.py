@@ -39,3 +39,16 @@ def test_percent_claims_no_false_certainty(fraction, text):
 
 def test_duration():
     assert [duration(s) for s in (0.26, 42.4, 119.7)] == ["0.3 s", "42 s", "2 min 0 s"]
+
+
+@given(st.text() | st.binary() | st.text(min_size=1).map(lambda text: 500 * text))
+def test_an_echoed_value_is_one_short_line(value):
+    for echo in (quoted(value), shortened(value), quoted([value])):
+        assert echo.isprintable()
+        assert len(echo) < 170
+
+
+def test_only_a_long_value_is_cut():
+    assert (quoted("a b"), quoted(b"\xaa\n"), quoted(5)) == ("'a b'", r"'\xaa\n'", "5")
+    assert quoted("x" * 999) == f"'{'x' * 58}...'"
+    assert shortened("no\n  reply") == "no reply"

@@ -9,8 +9,7 @@ from crccheck.checksum import Checksum8, ChecksumXor8
 from crccheck.crc import ALLCRCCLASSES
 
 from otadiag.errors import UsageError
-from otadiag.model.text import fold, suggest
-from otadiag_drivers.boards.text import QUOTED_LENGTH, quoted
+from otadiag.model.text import fold, quoted, suggest
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ def find_algorithm(name: str) -> Algorithm:
     names = [*_SUMS, *CRCS]
     known = next((each for each in names if _folded(each) == _folded(name)), None)
     if known is None:
-        remedy = suggest(name[:QUOTED_LENGTH], names)
+        remedy = suggest(name, names)
         if not remedy.endswith("?"):
             remedy = f"Use {', '.join(_SUMS)}, or a CRC's catalogue name, such as CRC-16/MODBUS."
         raise UsageError(f"there is no checksum called {quoted(name)}. {remedy}")

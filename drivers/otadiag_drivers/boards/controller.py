@@ -15,10 +15,11 @@ from statistics import median_high
 from pydantic import Field, field_validator
 
 from otadiag.errors import BenchError, TransientError, UsageError
+from otadiag.model.text import quoted
 from otadiag.plugin import Duration
 from otadiag_drivers.boards.link import Link, LinkSettings
 from otadiag_drivers.boards.replies import Replies
-from otadiag_drivers.boards.text import Bytes, quoted
+from otadiag_drivers.boards.text import Bytes
 
 DELAYS_KEPT = 8
 EARLY = 0.6  # of the usual delay; a stray cuts one delay in two, so a part is at most half

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from otadiag.errors import ConfigError, UsageError
 from otadiag.model.arrays import Integer, Pattern
 from otadiag.model.panel import Panel
+from otadiag.model.text import quoted
 from otadiag.plugin import Settings
 from otadiag_drivers.boards.fields import (
     ChecksumField,
@@ -20,7 +21,7 @@ from otadiag_drivers.boards.fields import (
     pieces_of,
 )
 from otadiag_drivers.boards.states import checked_states
-from otadiag_drivers.boards.text import Bytes, as_bytes, quoted
+from otadiag_drivers.boards.text import Bytes, as_bytes
 
 MAX_BITS = 32
 

@@ -11,6 +11,7 @@ import serial
 from pydantic import AfterValidator, Field
 
 from otadiag.errors import BenchError, TransientError
+from otadiag.model.text import QUOTED_LENGTH, quoted
 from otadiag.plugin import Duration, Settings
 from otadiag_drivers.boards.ports import (
     POLL_SECONDS,
@@ -20,7 +21,6 @@ from otadiag_drivers.boards.ports import (
     other_programs,
     scheme_of,
 )
-from otadiag_drivers.boards.text import QUOTED_LENGTH, quoted
 
 COMEBACK_SECONDS = 2.0  # beyond the time-out, for a board to boot or a USB port to reappear
 REOPEN_PAUSE = 0.1

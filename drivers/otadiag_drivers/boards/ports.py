@@ -12,8 +12,8 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from otadiag.errors import BenchError, UsageError
+from otadiag.model.text import quoted
 from otadiag_drivers.boards.network import DatagramPort, PromptSocket, SerialServerPort
-from otadiag_drivers.boards.text import quoted
 
 POLL_SECONDS = 0.01  # the longest that one read blocks; callers keep their own deadline
 USB = "usb:"

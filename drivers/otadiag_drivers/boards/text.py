@@ -1,19 +1,11 @@
-"""Bytes as a bench file writes them, and as a message quotes them."""
+"""Bytes as a bench file writes them."""
 
 from typing import Annotated
 
 from pydantic import AfterValidator
 
 from otadiag.errors import UsageError
-
-QUOTED_LENGTH = 60
-
-
-def quoted(value: str | bytes) -> str:
-    """On one line, and cut short if it is long."""
-    shown = repr(value[:QUOTED_LENGTH]).removeprefix("b")
-    whole = len(value) <= QUOTED_LENGTH and len(shown) <= QUOTED_LENGTH
-    return shown if whole else f"{shown[: QUOTED_LENGTH - 1]}...{shown[0]}"
+from otadiag.model.text import quoted
 
 
 def _one_byte_each(text: str) -> str:

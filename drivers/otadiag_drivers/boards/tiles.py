@@ -13,11 +13,11 @@ from otadiag.model.arrays import Pattern
 from otadiag.model.devices import Identity, Surface, identity_of
 from otadiag.model.panel import Panel, elements_of
 from otadiag.model.sizes import MAX_SIDE
+from otadiag.model.text import shortened
 from otadiag.plugin import Driver, Settings, find_driver
 from otadiag_drivers.boards.controller import Controller, ControllerSettings
 from otadiag_drivers.boards.frame import FrameCodec
 from otadiag_drivers.boards.framed import FramedBoard, FrameSettings
-from otadiag_drivers.boards.ports import MAX_ADDRESS
 from otadiag_drivers.boards.states import checked_states
 
 
@@ -84,7 +84,7 @@ class TilesSettings(Settings):
         if address := so_far.data.get("address"):
             if all("address" in tile for tile in tiles):
                 raise UsageError(
-                    f"each tile has its own address, so leave out {address[:MAX_ADDRESS]}"
+                    f"each tile has its own address, so leave out {shortened(address)}"
                 )
             common["address"] = address
         return [common | tile for tile in tiles]

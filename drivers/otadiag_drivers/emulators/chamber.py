@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from otadiag.errors import UsageError
+from otadiag.model.text import quoted
 from otadiag.sim.faults import Faults
 from otadiag.sim.scene import Scene
 from otadiag.sim.unit import SimulatedUnit
@@ -46,7 +47,7 @@ class Chamber:
 def serve_chamber(scene: Scene, faults: Faults | str, dialect: str) -> Iterator[Chamber]:
     family = VNAS.get(dialect.lower())
     if family is None:
-        raise UsageError(f"There is no dialect {dialect!r:.40}. Use one of: {', '.join(VNAS)}.")
+        raise UsageError(f"There is no dialect {quoted(dialect)}. Use one of: {', '.join(VNAS)}.")
     unit = SimulatedUnit(scene, faults)
     with ExitStack() as stack:
         generator = stack.enter_context(RohdeSchwarzGenerator(unit))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from otadiag.errors import BenchError
-from otadiag_drivers.radio.link import echoed
+from otadiag.model.text import shortened
 
 PHY, RX, TX = "ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"
 FULL_DUPLEX, STANDBY = "fdd", "alert"
@@ -37,7 +37,7 @@ def wake(phy: Any) -> None:
 
 def find(context: Any) -> dict[str, str]:
     """Each attribute that is not as a measurement needs it."""
-    return {label: echoed(value) for label, _, value, _ in _deviations(context)}
+    return {label: shortened(value) for label, _, value, _ in _deviations(context)}
 
 
 def clear(context: Any, radio: str) -> None:
@@ -50,7 +50,7 @@ def clear(context: Any, radio: str) -> None:
             if error.errno not in (errno.EINVAL, errno.ENODEV):
                 raise
             raise BenchError(
-                f"{radio} was left with {label} at {echoed(value)}, and refuses {wanted}. "
+                f"{radio} was left with {label} at {shortened(value)}, and refuses {wanted}. "
                 "Reboot it."
             ) from error
 

@@ -7,11 +7,12 @@ from functools import partial
 
 from otadiag.errors import BenchError, TransientError
 from otadiag.model.panel import Panel
+from otadiag.model.text import shortened
 from otadiag.plugin import Driver
 from otadiag_drivers.pluto.library import load_libraries, muted_log
 from otadiag_drivers.pluto.link import PlutoLink
 from otadiag_drivers.pluto.settings import PlutoSettings
-from otadiag_drivers.radio.link import Endpoint, echoed
+from otadiag_drivers.radio.link import Endpoint
 from otadiag_drivers.radio.opening import Radio, open_radio
 
 # libiio's own time-out comes first, after which the connection can be closed in good order.
@@ -21,10 +22,10 @@ SLOWEST_TRANSFER = 1e6  # samples a second
 
 def _explain(name: str, error: Exception) -> BenchError:
     if isinstance(error, KeyError):
-        return BenchError(f"{name} has no attribute {echoed(error)}. Update its firmware.")
+        return BenchError(f"{name} has no attribute {shortened(error)}. Update its firmware.")
     if not isinstance(error, OSError):
         return TransientError(
-            f"{name} gives replies that make no sense ({echoed(error)}). Reboot it, and update "
+            f"{name} gives replies that make no sense ({shortened(error)}). Reboot it, and update "
             "its firmware if that does not help."
         )
     if error.errno == errno.EBUSY:
@@ -39,7 +40,7 @@ def _explain(name: str, error: Exception) -> BenchError:
 
 @contextmanager
 def open_pluto(settings: PlutoSettings, panel: Panel) -> Iterator[Radio]:
-    name = f"The Pluto at {echoed(settings.address)}"
+    name = f"The Pluto at {shortened(settings.address)}"
     transfer = settings.samples * settings.antennas / SLOWEST_TRANSFER
     endpoint = Endpoint(
         name=name,

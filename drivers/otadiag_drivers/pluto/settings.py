@@ -4,7 +4,7 @@ import re
 
 from pydantic import field_validator
 
-from otadiag_drivers.radio.link import echoed
+from otadiag.model.text import quoted
 from otadiag_drivers.radio.settings import RadioSettings
 
 # Given `ip:` or `usb:` alone, libiio would search and take the first radio it found.
@@ -17,7 +17,7 @@ class PlutoSettings(RadioSettings):
     def _names_one_radio(cls, address: str) -> str:
         if not _ONE_RADIO.fullmatch(address):
             raise ValueError(
-                f"{echoed(address)!r} does not name one radio; "
+                f"{quoted(address)} does not name one radio; "
                 "write it like ip:192.168.2.1 or usb:1.2.5"
             )
         return address

@@ -7,9 +7,6 @@ from typing import Protocol
 from otadiag.errors import BenchError
 from otadiag.model.arrays import Complex
 from otadiag.model.devices import Identity
-from otadiag.model.text import printable
-
-LONGEST_ECHO = 120  # characters
 
 
 class Link(Protocol):
@@ -62,9 +59,3 @@ class Endpoint:
     deadline: float
     start_time: float = 0.0
     """What the first connection may take, if that is longer than a set-up."""
-
-
-def echoed(text: object) -> str:
-    """Foreign text, fit for a message."""
-    line = printable(" ".join(str(text).split()))
-    return line if len(line) <= LONGEST_ECHO else line[:LONGEST_ECHO] + "..."

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from otadiag.plugin import Duration, Gain, Settings
+from otadiag.plugin import Duration, Gain, Settings, check_ceiling
 from otadiag_drivers.radio.pilot import PERIOD
 
 TX_OFF_DB = -89.75
@@ -26,9 +26,5 @@ class RadioSettings(Settings):
 
     @model_validator(mode="after")
     def _within_ceiling(self) -> Self:
-        if self.tx_gain > self.max_tx_gain:
-            raise ValueError(
-                f"tx_gain is {self.tx_gain:g} dB, above the ceiling of {self.max_tx_gain:g} dB; "
-                "lower it, or raise max_tx_gain if the chamber and the receiver can take more"
-            )
+        check_ceiling("tx_gain", self.tx_gain, self.max_tx_gain, "dB")
         return self

@@ -11,6 +11,7 @@ import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
 from otadiag.errors import ConfigError, UsageError
+from otadiag.model.text import quoted, shortened
 from otadiag.plugin import Settings
 
 AUTO, CUSTOM = "auto", "custom"
@@ -26,10 +27,10 @@ def _checked(commands: tuple[str, ...], *, asks: bool) -> tuple[str, ...]:
     """An unread reply would answer the next query, so only a step's last command may ask."""
     for index, command in enumerate(commands, 1):
         if not (command.strip() and command.isascii() and command.isprintable()):
-            raise UsageError(f"{command!r:.80} is not one line of ASCII; give a list for several")
+            raise UsageError(f"{quoted(command)} is not one line of ASCII; give a list for several")
         if command.count("?") != (asks and index == len(commands)):
             rule = "must end in its only query" if asks else "takes no query"
-            raise UsageError(f"{command!r:.80} does not fit: this step {rule}")
+            raise UsageError(f"{quoted(command)} does not fit: this step {rule}")
     return tuple(command.strip() for command in commands)
 
 
@@ -87,7 +88,7 @@ class Dialect(Settings):
             for name in _PLACEHOLDER.findall(str(command)):
                 if name not in names:
                     known = ", ".join(f"{{{known}}}" for known in names)
-                    raise UsageError(f"there is no {{{name:.40}}} here; use one of {known}")
+                    raise UsageError(f"there is no {{{shortened(name)}}} here; use one of {known}")
         return step
 
     @classmethod

@@ -15,6 +15,7 @@ from otadiag.errors import BenchError, ConfigError, RfMayBeOn, TransientError, w
 from otadiag.model.arrays import Real
 from otadiag.model.devices import Identity
 from otadiag.model.panel import Panel
+from otadiag.model.text import quoted, shortened
 from otadiag.model.units import gigahertz
 from otadiag_drivers.emulation import EMULATED_SERIAL, marked_model
 from otadiag_drivers.scpi.dialect import AUTO, Dialect, Status, filled
@@ -51,7 +52,7 @@ class Instrument:
         name = kind.name_for(maker, model) if settings.dialect == AUTO else settings.dialect
         if name is None:
             raise ConfigError(
-                f"{session.name} calls itself {self._idn[:80]!a}, which fits no dialect. Set its "
+                f"{session.name} calls itself {quoted(self._idn)}, which fits no dialect. Set its "
                 f"`dialect` to one of {', '.join(kind.built_in())}, or to custom with your own "
                 "`commands`."
             )
@@ -236,8 +237,8 @@ class Instrument:
         if error := self._error_after():
             self._configured = False  # it may have switched its source off to protect itself
             if "overload" in error.lower():
-                raise TransientError(f"{name} {_ALARMS['overload']} It says {error!a}.")
-            raise TransientError(f"{name} reported {error!a} while it measured.")
+                raise TransientError(f"{name} {_ALARMS['overload']} It says {shortened(error)}.")
+            raise TransientError(f"{name} reported {shortened(error)} while it measured.")
         for alarm in alarms:
             if registers[alarm.query] & alarm.bits:
                 raise TransientError(f"{name} {_ALARMS[alarm.means]}")
@@ -280,8 +281,8 @@ class Instrument:
         for command in filled(commands, self._values):
             if error := self._error_after("*CLS", command):
                 raise Refused(
-                    f"{self._session.name} refused {command:.80}: {error!a}. Check its settings, "
-                    "ports and dialect against its manual."
+                    f"{self._session.name} refused {shortened(command)}: {shortened(error)}. "
+                    "Check its settings, ports and dialect against its manual."
                 )
 
     def _error_after(self, *commands: str) -> str | None:
@@ -290,7 +291,7 @@ class Instrument:
         code = re.fullmatch(r"([+-]?\d{1,9})\s*(,.*)?", reply)
         if code is None:
             raise self._session.out_of_step(query[-1], reply)
-        return reply[:120] if int(code[1]) else None
+        return reply if int(code[1]) else None
 
 
 def _version(text: str) -> list[int]:

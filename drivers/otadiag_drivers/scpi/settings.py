@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from otadiag.errors import UsageError
+from otadiag.model.text import quoted, shortened
 from otadiag.plugin import Duration, Settings
 from otadiag_drivers.scpi.dialect import AUTO, CUSTOM, Dialect
 
@@ -30,14 +31,14 @@ class ScpiSettings(Settings):
             resource = None
         if (device := getattr(resource, "lan_device_name", "")).isdecimal():  # valid, never meant
             raise UsageError(
-                f"{address!r:.80} has a port, so it must end in ::{device:.10}::SOCKET"
+                f"{quoted(address)} has a port, so it must end in ::{shortened(device)}::SOCKET"
             )
         port = str(getattr(resource, "port", 1))
         is_sane = address.isprintable() and len(address) <= MAX_ADDRESS_LENGTH
         if resource and is_sane and port.isdecimal() and 0 < int(port) < 2**16:
             return address.strip()
         raise UsageError(
-            f"{address!r:.80} is not a VISA resource; write it like TCPIP::HOST::5025::SOCKET or "
+            f"{quoted(address)} is not a VISA resource; write it like TCPIP::HOST::5025::SOCKET or "
             "TCPIP::HOST::INSTR"
         )
 
@@ -46,7 +47,9 @@ class ScpiSettings(Settings):
     def _is_known(cls, dialect: str) -> str:
         names = AUTO, *cls.model_fields["commands"].default.built_in(), CUSTOM
         if dialect.lower() not in names:
-            raise UsageError(f"there is no dialect {dialect!r:.40}; use one of {', '.join(names)}")
+            raise UsageError(
+                f"there is no dialect {quoted(dialect)}; use one of {', '.join(names)}"
+            )
         return dialect.lower()
 
     @model_validator(mode="after")

@@ -1,6 +1,5 @@
 """A VISA session in which a reply always belongs to the query just sent, and comes in time."""
 
-import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -11,7 +10,8 @@ from pyvisa.constants import StatusCode
 from pyvisa.resources import MessageBasedResource
 
 from otadiag.errors import TransientError
-from otadiag_drivers.scpi.worker import Worker
+from otadiag.model.text import quoted, shortened
+from otadiag_drivers.worker import Worker
 
 MAX_REPLY_BYTES = 2**21
 INTERRUPT_GRACE = 1.0  # seconds
@@ -20,10 +20,7 @@ OPENING_EXTRA = 2.0  # to load a VISA library, look the host up and clear the de
 
 
 class Session:
-    """Any failure closes it and raises `TransientError`: a late reply dies with its connection.
-
-    The library's time-out starts again with each byte, so each call runs under our own deadline.
-    """
+    """Any failure closes it and raises `TransientError`: a late reply dies with its connection."""
 
     def __init__(self, kind: str, address: str, timeout: float) -> None:
         self.address, self.name = address, f"The {kind} at {address}"
@@ -45,8 +42,7 @@ class Session:
         self.close()
         worker = Worker()
         try:
-            worker.begin(self._open_resource)
-            self._link = worker.outcome(self._timeout + OPENING_EXTRA), worker
+            self._link = worker.run(self._open_resource, self._timeout + OPENING_EXTRA), worker
         except Exception as error:  # pyvisa-py raises bare ones
             raise self._failed("can't be reached", error) from error
         finally:
@@ -59,9 +55,7 @@ class Session:
             resource, worker = link
             worker.retire()
             # On a thread of its own: the worker may be stuck, and closing VXI-11 awaits a reply.
-            closing = threading.Thread(target=_close, args=(resource,), daemon=True)
-            closing.start()
-            closing.join(min(self._timeout, INTERRUPT_GRACE))
+            Worker().retire(resource.close, min(self._timeout, INTERRUPT_GRACE))
 
     def ask(self, *messages: str, extra_time: float = 0.0) -> str:
         """Send commands and a last query, and return its reply."""
@@ -69,22 +63,23 @@ class Session:
             raise TransientError(f"{self.name} is not connected.")
         (resource, worker), seconds = self._link, self._timeout + extra_time
         try:
-            worker.begin(partial(self._exchange, resource, messages, seconds))
-            reply: str = worker.outcome(seconds + LIBRARY_GRACE)
+            exchange = partial(self._exchange, resource, messages, seconds)
+            return worker.run(exchange, seconds + LIBRARY_GRACE)
         except Exception as error:
             code = getattr(error, "error_code", None)
             if isinstance(error, TimeoutError) or code == StatusCode.error_timeout:
-                raise self._failed(f"did not answer {messages[-1]:.80}", "timed out") from error
+                raise self._failed(
+                    f"did not answer {shortened(messages[-1])}", "timed out"
+                ) from error
             raise self._failed("can't be reached", error) from error
         except BaseException:
             self._abandon(worker)
             raise
-        return reply
 
     def out_of_step(self, query: str, reply: str) -> TransientError:
         """The error to raise for a reply that can't be that query's."""
         self.close()
-        return TransientError(f"{self.name} answered {query:.80} with {reply[:60]!a}.")
+        return TransientError(f"{self.name} answered {shortened(query)} with {quoted(reply)}.")
 
     def _open_resource(self) -> MessageBasedResource:
         # GPIB and USB need the maker's VISA library, which pyvisa prefers where there is one.
@@ -112,20 +107,14 @@ class Session:
         """Let the command end, or an "RF on" could act after the next connection's "RF off"."""
         self.hurried = True
         try:
-            with suppress(Exception):
-                worker.outcome(self._timeout)
+            worker.succeeds_within(self._timeout)
         finally:
             self.close()
 
     def _failed(self, what: str, cause: object) -> TransientError:
         self.close()
-        reason = " ".join(str(getattr(cause, "strerror", None) or cause).split()).rstrip(".")
+        reason = shortened(getattr(cause, "strerror", None) or cause).rstrip(".")
         return TransientError(
-            f"{self.name} {what} ({reason:.200}). Check the address and the cable, and that it is "
+            f"{self.name} {what} ({reason}). Check the address and the cable, and that it is "
             "on and takes remote commands."
         )
-
-
-def _close(resource: MessageBasedResource) -> None:
-    with suppress(Exception):
-        resource.close()

@@ -6,7 +6,7 @@ from importlib import import_module
 from types import ModuleType
 
 from otadiag.errors import BenchError
-from otadiag_drivers.radio.link import echoed
+from otadiag.model.text import shortened
 
 _WITH_CONDA = "`conda install -c conda-forge soapysdr soapysdr-module-uhd` in otadiag's environment"
 _WITH_APT = (
@@ -22,7 +22,7 @@ def load_soapy() -> ModuleType:
     except (ImportError, OSError) as error:
         how = f"{_WITH_APT}; or run {_WITH_CONDA}" if sys.platform == "linux" else _WITH_CONDA
         raise BenchError(
-            f"SoapySDR's Python bindings do not load ({echoed(error)}), and pip does not have "
+            f"SoapySDR's Python bindings do not load ({shortened(error)}), and pip does not have "
             f"them. Run {how}. For a radio other than a USRP, name its module in place of uhd."
         ) from error
     if "SOAPY_SDR_LOG_LEVEL" not in os.environ:  # our own message follows each failure

@@ -6,8 +6,8 @@ from typing import Any
 from otadiag.errors import BenchError
 from otadiag.model.arrays import Complex
 from otadiag.model.devices import Identity
+from otadiag.model.text import quoted, shortened
 from otadiag_drivers.emulation import marked_model
-from otadiag_drivers.radio.link import echoed
 from otadiag_drivers.soapy.library import load_soapy
 from otadiag_drivers.soapy.settings import SoapySettings
 from otadiag_drivers.soapy.streams import RX, TX, Streams
@@ -141,7 +141,7 @@ class SoapyLink:
         if bands and not any(lowest <= frequency <= highest for lowest, highest in bands):
             covered = ", ".join(f"{low / 1e9:g} to {high / 1e9:g}" for low, high in bands)
             raise BenchError(
-                f"{self._name} tunes from {echoed(covered)} GHz, but the panel is tested at "
+                f"{self._name} tunes from {shortened(covered)} GHz, but the panel is tested at "
                 f"{frequency / 1e9:g} GHz. Check `frequency` in the bench file, or use another "
                 "receiver."
             )
@@ -152,8 +152,8 @@ class SoapyLink:
             return
         if port not in (ports := self._device.listAntennas(*channel)):
             raise BenchError(
-                f"{self._name} has no port {echoed(port)!r}. "
-                f"Set `{key}` to one of: {echoed(', '.join(ports))}."
+                f"{self._name} has no port {quoted(port)}. "
+                f"Set `{key}` to one of: {shortened(', '.join(ports))}."
             )
         self._device.setAntenna(*channel, port)
 
@@ -186,13 +186,13 @@ def _make(settings: SoapySettings, name: str) -> Any:
         return load_soapy().Device(settings.arguments)
     except RuntimeError as error:
         if "make() no match" in str(error):
-            driver = echoed(settings.arguments["driver"])
+            driver = shortened(settings.arguments["driver"])
             raise BenchError(
                 f"{name} needs a SoapySDR module that is not installed. Check the spelling of "
                 f"{driver!r}, or install the package soapysdr-module-{driver}."
             ) from error
         raise BenchError(
-            f"{name} does not open ({echoed(error)}). Check its arguments, cable and supply, and "
+            f"{name} does not open ({shortened(error)}). Check its arguments, cable and supply, and "
             "close other programs that use it."
         ) from error
 
@@ -201,7 +201,7 @@ def _identify(device: Any, address: str) -> Identity:
     info = dict(device.getHardwareInfo())
     serial = next((info[key] for key in _SERIAL_KEYS if key in info), "")
     return Identity(
-        marked_model(echoed(device.getHardwareKey() or device.getDriverKey()), serial),
+        marked_model(shortened(device.getHardwareKey() or device.getDriverKey()), serial),
         serial=serial,
         firmware=info.get("fw_version", ""),
         address=address,

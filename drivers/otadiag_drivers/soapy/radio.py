@@ -5,8 +5,9 @@ from functools import partial
 
 from otadiag.errors import BenchError
 from otadiag.model.panel import Panel
+from otadiag.model.text import shortened
 from otadiag.plugin import Driver
-from otadiag_drivers.radio.link import Endpoint, echoed
+from otadiag_drivers.radio.link import Endpoint
 from otadiag_drivers.radio.opening import Radio, open_radio
 from otadiag_drivers.soapy.library import load_soapy
 from otadiag_drivers.soapy.link import SoapyLink
@@ -19,11 +20,11 @@ TIMEOUTS_A_DEADLINE = 3
 
 def _explain(name: str, error: Exception) -> BenchError:
     """Never transient: opening the radio again would tune it again, and lose the phase."""
-    return BenchError(f"{name} does not answer ({echoed(error)}). {REMEDY}")
+    return BenchError(f"{name} does not answer ({shortened(error)}). {REMEDY}")
 
 
 def open_soapy(settings: SoapySettings, panel: Panel) -> AbstractContextManager[Radio]:
-    name = f"The radio {echoed(settings.address)}"
+    name = f"The radio {shortened(settings.address)}"
     endpoint = Endpoint(
         name=name,
         load_library=load_soapy,

@@ -5,8 +5,8 @@ from typing import Annotated
 from pydantic import Field, field_validator
 
 from otadiag.model.sizes import MAX_ANTENNAS
+from otadiag.model.text import quoted
 from otadiag.plugin import Duration, Frequency
-from otadiag_drivers.radio.link import echoed
 from otadiag_drivers.radio.pilot import PERIOD
 from otadiag_drivers.radio.settings import RadioSettings
 
@@ -32,7 +32,7 @@ class SoapySettings(RadioSettings):
         # With no driver named, every module would search for radios, some over the network.
         if not address.isprintable() or not _parse(address).get("driver"):
             raise ValueError(
-                f"{echoed(address)!r} does not name a SoapySDR driver; "
+                f"{quoted(address)} does not name a SoapySDR driver; "
                 "write it like driver=uhd,serial=31AB2C4"
             )
         return address

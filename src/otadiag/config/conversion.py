@@ -17,7 +17,7 @@ from pydantic import AliasChoices, BaseModel
 from otadiag.config.node import Node
 from otadiag.errors import ConfigError
 from otadiag.model import units
-from otadiag.model.text import fold, suggest
+from otadiag.model.text import fold, quoted, shortened, suggest
 from otadiag.plugin import Driver, Role, find_driver
 
 MAX_DIGITS = 30
@@ -141,7 +141,7 @@ def _scalar(node: Node, text: str, options: list[Any]) -> Any:
     if int in options and float not in options:
         return _whole_number(node, units.plain(text))
     if choices and all(get_origin(o) is Literal or o is NoneType for o in options):
-        raise node.error(f"{text!r:.60} is not a choice. {suggest(text, map(str, choices))}")
+        raise node.error(f"{quoted(text)} is not a choice. {suggest(text, map(str, choices))}")
     return text
 
 
@@ -150,8 +150,8 @@ def _whole_number(node: Node, text: str) -> int | str:
         return int(text, 0)
     if re.fullmatch(r"[+-]?0[0-9]+", text):
         raise node.error(
-            f"{text:.40} could be decimal, octal or binary. Drop the leading zero, or write 0b or "
-            "0x before the digits"
+            f"{shortened(text)} could be decimal, octal or binary. Drop the leading zero, or "
+            "write 0b or 0x before the digits"
         )
     if re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", text):
         raise node.error(f"{text} could be in thousands; give a whole number, with no separator")

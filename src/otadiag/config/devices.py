@@ -12,7 +12,7 @@ from otadiag.config.conversion import convert, driver_at
 from otadiag.config.node import Node
 from otadiag.config.validation import explained
 from otadiag.model.panel import Panel
-from otadiag.model.text import fold, suggest
+from otadiag.model.text import fold, shortened, suggest
 from otadiag.plugin import Driver, Role, Settings
 
 DEFAULT_SURFACE = "opensourceris"
@@ -84,7 +84,7 @@ def _as_section(node: Node) -> Node:
     if isinstance(node.value, str):
         if _ADDRESS.search(node.value):
             raise node.error(
-                f"move this to a line of its own, indented: `address: {node.value:.80}`"
+                f"move this to a line of its own, indented: `address: {shortened(node.value)}`"
             )
         return replace(node, value={"driver": node})
     if not node.get("driver"):

@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 from otadiag.config.conversion import convert
 from otadiag.config.node import Node
 from otadiag.errors import ConfigError
+from otadiag.model.text import quoted
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -68,4 +69,4 @@ def _message(details: ErrorDetails) -> str:
         return str(context["error"])
     mend = _MENDS[kind].format(**context) if kind in _MENDS else details["msg"]
     mend = mend.replace("Input should", "it must")
-    return f"{given!r} will not do; {mend}" if isinstance(given, str | int | float) else mend
+    return f"{quoted(given)} will not do; {mend}" if isinstance(given, str | int | float) else mend

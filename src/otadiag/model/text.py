@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 FILE_LABEL_LENGTH = 40
+QUOTED_LENGTH, SHORTENED_LENGTH = 60, 160
 
 _READS_AS_ESCAPE = re.compile(r"\\(?=x[0-9a-f]{2}|u[0-9a-f]{4}|U[0-9a-f]{8})")
 _HIDDEN_SPACE = re.compile(r"^ | $| (?= )")
@@ -13,6 +14,20 @@ _HIDDEN_SPACE = re.compile(r"^ | $| (?= )")
 def printable(text: object) -> str:
     """One line, with control and invisible characters spelt out, such as `\\x1b` for Escape."""
     return "".join(c if c.isprintable() else spelt_out(c) for c in str(text))
+
+
+def shortened(text: object) -> str:
+    """Foreign text for a message: printable, on one line, and cut short if it is long."""
+    line = printable(" ".join(str(text).split())[: SHORTENED_LENGTH + 1])
+    return line if len(line) <= SHORTENED_LENGTH else f"{line[:SHORTENED_LENGTH]}..."
+
+
+def quoted(value: object) -> str:
+    """A value as Python writes it, cut short if it is long. Text and bytes keep their quotes."""
+    if not isinstance(value, str | bytes):
+        return shortened(repr(value))
+    shown = repr(value[:QUOTED_LENGTH]).removeprefix("b")
+    return shown if len(shown) <= QUOTED_LENGTH else f"{shown[: QUOTED_LENGTH - 1]}...{shown[0]}"
 
 
 def paragraph(text: object) -> str:
@@ -66,9 +81,9 @@ def fold(name: str) -> str:
 
 
 def suggest(written: str, names: Iterable[str]) -> str:
-    """The mend for a name that is not among `names`."""
+    """The remedy for a name that is not among `names`."""
     by_fold = {fold(name): name for name in names}
-    close = get_close_matches(fold(written), by_fold, n=1, cutoff=0.7)
+    close = get_close_matches(fold(written[:SHORTENED_LENGTH]), by_fold, n=1, cutoff=0.7)
     if close:
         return f"Did you mean {by_fold[close[0]]!r}?"
     return f"Use one of: {', '.join(by_fold.values())}."

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from otadiag.errors import UsageError
+from otadiag.model.text import quoted, shortened
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,11 @@ def parse(dimension: Dimension, written: object) -> float:
         elif not unit:
             if not number:
                 return 0.0
-            raise UsageError(f"{written} needs a unit; write it like {dimension.example}")
-    mend = "use a decimal point and no commas," if "," in text else "write it"
-    raise UsageError(f"can't read {written!r}; {mend} like {dimension.example}")
+            raise UsageError(
+                f"{shortened(written)} needs a unit; write it like {dimension.example}"
+            )
+    remedy = "use a decimal point and no commas," if "," in text else "write it"
+    raise UsageError(f"can't read {quoted(written)}; {remedy} like {dimension.example}")
 
 
 def gigahertz(frequency: float) -> str:
