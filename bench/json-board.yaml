@@ -1,6 +1,6 @@
 # The 6x4 board of adithyakalhan15/Low-cost-RIS-controller: one JSON object a line, over TCP. It
-# takes the pattern twice, the second time with two dummy bits after each row. Put its server in
-# MANUAL mode first, and give your own panel's reflections.
+# takes the pattern twice, the second time with two dummy bits after each row. Its server inverts
+# the bits unless INVERT_GUI_PATTERN_TO_GPIO is off. Give your own panel's reflections.
 format: 2
 frequency: 2.4 GHz
 settling_time: 1 ms

@@ -17,6 +17,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
     [
         ("COM10", "com10", r"\\.\COM10"),
         ("socket://localhost:7000", "SOCKET://127.0.0.1:7000"),
+        ("udp://localhost:7000", "socket://127.0.0.1:7000"),
         ("TCPIP::Pna::5025::SOCKET", "tcpip0::pna::INSTR", "TCPIP::pna::hislip0::INSTR"),
         ("ip:pluto", "ip:PLUTO:30431"),
         ("GPIB::16", "GPIB0::16::INSTR"),

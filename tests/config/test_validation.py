@@ -94,3 +94,11 @@ def test_errors_give_the_place_and_the_mend(written, message):
     with pytest.raises(ConfigError) as caught:
         example(written)
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize("line", ["count: @", "level: @", "flag: @", "turn: @", "count: 0@"])
+@pytest.mark.parametrize("value", ["x" * 3000, "9" * 3000 + "x"], ids=["text", "digits"])
+def test_a_long_value_is_not_echoed_whole(line, value):
+    with pytest.raises(ConfigError) as caught:
+        read(parse_document(line.replace("@", value), Path("b.yaml")), Example)
+    assert len(str(caught.value)) < 300

@@ -3,6 +3,7 @@
 The decoders are the boards' firmware, written from the files' comments and not from the codec.
 """
 
+import json
 from collections.abc import Callable
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from otadiag.sim.scene import ELEMENT_PATH, Scene
 from otadiag.sim.unit import SimulatedUnit
 from otadiag.station.setup import load_setup
 from otadiag_drivers.emulators.board import FramedBoardEmulator, OpenSourceRisEmulator
+from otadiag_drivers.emulators.datagrams import datagram_port
 from otadiag_drivers.emulators.generators import GENERATORS
 from otadiag_drivers.emulators.litevna import LiteVnaEmulator
 from otadiag_drivers.emulators.meters import METERS
@@ -94,6 +96,31 @@ def dac_board(unit, mishaps=None):
     return FramedBoardEmulator(unit, decode, mishaps, ack=b"DONE\n", boot_time=None)
 
 
+def json_board(unit, mishaps=None):
+    def decode(frame):
+        command = json.loads(frame)
+        assert (command["type"], command["cmd"]) == ("command", "APPLY_PATTERN")
+        wires = np.array(list(command["wire_bits"]), int).reshape(4, 8)
+        assert "".join(map(str, wires[:, :6].flat)) == command["cell_bits"]
+        return wires[:, :6]
+
+    reply = b'{"type": "ack", "gpio": {"ready": true}}\n{"type": "telemetry"}\n'
+    return FramedBoardEmulator(unit, decode, mishaps, ack=reply)
+
+
+def udp_crc_board(unit, mishaps=None):
+    def decode(frame):
+        register = 0xFFFF  # Modbus's CRC, which leaves 0 when it is run over itself too
+        for bit in np.unpackbits(np.frombuffer(frame[2:], np.uint8), bitorder="little").tolist():
+            register = register >> 1 ^ (0xA001 if (register ^ bit) & 1 else 0)
+        if frame[:3] != b"\xaa\x55\x14" or register:
+            return None
+        outputs = np.unpackbits(np.frombuffer(frame[3:-2], np.uint8)).reshape(10, 16)
+        return outputs[:, :12].astype(int)
+
+    return FramedBoardEmulator(unit, decode, mishaps, length=25, ack=b"\x06")
+
+
 def openris_controller(unit, mishaps=None):
     def decode(frame):
         bits = np.array([line.split() for line in frame[2:].decode().split(";")], int)
@@ -135,6 +162,8 @@ BOARDS = {
     "opensourceris-vna": lambda unit: [OpenSourceRisEmulator(unit)],
     "two-bit-board": lambda unit: [two_bit_board(unit)],
     "dac-board": lambda unit: [dac_board(unit)],
+    "json-board": lambda unit: [json_board(unit)],
+    "udp-crc-board": lambda unit: [udp_crc_board(unit)],
     "openris-tiles": lambda unit: [openris_controller(unit)],
     "opensourceris-tiles": two_opensourceris,
 }
@@ -191,9 +220,9 @@ def wired(example, receiver="keysight-pna", *, faults="none", antennas=1, pty=Fa
         surface = file["surface"]
         sections = [surface] if "address" in surface else surface["tiles"]
         for section, board in zip(sections, boards, strict=True):
-            section["address"] = (
-                stack.enter_context(pseudo_terminal(board)) if pty else board.address
-            )
+            is_udp = section["address"].startswith("udp:")
+            link = datagram_port if is_udp else pseudo_terminal if pty else None
+            section["address"] = stack.enter_context(link(board)) if link else board.address
         instruments, source = serve_instruments(stack, receiver, unit)
         file |= instruments
         surface.get("each", surface)["timeout"] = f"{AMPLE} s"

@@ -31,8 +31,7 @@ from tests.drivers.benches import (
     random_patterns,
     wired,
 )
-from tests.drivers.libiio import needs_libiio
-from tests.drivers.soapysdr import needs_soapy
+from tests.drivers.radios import RADIOS
 
 STOCK = "opensourceris-vna"
 
@@ -61,24 +60,23 @@ def case(name, *arguments, marks=(), **options):
 
 
 POWER_BENCHES = [f"{source}+{meter}" for source, meter in zip(cycle(GENERATORS), METERS)]
+TRANSCEIVERS = [name for name, radio in RADIOS.items() if radio.measures_phase]
+RADIO_BENCHES = {name: name if name in TRANSCEIVERS else f"keysight+{name}" for name in RADIOS}
 WITH_KNOWN_UNIT = [
     pytest.param(simulator, id="simulator"),
     *(case(board, board) for board in BOARDS if board != STOCK),
     *(case(family, STOCK, family) for family in FAMILIES),
     *(case(f"{f}-3-antennas", STOCK, f, antennas=3) for f in FAMILIES if FAMILIES[f].ports > 2),
     *([] if sys.platform == "win32" else [case("pty", STOCK, pty=True)]),
-    case("pluto", STOCK, "pluto", marks=needs_libiio),
-    case("pluto-2-antennas", STOCK, "pluto", antennas=2, marks=needs_libiio),
-    case("usrp", STOCK, "usrp", marks=needs_soapy),
+    *(case(name, STOCK, bench, marks=RADIOS[name].mark) for name, bench in RADIO_BENCHES.items()),
+    *(case(f"{n}-2-antennas", STOCK, n, antennas=2, marks=RADIOS[n].mark) for n in TRANSCEIVERS),
     case("litevna", STOCK, "litevna"),
     *(case(name, STOCK, name) for name in POWER_BENCHES),
-    case("generator+pluto", STOCK, "keysight+pluto-power", marks=needs_libiio),
-    case("generator+usrp", STOCK, "keysight+usrp-power", marks=needs_soapy),
 ]
 WITH_A_SWITCH = [c for c in WITH_KNOWN_UNIT if c.id != "litevna"]
 ONE_OF_EACH_DRIVER = (
     *("simulator", "two-bit-board", "dac-board", "openris-tiles", "pty"),
-    *("pluto", "usrp", "litevna"),
+    *("json-board", "udp-crc-board", "pluto", "usrp", "litevna"),
 )
 
 
@@ -161,7 +159,12 @@ def test_a_diagnosis_names_the_planted_elements_and_says_it_is_simulated(devices
 
 
 @pytest.mark.parametrize(
-    "receiver", [*FAMILIES, *POWER_BENCHES, pytest.param("pluto", marks=needs_libiio)]
+    "receiver",
+    [
+        *FAMILIES,
+        *POWER_BENCHES,
+        *(pytest.param(bench, marks=RADIOS[name].mark) for name, bench in RADIO_BENCHES.items()),
+    ],
 )
 def test_closing_turns_rf_off_even_after_an_error(receiver):
     def crash():

@@ -4,7 +4,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from otadiag.model.text import duration, file_stem, paragraph, percent, printable, serial_text
+from otadiag.model.text import (
+    duration,
+    file_stem,
+    paragraph,
+    percent,
+    printable,
+    quoted,
+    serial_text,
+    shortened,
+)
 
 ANY_TEXT = st.text(st.characters() | st.sampled_from("\\xu1b0 \x1b\udcff"))
 

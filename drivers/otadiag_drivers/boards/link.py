@@ -40,10 +40,13 @@ class LinkSettings(Settings):
 class Link:
     """Any failure of the port closes it and raises `TransientError`."""
 
-    def __init__(self, settings: LinkSettings) -> None:
+    def __init__(self, settings: LinkSettings, kind: str = "board") -> None:
         self.settings = settings
-        self.name = f"The board at {settings.address}"
-        self._port: Port | None = self._open()
+        self.name = f"The {kind} at {settings.address}"
+        try:
+            self._port: Port | None = self._open()
+        except BenchError as error:
+            raise BenchError(f"The {kind} does not open. {error}") from error
         self._unread = self._reply = b""
         self._device = "" if scheme_of(settings.address) else getattr(self._port, "port", "")
 

@@ -38,7 +38,7 @@ def checked_address(address: str) -> str:
         usable = address.isprintable() and address.lower() not in ("", USB)
     if not usable or len(address) > MAX_ADDRESS:
         raise UsageError(
-            f"{quoted(address)} does not name a board's port; write it like COM3, /dev/ttyUSB0, "
+            f"{quoted(address)} does not name a port; write it like COM3, /dev/ttyUSB0, "
             "usb:PRODUCT, socket://HOST:PORT, udp://HOST:PORT or rfc2217://HOST:PORT"
         )
     return address
@@ -100,11 +100,11 @@ def find_usb_port(wanted: str) -> str:
         return found[0].device
     if found:
         raise BenchError(
-            f"{len(found)} ports match usb:{wanted}: {_listed(found)}. Name the board by its USB "
+            f"{len(found)} ports match usb:{wanted}: {_listed(found)}. Name it by its USB "
             "serial number or its port, or unplug the others."
         )
     raise BenchError(
-        f"No port matches usb:{wanted}. Is the board plugged in? Windows often hides the product "
+        f"No port matches usb:{wanted}. Is it plugged in? Windows often hides the product "
         f"string: use usb:SERIAL or usb:VID:PID there. Ports seen: {_listed(ports)}."
     )
 
@@ -133,7 +133,7 @@ def _why_not(device: str, error: Exception) -> str:
     code, text = getattr(error, "errno", None), str(error)
     if "://" in device:
         return (
-            f"Can't reach the board at {device}: {error.__context__ or error}. Check the address, "
+            f"Can't reach {device}: {error.__context__ or error}. Check the address, "
             "and that its server is running."
         )
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError(" in text:
@@ -145,7 +145,7 @@ def _why_not(device: str, error: Exception) -> str:
         return f"You may not open {device}. Join the group that owns it, usually dialout."
     if code == errno.ENOENT or "FileNotFoundError(" in text:
         return (
-            f"There is no port {device}. Is the board plugged in? "
+            f"There is no port {device}. Is it plugged in? "
             f"Ports seen: {_listed(list_ports.comports())}."
         )
     return f"Can't use {device} as a serial port: {error}. Check the address and the baud rate."

@@ -1,25 +1,34 @@
 """One emulator for each family of signal generators."""
 
-import re
 from collections.abc import Mapping
 from typing import ClassVar
 
-from otadiag_drivers.emulators.instrument import ScpiEmulator
-from otadiag_drivers.emulators.scpi import Setting, Value, boolean, number
+from otadiag_drivers.emulators.instrument import Handlers, ScpiEmulator
+from otadiag_drivers.emulators.scpi import Setting, boolean, choice, number
 
+DBUV_A_DBM = 106.99  # in 50 ohms
 
-def _level(argument: str) -> Value:
-    return number(-120, 18)(re.sub(r"(?i),?dbm$", "", argument))
+_level = number(-120, 18)
+_TONE = {
+    "frequency": Setting("[SOURce[1]:]FREQuency[:CW]", number(1e5, 6e9), 1e9),
+    "power": Setting("[SOURce[1]:]POWer[:LEVel]", _level, 13.0),
+    "rf": Setting("OUTPut[1][:STATe]", boolean, True),
+}
+_MODES = {
+    "frequency_mode": Setting("[SOURce[1]:]FREQuency:MODE", choice("CW", "LIST"), "LIST"),
+    "power_mode": Setting("[SOURce[1]:]POWer:MODE", choice("FIXed", "LIST"), "LIST"),
+    "unit": Setting("UNIT:POWer", choice("DBM", "DBUV"), "DBUV"),
+}
+_STEADY = {"frequency_mode": "CW", "power_mode": "FIX", "sweep": "OFF", "modulation": False}
 
 
 class GeneratorEmulator(ScpiEmulator):
-    """It starts as someone left it: on, and strong. `offset` is its reference's error, in hertz."""
+    """It starts as someone left it: on, strong, sweeping and modulated.
 
-    settings: ClassVar[Mapping[str, Setting]] = {
-        "frequency": Setting("[SOURce[1]:]FREQuency[:CW]", number(1e5, 6e9), 1e9),
-        "power": Setting("[SOURce[1]:]POWer[:LEVel]", _level, 13.0),
-        "rf": Setting("OUTPut[1][:STATe]", boolean, True),
-    }
+    `offset` is its reference's error, in hertz.
+    """
+
+    settings: ClassVar[Mapping[str, Setting]] = _TONE
     offset = 0.0
 
     @property
@@ -32,23 +41,59 @@ class GeneratorEmulator(ScpiEmulator):
 
     @property
     def watts(self) -> float:
-        return 1e-3 * 10 ** (float(self.state["power"]) / 10)
+        """In the tone, of which a sweep or modulation leaves nothing here."""
+        is_steady = all(self.state.get(key, steady) == steady for key, steady in _STEADY.items())
+        return 1e-3 * 10 ** (float(self.state["power"]) / 10) if is_steady else 0.0
+
+    def handlers(self) -> Handlers:
+        return {**super().handlers(), _TONE["power"].notation: self._set_level}
+
+    def reply_of(self, key: str) -> str:
+        if key == "power":
+            return f"{float(self.state[key]) + self._unit_offset():.2f}"
+        return super().reply_of(key)
+
+    def _set_level(self, level: str, unit: str = "") -> None:
+        offset = 0.0 if unit and choice("DBM")(unit) else self._unit_offset()
+        self.change("power", _level(f"{float(number(-999, 999)(level)) - offset:.2f}"))
+
+    def _unit_offset(self) -> float:
+        return DBUV_A_DBM if self.state.get("unit") == "DBUV" else 0.0
 
 
 class RohdeSchwarzGenerator(GeneratorEmulator):
     maker, model = "Rohde&Schwarz", "SMB100A"
+    settings: ClassVar[Mapping[str, Setting]] = {
+        **_TONE,
+        **_MODES,
+        "modulation": Setting("[SOURce[1]:]MODulation[:ALL][:STATe]", boolean, True),
+    }
+
+
+class RohdeSchwarzSource(GeneratorEmulator):
+    maker, model = "Rohde&Schwarz", "SGS100A"
 
 
 class KeysightGenerator(GeneratorEmulator):
     maker, model = "Agilent Technologies", " N5182B"
+    settings: ClassVar[Mapping[str, Setting]] = {
+        **_TONE,
+        **_MODES,
+        "modulation": Setting("OUTPut:MODulation[:STATe]", boolean, True),
+    }
 
 
 class SiglentGenerator(GeneratorEmulator):
     maker, model = "Siglent Technologies", "SSG5060X"
+    settings: ClassVar[Mapping[str, Setting]] = {
+        **_TONE,
+        "sweep": Setting("[SOURce:]SWEep:STATe", choice("OFF", "FREQuency", "LEVel"), "LEV"),
+    }
 
 
 GENERATORS: Mapping[str, type[GeneratorEmulator]] = {
     "rohde-schwarz": RohdeSchwarzGenerator,
+    "rohde-schwarz-sgs": RohdeSchwarzSource,
     "keysight": KeysightGenerator,
     "siglent": SiglentGenerator,
 }

@@ -65,6 +65,8 @@ class ScpiEmulator(LoopbackServer):
         self.errors: list[ScpiError] = []
         self.events: set[str] = set()
         """Such as "overload", until they are read or cleared."""
+        self.conditions: set[str] = set()
+        """Those that last. Only their onset is an event."""
 
     def handlers(self) -> Handlers:
         """The commands that are not plain settings."""
@@ -110,10 +112,18 @@ class ScpiEmulator(LoopbackServer):
         self._struck = mishap
         return mishap
 
-    def event_register(self, **weights: int) -> str:
-        """Reading clears it."""
-        events, self.events = self.events, set()
-        return scpi.as_reply(sum(weights.get(event, 0) for event in events))
+    def status_register(self, notation: str, **weights: int) -> Handlers:
+        def bits(names: set[str]) -> str:
+            return scpi.as_reply(sum(weights.get(name, 0) for name in names))
+
+        def take_events() -> str:
+            events, self.events = self.events, set()
+            return bits(events)
+
+        return {
+            f"{notation}[:EVENt]?": take_events,
+            f"{notation}:CONDition?": lambda: bits(self.conditions),
+        }
 
     def change(self, key: str, value: Value) -> None:
         self.state[key] = value

@@ -78,7 +78,7 @@ class LibreVna(VnaEmulator):
         return value if isinstance(value, str) else f"{value:.12g}"
 
     def _flag(self, event: str) -> str:
-        is_raised = event in self.events
+        is_raised = event in self.events | self.conditions
         self.events.discard(event)
         return str(is_raised).upper()
 

@@ -23,7 +23,7 @@ MEASURING = 16  # in the operation status
 
 _COMMON = {
     "continuous": Setting("INITiate:CONTinuous", boolean, True),
-    "trigger": Setting("TRIGger[:SEQuence]:SOURce", choice("IMMediate", "EXTernal"), "IMM"),
+    "trigger": Setting("TRIGger[:SEQuence]:SOURce", choice("IMMediate", "EXTernal"), "EXT"),
     "format": Setting("FORMat[:DATA]", choice("ASCii", "REAL,32"), "REAL,32"),
 }
 _SPECTRUM = {
@@ -33,6 +33,8 @@ _SPECTRUM = {
     "span": Setting("[SENSe:]FREQuency:SPAN", number(0, 7e9), 1e8),
     "bandwidth": Setting("[SENSe:]BANDwidth[:RESolution]", number(10, 1e7, clamps=True), 1e6),
     "bandwidth_auto": Setting("[SENSe:]BANDwidth[:RESolution]:AUTO", boolean, True),
+    "video": Setting("[SENSe:]BANDwidth:VIDeo", number(1, 1e7), 10.0),
+    "video_auto": Setting("[SENSe:]BANDwidth:VIDeo:AUTO", boolean, False),
     "time": Setting("[SENSe:]SWEep:TIME", number(1e-6, 1e3), 0.02),
     "time_auto": Setting("[SENSe:]SWEep:TIME:AUTO", boolean, True),
     "trace": Setting("TRACe1:MODE", choice("WRITe", "MAXHold"), "MAXH"),
@@ -73,6 +75,8 @@ class MeterEmulator(ScpiEmulator):
         self.state[key] = value
         if f"{key}_auto" in self.state:
             self.state[f"{key}_auto"] = False
+        if self.state.get("video_auto"):
+            self.state["video"] = self.state["bandwidth"]
 
     def report_overload(self) -> None:
         self.errors.append(ScpiError(*scpi.OVERLOAD))
@@ -120,7 +124,8 @@ class _SpectrumAnalyser(MeterEmulator):
         watts: Real = abs(amplitude * passed + noise) ** 2
         if self.state["trace"] == "MAXH":
             return np.maximum(watts, self._watts)
-        return (watts + self._watts) / 2 if self.state.get("averaging") else watts
+        lags = self.state.get("averaging") or float(self.state["video"]) < bandwidth
+        return (watts + self._watts) / 2 if lags else watts
 
     def handlers(self) -> Handlers:
         return {**super().handlers(), "TRACe[:DATA]?": self._trace}
@@ -140,7 +145,7 @@ class RohdeSchwarzSpectrum(_SpectrumAnalyser):
     }
 
     def handlers(self) -> Handlers:
-        status = {"STATus:QUEStionable:POWer[:EVENt]?": lambda: self.event_register(overload=4)}
+        status = self.status_register("STATus:QUEStionable:POWer", overload=4)
         return {**super().handlers(), **status}
 
     def report_overload(self) -> None:
@@ -163,6 +168,9 @@ class SiglentSpectrum(_SpectrumAnalyser):
         "span": Setting("[SENSe:]FREQuency:SPAN", number(100, 7e9), 1e8),
         "bandwidth": Setting("[SENSe:]BWIDth[:RESolution]", number(10, 3e6, clamps=True), 1e6),
         "bandwidth_auto": Setting("[SENSe:]BWIDth[:RESolution]:AUTO", boolean, True),
+        "video": Setting("[SENSe:]BWIDth:VIDeo", number(1, 3e6), 10.0),
+        "video_auto": Setting("[SENSe:]BWIDth:VIDeo:AUTO", boolean, False),
+        "detector": Setting("[SENSe:]DETector:TRACe[:FUNCtion]", choice("POS", "SAMPle"), "POS"),
     }
 
     def handlers(self) -> Handlers:

@@ -15,6 +15,7 @@ from otadiag_drivers.emulators.vna import SECONDS_A_POINT, VnaEmulator
 
 _TOP_FREQUENCY = 8.5e9
 _MAX_NUMBERED_TRACES = 16
+_HARDWARE_STATUS = "STATus:QUEStionable:INTegrity:HARDware"
 
 
 def _data_format(argument: str) -> Value:
@@ -132,9 +133,7 @@ class KeysightPna(_NamedTraces):
             "SENSe[1]:SWEep:MODE": self._set_mode,
             "SENSe[1]:SWEep:TIME": lambda seconds: None,  # it always sweeps as fast as it can
             "SENSe[1]:X[:VALues]?": lambda: self._formatted(self.stimulus),
-            "STATus:QUEStionable:INTegrity:HARDware[:EVENt]?": lambda: self.event_register(
-                unlocked=2, unlevelled=4
-            ),
+            **self.status_register(_HARDWARE_STATUS, unlocked=2, unlevelled=4),
             "SYSTem:ACTive:CHANnel?": lambda: "+1",
             "SYSTem:ACTive:MEASurement?": lambda: f'"{self.selected}"',
             "SYSTem:CAPability:HARDware:PORTs:COUNt?": lambda: scpi.as_reply(self.ports),
@@ -196,9 +195,7 @@ class RohdeSchwarz(_NamedTraces):
             "CALCulate[1]:PARameter:CATalog?": self._catalogue,
             "CALCulate[1]:PARameter:SDEFine": self._define,
             "INITiate[1][:IMMediate]": self._initiate,
-            "STATus:QUEStionable:INTegrity:HARDware[:EVENt]?": lambda: self.event_register(
-                unlocked=2, overload=8
-            ),
+            **self.status_register(_HARDWARE_STATUS, unlocked=2, overload=8),
         }
 
     def report_overload(self) -> None:
@@ -286,7 +283,7 @@ class FieldFox(_NumberedTraces):
 
     def power_up(self) -> None:
         super().power_up()
-        self.state |= {"type": "LIN", "rf": True}
+        self.state |= {"type": "LIN", "rf": True, "calibrated": True}
         self._continuous = True
 
     def handlers(self) -> Handlers:
@@ -305,6 +302,9 @@ class FieldFox(_NumberedTraces):
         return self.state["averages"] != 1
 
     def change(self, key: str, value: Value) -> None:
+        if key == "mode":  # even the present one, which then starts afresh
+            self.power_up()
+            self.state["calibrated"] = False
         if key == "power":
             self.state["levelling"] = "MAN"
         super().change(key, value)

@@ -1,19 +1,38 @@
 # Each family's commands, in the form that `commands:` takes in a bench file.
-# docs/instruments.md explains the keys. The level has its unit, as the display's may be another.
+# docs/instruments.md explains the keys. Sweeps are ended first: a level sweep ignores the level
+# that is set, and so the ceiling. The unit comes last, to be restored before a level that is in it.
 
 rohde-schwarz: &common
-  idn: ["rohde?schwarz,sm*", "rohde?schwarz,sgs*", "rohde?schwarz,sgt*"]
+  idn: ["rohde?schwarz,sm*"]
   rf_on: OUTP:STAT ON
   rf_off: OUTP:STAT OFF
   settings:
+    - SOUR:FREQ:MODE CW
+    - SOUR:POW:MODE FIX
+    - SOUR:MOD:STAT OFF
     - SOUR:FREQ {frequency}
     - SOUR:POW {power} dBm
+    - UNIT:POW DBM
   settled: "*OPC?"
+
+rohde-schwarz-sgs:
+  <<: *common
+  idn: ["rohde?schwarz,sg[st]*"]
+  settings:
+    - SOUR:FREQ {frequency}
+    - SOUR:POW {power} dBm
 
 keysight:
   <<: *common
   idn: ["keysight*,n51[678]*", "agilent*,n51[678]*", "keysight*,e82*", "agilent*,e82*",
         "keysight*,e44[23]*", "agilent*,e44[23]*"]
+  settings:
+    - SOUR:FREQ:MODE CW
+    - SOUR:POW:MODE FIX
+    - OUTP:MOD:STAT OFF
+    - SOUR:FREQ {frequency}
+    - SOUR:POW {power} dBm
+    - UNIT:POW DBM
 
 siglent:
   <<: *common
@@ -21,5 +40,6 @@ siglent:
   rf_on: OUTP ON
   rf_off: OUTP OFF
   settings:
-    - FREQ {frequency}
-    - POW {power} dBm
+    - SOUR:SWE:STAT OFF
+    - SOUR:FREQ {frequency}
+    - SOUR:POW {power}

@@ -152,8 +152,7 @@ class LiteVna:
 
 @contextmanager
 def open_litevna(settings: LiteVnaSettings, panel: Panel) -> Iterator[LiteVna]:
-    with closing(Link(settings)) as link:
-        link.name = f"The analyser at {settings.address}"
+    with closing(Link(settings, "analyser")) as link:
         analyser = LiteVna(link, settings, panel)
         try:
             yield analyser

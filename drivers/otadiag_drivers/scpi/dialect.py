@@ -53,6 +53,8 @@ class Status(Settings):
 
 class Alarm(Status):
     means: Literal["overload", "unlevelled", "unlocked"]
+    condition: Query = ()
+    """The same bits as they are now, where `query` reads an event register."""
 
 
 class Dialect(Settings):
@@ -72,6 +74,8 @@ class Dialect(Settings):
     error: Query = ("SYST:ERR?",)
     """Its reply starts with 0 if all is well."""
     alarms: tuple[Alarm, ...] = ()
+    mode: Commands = ()
+    """`HEADER value`, sent only if `HEADER?` gives another value."""
     prepare: Commands = ()
     settings: Commands = ()
     """`HEADER value`. Each is first saved with `HEADER?`, and restored at the end."""

@@ -9,29 +9,21 @@ from dataclasses import replace
 from functools import partial
 from typing import ClassVar, Self
 
-import numpy as np
-
 from otadiag.errors import BenchError, ConfigError, RfMayBeOn, TransientError, warn
-from otadiag.model.arrays import Real
 from otadiag.model.devices import Identity
 from otadiag.model.panel import Panel
 from otadiag.model.text import quoted, shortened
 from otadiag.model.units import gigahertz
 from otadiag_drivers.emulation import EMULATED_SERIAL, marked_model
-from otadiag_drivers.scpi.dialect import AUTO, Dialect, Status, filled
+from otadiag_drivers.scpi.dialect import AUTO, Dialect, filled
 from otadiag_drivers.scpi.settings import ScpiSettings
 from otadiag_drivers.scpi.visa import Session
 
 NO_DATA = 9.9e37  # from here up: SCPI's infinity, and its "not a number"
 FREQUENCY_TOLERANCE = 1e-6
 RECONNECT_PAUSE = 0.2
+MODE_CHANGE = 20.0  # seconds; it loads another application
 MAX_IDN_LENGTH = 200
-
-_ALARMS = {
-    "overload": "is overloaded. Lower the power, or add an attenuator.",
-    "unlevelled": "can't level its source. Lower the power.",
-    "unlocked": "has lost its phase lock. Check its frequency reference.",
-}
 
 
 class Refused(BenchError):
@@ -50,6 +42,11 @@ class Instrument:
         maker, model, serial, firmware = [*map(str.strip, self._idn.split(",")), "", "", ""][:4]
         kind = type(settings.commands)
         name = kind.name_for(maker, model) if settings.dialect == AUTO else settings.dialect
+        if name is None and not (model and self._idn.isascii() and self._idn.isprintable()):
+            raise BenchError(
+                f"{session.name} answered *IDN? with {quoted(self._idn)}, as no SCPI instrument "
+                "would. Check the address and its port, and restart the instrument."
+            )
         if name is None:
             raise ConfigError(
                 f"{session.name} calls itself {quoted(self._idn)}, which fits no dialect. Set its "
@@ -73,7 +70,6 @@ class Instrument:
         )
         self._saved: dict[str, str] = {}
         self._configured = False
-        self._held: list[str] | None = None
 
     @classmethod
     @contextmanager
@@ -124,15 +120,22 @@ class Instrument:
     def _make_safe(self) -> None:
         """Before any setting is changed."""
 
-    def _note_users_set_up(self) -> None:
+    def _prepare(self) -> None:
+        for line in self._dialect.mode:
+            header, _, wanted = line.partition(" ")
+            if self._ask([f"{header}?"]) != wanted:  # choosing it anew would reset it
+                self._await([f"{line};*OPC?"], MODE_CHANGE)
         self._send(self._dialect.prepare)
+
+    def _note_users_set_up(self) -> None:
+        self._prepare()
         headers = [setting.split()[0] for setting in self._dialect.settings]
         self._saved = {header: self._ask([f"{header}?"]) for header in headers}
 
     def _configure(self) -> None:
         self._send(self._settings_to_send())
         self._read_back()
-        self._configured, self._held = True, None
+        self._configured = True
 
     def _settings_to_send(self) -> list[str]:
         return [setting for setting in self._dialect.settings if " " in setting]
@@ -189,7 +192,7 @@ class Instrument:
         self._connect()
         if not self._configured:
             self._make_safe()
-            self._send(self._dialect.prepare)
+            self._prepare()
             self._configure()
 
     def _connect(self) -> None:
@@ -209,60 +212,10 @@ class Instrument:
             time.sleep(min(RECONNECT_PAUSE, self._settings.timeout))  # or all tries go in a blink
             raise
 
-    def _fresh(self, sweep: Callable[[], list[str]]) -> list[str]:
-        """An instrument that ignores a trigger still says that it is done. But noise never
-        repeats, so data that differ from those it held before are new."""
-        held, self._held = self._held, None
-        held = held or sweep()
-        replies = sweep()
-        if replies == held:
-            self._configured = False
-            raise TransientError(
-                f"{self._session.name} sent its last sweep again. Check its trigger."
-            )
-        self._held = replies
-        return replies
-
     def _await(self, query: Sequence[str], seconds: float) -> None:
         """Ask a step that replies 1 once it has ended."""
         if (done := self._ask(query, extra_time=seconds)) not in ("1", "+1"):
             raise self._session.out_of_step(query[-1], done)
-
-    def _check_alarms(self) -> None:
-        """Data look normal in an overload. Only these tell, until the next `*CLS`."""
-        name, alarms = self._session.name, self._dialect.alarms
-        registers = {
-            query: self._register(query) for query in dict.fromkeys(a.query for a in alarms)
-        }
-        if error := self._error_after():
-            self._configured = False  # it may have switched its source off to protect itself
-            if "overload" in error.lower():
-                raise TransientError(f"{name} {_ALARMS['overload']} It says {shortened(error)}.")
-            raise TransientError(f"{name} reported {shortened(error)} while it measured.")
-        for alarm in alarms:
-            if registers[alarm.query] & alarm.bits:
-                raise TransientError(f"{name} {_ALARMS[alarm.means]}")
-
-    def _is_raised(self, status: Status) -> bool:
-        return bool(self._register(status.query) & status.bits)
-
-    def _register(self, query: Sequence[str]) -> int:
-        reply = self._ask(query)
-        return int(self._as_number({"TRUE": "1", "FALSE": "0"}.get(reply, reply), query))
-
-    def _data(self, reply: str) -> Real:
-        try:
-            numbers = np.array(
-                reply.replace("[", "").replace("]", "").rstrip(",").split(","), float
-            )
-        except ValueError:
-            raise self._session.out_of_step("the request for data", reply) from None
-        if not (np.abs(numbers) < NO_DATA).all():  # true of NaN too
-            raise TransientError(
-                f"{self._session.name} has no data for some points. Check its trigger and its "
-                "correction."
-            )
-        return numbers
 
     def _ask(self, query: Sequence[str], extra_time: float = 0.0) -> str:
         return self._session.ask(*filled(query, self._values), extra_time=extra_time)

@@ -47,9 +47,8 @@ class ScpiSettings(Settings):
     def _is_known(cls, dialect: str) -> str:
         names = AUTO, *cls.model_fields["commands"].default.built_in(), CUSTOM
         if dialect.lower() not in names:
-            raise UsageError(
-                f"there is no dialect {quoted(dialect)}; use one of {', '.join(names)}"
-            )
+            known = ", ".join(names)
+            raise UsageError(f"there is no dialect {quoted(dialect)}; use one of {known}")
         return dialect.lower()
 
     @model_validator(mode="after")

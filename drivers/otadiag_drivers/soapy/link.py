@@ -192,8 +192,8 @@ def _make(settings: SoapySettings, name: str) -> Any:
                 f"{driver!r}, or install the package soapysdr-module-{driver}."
             ) from error
         raise BenchError(
-            f"{name} does not open ({shortened(error)}). Check its arguments, cable and supply, and "
-            "close other programs that use it."
+            f"{name} does not open ({shortened(error)}). Check its arguments, cable and supply, "
+            "and close other programs that use it."
         ) from error
 
 

@@ -1,12 +1,14 @@
 # Each family's commands, in the form that `commands:` takes in a bench file.
 # docs/instruments.md explains the keys. A value that is set ends its automatic coupling, so the
-# couplings come first, to be restored last.
+# couplings come first, to be restored last. A narrow video filter would still hold the last pattern.
 
 rohde-schwarz:
   idn: ["rohde?schwarz,fs[lpquvw]*", "rohde?schwarz,fp[ls]*"]
   settings:
     - SWE:TIME:AUTO
     - BAND:RES:AUTO
+    - BAND:VID:AUTO ON
+    - BAND:VID
     - DET:AUTO
     - INIT:CONT OFF
     - TRIG:SOUR IMM
@@ -20,7 +22,10 @@ rohde-schwarz:
     - BAND:RES {bandwidth}
     - SWE:TIME {sweep_time}
   alarms:
-    - {query: "STAT:QUES:POW?", bits: 13, means: overload}  # RF, IF and input
+    - query: STAT:QUES:POW?
+      condition: STAT:QUES:POW:COND?
+      bits: 13  # RF, IF and input
+      means: overload
   sweep_time: SWE:TIME?
   sweep: INIT:IMM;*OPC?
   read: TRAC:DATA? TRACE1
@@ -31,6 +36,8 @@ keysight:
   settings:
     - SWE:TIME:AUTO
     - BAND:RES:AUTO
+    - BAND:VID:AUTO ON
+    - BAND:VID
     - DET:AUTO
     - INIT:CONT OFF
     - TRIG:SOUR IMM
@@ -52,11 +59,14 @@ siglent:
   settings:
     - SWE:TIME:AUTO
     - BWID:AUTO
+    - BWID:VID:AUTO ON
+    - BWID:VID
     - INIT:CONT OFF
     - TRIG:SOUR IMM
     - FORM ASC
     - UNIT:POW DBM
     - TRAC1:MODE WRIT
+    - DET:TRAC:FUNC SAMP
     - FREQ:SPAN {span}
     - FREQ:CENT {frequency}
     - BWID {bandwidth}
@@ -70,6 +80,7 @@ rohde-schwarz-nrp:
   idn: ["rohde?schwarz,nrp*"]
   settings:
     - INIT:CONT OFF
+    - TRIG:SOUR IMM
     - SENS:FUNC "POW:AVG"
     - SENS:FREQ {frequency}
     - SENS:AVER:TCON REP  # or its filter would still hold the last pattern

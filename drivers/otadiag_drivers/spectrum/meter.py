@@ -8,7 +8,7 @@ from otadiag.errors import TransientError
 from otadiag.model.arrays import Real
 from otadiag.model.units import gigahertz
 from otadiag.plugin import Driver
-from otadiag_drivers.scpi.instrument import Instrument
+from otadiag_drivers.scpi.receiver import Receiver
 from otadiag_drivers.spectrum.settings import MeterDialect, MeterSettings
 
 REFERENCE_ERROR = 25e-6  # of a cheap crystal
@@ -20,7 +20,7 @@ POLL_PAUSE = 0.001
 MILLIWATT = 1e-3
 
 
-class PowerMeter(Instrument):
+class PowerMeter(Receiver):
     KIND = "power receiver"
     measures_phase = False
     _settings: MeterSettings

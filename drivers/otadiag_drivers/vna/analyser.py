@@ -15,6 +15,7 @@ from otadiag.model.units import gigahertz
 from otadiag.plugin import Driver
 from otadiag_drivers.scpi.dialect import filled
 from otadiag_drivers.scpi.instrument import Refused
+from otadiag_drivers.scpi.receiver import Receiver
 from otadiag_drivers.scpi.source import Source
 from otadiag_drivers.scpi.visa import Session
 from otadiag_drivers.vna.dialect import VnaDialect
@@ -23,7 +24,7 @@ from otadiag_drivers.vna.settings import VnaSettings
 SOURCE_PORTS = 4  # the user's traces and correction may have each port sweep in turn
 
 
-class Analyser(Source):
+class Analyser(Source, Receiver):
     """It works on channel 1, with traces of its own."""
 
     KIND = "analyser"

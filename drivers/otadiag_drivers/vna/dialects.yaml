@@ -1,5 +1,5 @@
 # Each family's commands, in the form that `commands:` takes in a bench file.
-# docs/instruments.md explains the keys and names the sources.
+# docs/instruments.md explains the keys.
 
 keysight-pna:
   idn: ["keysight*,n52*", "agilent*,n52*", "agilent*,e836*", "keysight*,[pm]50*",
@@ -23,8 +23,12 @@ keysight-pna:
     - SENS1:FREQ:STOP {stop_frequency}
   selection: CALC1:PAR:SEL
   alarms:  # an overload is in the error queue
-    - {query: "STAT:QUES:INT:HARD?", bits: 2, means: unlocked}
-    - {query: "STAT:QUES:INT:HARD?", bits: 4, means: unlevelled}
+    - &unlocked
+      query: STAT:QUES:INT:HARD?
+      condition: STAT:QUES:INT:HARD:COND?
+      bits: 2
+      means: unlocked
+    - {<<: *unlocked, bits: 4, means: unlevelled}
   list_traces: CALC1:PAR:CAT:EXT?
   add_trace: CALC1:PAR:EXT '{trace}','{parameter}'
   remove_trace: CALC1:PAR:DEL '{trace}'
@@ -54,8 +58,8 @@ rohde-schwarz:
     - SENS1:FREQ:STOP {stop_frequency}
   selection: CALC1:PAR:SEL
   alarms:
-    - {query: "STAT:QUES:INT:HARD?", bits: 8, means: overload}
-    - {query: "STAT:QUES:INT:HARD?", bits: 2, means: unlocked}
+    - {<<: *unlocked, bits: 8, means: overload}
+    - *unlocked
   list_traces: CALC1:PAR:CAT?
   add_trace: CALC1:PAR:SDEF '{trace}','{parameter}'
   remove_trace: CALC1:PAR:DEL '{trace}'
@@ -94,7 +98,8 @@ copper-mountain:
 keysight-fieldfox:
   idn: ["keysight*,n99*", "agilent*,n99*"]
   rf_off: INIT:CONT 0  # no source switch is known, so it is left in hold
-  prepare: ['INST "NA";*WAI', INIT:CONT 0]
+  mode: INST "NA"
+  prepare: INIT:CONT 0
   settings:
     - CALC:PAR1:DEF
     - FORM ASC,0

@@ -101,6 +101,12 @@ def test_another_device_on_the_port_is_named_as_silent():
         assert not board.unit.states.any()
 
 
+def test_a_missing_one_is_not_called_the_board():
+    with pytest.raises(BenchError, match=r"^The analyser does not open") as caught:
+        opened("no-such-port").__enter__()
+    assert "board" not in str(caught.value)
+
+
 @pytest.mark.parametrize("port", ["COM5", "/dev/ttyACM0", "usb:04b4:0008"])
 def test_the_vna_flag_with_a_serial_port_means_it(port):
     receiver = load_setup(EXAMPLES / "opensourceris-vna.yaml", vna=port).receiver

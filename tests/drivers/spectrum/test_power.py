@@ -55,7 +55,8 @@ def test_a_generator_is_set_switched_and_given_back(name):
         with opened(GENERATOR, emulator, power="-17 dBm") as source:
             assert not emulator.rf_on
             source.rf_on()
-            assert emulator.state == {"frequency": 5.53e9, "power": -17, "rf": True}
+            assert (emulator.rf_on, emulator.tone) == (True, 5.53e9)
+            assert emulator.watts == pytest.approx(1e-3 * 10**-1.7)  # so no sweep or modulation
         assert (emulator.state, emulator.errors) == (users, [])
     assert source.identity.details["dialect"] == name
 
@@ -122,6 +123,13 @@ def test_a_mishap_costs_one_retry(name, mishap, timeout):
     expect([retry.device for retry in retries], ["receiver"])
 
 
+def test_an_overload_that_began_before_the_run_is_seen():
+    with served() as meter, bench_through(meter) as bench:
+        meter.conditions.add("overload")
+        with pytest.raises(BenchError, match="is overloaded"):
+            play(bench, PATTERNS)
+
+
 @patient
 def test_a_sensor_that_never_ends_its_measurement_is_given_up(timeout):
     with served(RohdeSchwarzSensor) as meter, bench_through(meter, timeout=timeout) as bench:
@@ -158,10 +166,13 @@ def test_a_labs_own_commands():
     source = {
         "rf_on": "OUTP 1",
         "rf_off": "OUTP 0",
-        "settings": ["FREQ {frequency}", "POW {power}"],
+        "settings": [
+            *("FREQ:MODE CW", "POW:MODE FIX", "MOD 0"),
+            *("FREQ {frequency}", "POW {power} DBM", "UNIT:POW DBM"),
+        ],
     }
     sensor = {
-        "settings": ["INIT:CONT 0", "FORM ASC"],
+        "settings": ["INIT:CONT 0", "TRIG:SOUR IMM", "FORM ASC"],
         "read": "READ?",
         "unit": "W",
         "gives": "value",
@@ -184,6 +195,14 @@ def test_swapped_addresses_are_refused_before_anything_is_set():
         with pytest.raises(ConfigError, match=r"generator at .*FSV-7.*fits no dialect"):
             opened(GENERATOR, meter).__enter__()
         assert meter.state == users
+
+
+@pytest.mark.parametrize("babble", ["\xf3\x9b,\x04j", "Welcome to the SCPI instrument", "0"])
+def test_a_babbling_instrument_is_the_benchs_fault_and_not_the_files(babble):
+    with served() as meter:
+        meter.idn = babble
+        with pytest.raises(BenchError, match=r"power receiver at .*as no SCPI instrument would"):
+            opened(METER, meter).__enter__()
 
 
 def test_a_generator_left_on_is_switched_off_even_if_the_board_is_missing():

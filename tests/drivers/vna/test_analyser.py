@@ -155,6 +155,28 @@ def test_a_source_in_trouble_spoils_the_reading(family, event, words):
     assert words in retry.cause
 
 
+@pytest.mark.parametrize("name", ["keysight-pna", "rohde-schwarz", "librevna"])
+@pytest.mark.parametrize("onset", [0, 2])
+def test_a_lasting_fault_ends_the_run_though_it_is_only_one_event(name, onset):
+    def unlock(index):
+        if index == onset:
+            vna.conditions.add("unlocked")
+            vna.events |= {"unlocked"} if onset else set()  # or a `*CLS` has erased it
+
+    with FAMILIES[name](quiet_unit(PANEL)) as vna, bench_through(vna) as bench:
+        with pytest.raises(BenchError, match="phase lock"):
+            play(bench, PATTERNS, unlock)
+        assert not vna.rf_on
+
+
+@pytest.mark.parametrize("mode", ['"NA"', '"CAT"'])
+def test_a_fieldfox_changes_its_mode_only_if_it_must(mode):
+    with FAMILIES["keysight-fieldfox"](quiet_unit(PANEL)) as vna:
+        vna.state["mode"] = mode
+        with opened(vna):
+            assert (vna.state["mode"], vna.state["calibrated"]) == ('"NA"', mode == '"NA"')
+
+
 def test_missing_data_are_not_called_an_overload():
     with KeysightPna(quiet_unit(PANEL)) as vna, bench_through(vna) as bench:
         vna.points_of = lambda trace: np.array([NOT_A_NUMBER, vna.sweeps], complex)
