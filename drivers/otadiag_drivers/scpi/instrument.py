@@ -42,7 +42,7 @@ class Instrument:
         maker, model, serial, firmware = [*map(str.strip, self._idn.split(",")), "", "", ""][:4]
         kind = type(settings.commands)
         name = kind.name_for(maker, model) if settings.dialect == AUTO else settings.dialect
-        if name is None and not (model and self._idn.isascii() and self._idn.isprintable()):
+        if name is None and not (model and self._idn.isascii()):
             raise BenchError(
                 f"{session.name} answered *IDN? with {quoted(self._idn)}, as no SCPI instrument "
                 "would. Check the address and its port, and restart the instrument."

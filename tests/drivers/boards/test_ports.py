@@ -84,7 +84,7 @@ def test_a_refused_connection_says_so(scheme):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}"
-        with pytest.raises(BenchError, match=r"Can't reach socket.*refused"):
+        with pytest.raises(BenchError, match=f"board .*Can't reach {address}.*refused"):
             Link(LinkSettings(address=address))
 
 
