@@ -73,7 +73,7 @@ def test_a_signal_lets_the_step_finish_then_closes_the_devices(
 
 
 def test_a_signal_counts_even_if_the_opening_then_fails(monkeypatch):
-    def failing_open(setup):
+    def failing_open(setup, known_good):
         signal.raise_signal(signal.SIGTERM)
         raise BenchError("No answer.")
 

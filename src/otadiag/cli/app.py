@@ -15,6 +15,7 @@ from otadiag.cli.emulate import emulate
 from otadiag.cli.init import init
 from otadiag.cli.locate import locate
 from otadiag.cli.replay import replay
+from otadiag.cli.report import report
 from otadiag.model.version import __version__
 
 HELP_FLAGS = ["-h", "--help"]
@@ -48,5 +49,17 @@ def otadiag(
         raise typer.Exit(2)
 
 
-for command in (demo, init, doctor, locate, calibrate, diagnose, batch, replay, emulate, benchmark):
+for command in (
+    demo,
+    init,
+    doctor,
+    locate,
+    calibrate,
+    diagnose,
+    batch,
+    report,
+    replay,
+    emulate,
+    benchmark,
+):
     app.command()(with_bench_flags(command))

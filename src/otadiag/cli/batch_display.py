@@ -1,45 +1,37 @@
-"""A batch in words: what a retest changed, and the closing yield and map."""
+"""A batch in words: the yield, the map, and the units that did not pass."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from rich.console import Console, Group
 from rich.text import Text
 
-from otadiag.model.result import Verdict
 from otadiag.model.text import counted, percent, printable, serial_text
 from otadiag.report.findings import Section
-from otadiag.report.hints import place, places
+from otadiag.report.hints import place
 from otadiag.report.terminal import MAP_LINES, beside, section_lines, width_of
 from otadiag.report.text_map import Glyph, draw_map
+from otadiag.station.batch.entry import Entry
 from otadiag.station.batch.folder import BatchFolder
-from otadiag.station.batch.history import Retest, Tally
+from otadiag.station.batch.history import Tally
 
 MOST_RECURRING = 5
 MANY = 10  # units; the map has one character for a count
 
 
-def retest_sections(change: Retest | None) -> list[Section]:
-    if change is None:
-        return []
-    since = f"since test {change.earlier.number}"
-    sections = [
-        Section(f"{title} {since} ({len(elements):,})", places(elements))
-        for title, elements in (
-            ("Repaired", change.repaired),
-            ("Still defective", change.remaining),
-            ("New", change.new),
-        )
-        if elements
-    ]
-    return sections or [Section("Retest", [f"no change {since}"])]
-
-
 def print_batch(console: Console, folder: BatchFolder) -> None:
-    tally = Tally.of(folder.entries)
-    sized = [entry for entry in folder.entries if entry.size]
-    units = len(tally.latest) + len(tally.unjudged)
-    title = f"Batch: {counted(units, 'unit')}, {counted(len(folder.entries), 'test')}"
-    simulated = any(entry.simulated for entry in folder.entries)
     console.print(Text(f"\nCSV: {printable(folder.csv)}", "dim"), soft_wrap=True)
+    print_lot(console, folder.entries)
+
+
+def print_lot(console: Console, entries: Sequence[Entry]) -> None:
+    tally = Tally.of(entries)
+    sized = [entry for entry in entries if entry.size]
+    units = len(tally.latest) + len(tally.unjudged)
+    title = f"Batch: {counted(units, 'unit')}, {counted(len(entries), 'test')}"
+    if voided := sum(entry.void for entry in entries):
+        title += f", {voided} void"
+    simulated = any(entry.simulated for entry in entries)
     console.print(Text(f"{title}{' (SIMULATED)' * simulated}", "bold"))
     words = section_lines(console, _unit_sections(tally))
     if tally.recurrence and (size := sized[-1].size):
@@ -58,7 +50,7 @@ def print_batch(console: Console, folder: BatchFolder) -> None:
         console.print()
         for name, passed in (
             ("First-pass yield", tally.passed_first_time),
-            ("Yield", len(tally.units(Verdict.HEALTHY))),
+            ("Yield", len(tally.units(True))),
         ):
             console.print(
                 Text(f"{name}: {passed} of {judged} ({percent(passed / judged)})", "bold")
@@ -73,8 +65,8 @@ def _unit_sections(tally: Tally) -> list[Section]:
     ]
     sections = [Section("Recurring most", recurring)]
     for title, serials in (
-        ("Defective", tally.units(Verdict.DEFECTIVE)),
-        ("Inconclusive", tally.units(Verdict.INCONCLUSIVE)),
+        ("Failed", tally.units(False)),
+        ("Inconclusive", tally.units(None)),
         ("No verdict, so not in the yield", list(tally.unjudged)),
     ):
         sections.append(Section(f"{title} ({len(serials)})", list(map(serial_text, serials))))

@@ -7,6 +7,7 @@ import typer
 
 from otadiag.cli import options
 from otadiag.cli.bench_flags import BenchFlags
+from otadiag.cli.choices import read_meta
 from otadiag.cli.paths import check_outputs, new_record_path
 from otadiag.errors import ExitCode, UsageError
 from otadiag.session.signals import deferred_stop
@@ -28,19 +29,23 @@ def calibrate(
     seed: options.Seed = 0,
     json: options.Json = False,
     record: options.Record = None,
+    meta: options.Meta = None,
 ) -> None:
     """Measure a known-good unit, to speed up diagnoses."""
     with deferred_stop() as stop_if_asked:
-        from otadiag import api
-        from otadiag.cli.attempt import attempt, ended_by
+        from otadiag.cli.attempt import attempt
         from otadiag.cli.deliver import Delivery
-        from otadiag.events import Listener, Started
+        from otadiag.events import Listener
         from otadiag.model.calibration import Calibration
         from otadiag.model.text import printable
         from otadiag.report.facts import calibration_facts, calibration_summary
         from otadiag.report.findings import Section
-        from otadiag.report.summary import exit_code_of
+        from otadiag.report.summary import exit_code_of, origin_of
+        from otadiag.station.attempt import ended_by
+        from otadiag.station.procedure import Procedure
+        from otadiag.station.station import Station
 
+        procedure = Procedure(seed=seed, meta=read_meta(meta))
         record = record or new_record_path(dut or "calibrate")
         check_outputs({"--record": record, "--out": out}, bench.inputs)
         measured: list[tuple[Calibration, Path, Path | None]] = []
@@ -51,12 +56,10 @@ def calibrate(
             if path is None:
                 raise UsageError("Say where to save the calibration, such as --out golden.npz.")
             check_outputs({"--out": path}, {**bench.inputs, "the record": record})
-            with setup.open(known_good=True) as opened:
-                stop_if_asked()
-                made = api.calibrate(opened, seed=seed, dut=dut, record=record, on_event=listener)
+            made = Station(setup).calibrate(procedure, dut, record, listener)
             measured.append((made, path, setup.calibration_path))
 
-        request = Started(command="calibrate", dut=dut, seed=seed, simulated=bench.sim)
+        request = procedure.request("calibrate", dut, bench.sim)
         run = attempt(measure, request, record, stop_if_asked)
         summary, sections = None, []
         if exit_code_of(run) == ExitCode.HEALTHY:
@@ -66,7 +69,7 @@ def calibrate(
             except UsageError as error:
                 run = ended_by(error, run)
             else:
-                summary = {"file": str(path), **calibration_summary(made)}
+                summary = {"file": str(path), **origin_of(made), **calibration_summary(made)}
                 facts = [f"{name}: {value}" for name, value in calibration_facts(made).items()]
                 if usual and usual.resolve() == path.resolve():
                     use = "Diagnoses on this bench now use it."

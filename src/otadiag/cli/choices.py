@@ -39,3 +39,14 @@ def choose_calibration(setup: Setup, file: Path | None, ignore: bool) -> Calibra
     if file:
         return Calibration.load(file)
     return None if ignore else setup.calibration()
+
+
+def read_meta(pairs: list[str] | None) -> dict[str, str]:
+    meta: dict[str, str] = {}
+    for pair in pairs or ():
+        key, _, value = (part.strip() for part in pair.partition("="))
+        if not key or not value:
+            raise UsageError(f"--meta {pair!r:.60} is not KEY=VALUE. Write it like --meta lot=17.")
+        if meta.setdefault(key, value) != value:
+            raise UsageError(f"--meta gives {key!r:.60} two values. Give one.")
+    return meta

@@ -29,10 +29,15 @@ class Delivery:
         extra: Sequence[Section] = (),
     ) -> None:
         self._run, self._extra, self._stop_if_asked = run, extra, stop_if_asked
-        self._files = {"Record": record} if record and os.path.lexists(record) else {}
+        self._files: dict[str, Path] = {}
+        self.name_file("Record", record)
         self.exit_code = exit_code_of(run)
         error = error_of(run)
         self._problems = [(self.exit_code, error)] if error else []
+
+    def name_file(self, name: str, path: Path | None) -> None:
+        if path and os.path.lexists(path):
+            self._files[name] = path
 
     def write_reports(self, html: Path | None = None, junit: Path | None = None) -> None:
         """One that fails stops no other, and the verdict still stands. Only exit 0 is lost."""

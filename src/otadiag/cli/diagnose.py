@@ -1,12 +1,22 @@
 """otadiag diagnose"""
 
+from dataclasses import replace
+from typing import Annotated
+
 import typer
 
 from otadiag.cli import options
 from otadiag.cli.bench_flags import BenchFlags
-from otadiag.cli.choices import check_method, choose_calibration
+from otadiag.cli.choices import check_method, choose_calibration, read_meta
 from otadiag.cli.paths import check_outputs, new_record_path
 from otadiag.session.signals import deferred_stop
+
+SimUnit = Annotated[
+    int | None,
+    typer.Option(
+        "--sim-unit", min=0, metavar="N", help="A simulated batch's unit, as its report gives it."
+    ),
+]
 
 
 def diagnose(
@@ -21,41 +31,40 @@ def diagnose(
     record: options.Record = None,
     html: options.Html = None,
     junit: options.Junit = None,
+    meta: options.Meta = None,
+    sim_unit: SimUnit = None,
 ) -> None:
     """Find the stuck elements of the unit on the bench."""
     with deferred_stop() as stop_if_asked:
-        from otadiag import api
         from otadiag.cli.attempt import attempt
         from otadiag.cli.deliver import Delivery
-        from otadiag.events import Listener, Started
+        from otadiag.events import Listener
+        from otadiag.station.procedure import Procedure
+        from otadiag.station.station import Station
 
         check_method(method)
+        facts = read_meta(meta)
         record = record or new_record_path(dut)
         check_outputs(
             {"--record": record, "--html": html, "--junit": junit},
             {**bench.inputs, "the calibration": calibration},
         )
 
+        procedure = Procedure(method=method, seed=seed, max_slots=max_slots, meta=facts)
+
         def measure(listener: Listener) -> None:
             setup = bench.load(seed=seed)
             chosen = choose_calibration(setup, calibration, no_calibration)
-            with setup.open() as opened:
-                stop_if_asked()
-                api.diagnose(
-                    opened,
-                    chosen,
-                    method=method,
-                    seed=seed,
-                    dut=dut,
-                    max_slots=max_slots,
-                    record=record,
-                    on_event=listener,
-                    limits=setup.limits,
-                )
+            Station(setup).diagnose(
+                replace(procedure, calibration=chosen),
+                dut,
+                record,
+                listener,
+                unit=sim_unit,
+                vet=lambda opened: stop_if_asked(),
+            )
 
-        request = Started(
-            command="diagnose", method=method, dut=dut, seed=seed, simulated=bench.sim
-        )
+        request = procedure.request("diagnose", dut, bench.sim)
         run = attempt(measure, request, record, stop_if_asked, keep_slots=html is not None)
         delivery = Delivery(run, record, stop_if_asked)
         delivery.write_reports(html, junit)

@@ -43,3 +43,22 @@ Record = Annotated[
 ]
 Html = Annotated[Path | None, Option("--html", metavar="FILE", help="Write a report to print.")]
 Junit = Annotated[Path | None, Option("--junit", metavar="FILE", help="Write JUnit XML, for CI.")]
+Meta = Annotated[
+    list[str] | None,
+    Option(
+        "--meta",
+        metavar="KEY=VALUE",
+        help="A fact for the record and the reports, such as operator=Ana. Repeat it for more.",
+    ),
+]
+BatchOut = Annotated[
+    Path, Option("--out", metavar="FOLDER", help="The batch's folder. An existing batch goes on.")
+]
+SerialPattern = Annotated[
+    str | None,
+    Option("--serial-pattern", metavar="REGEX", help="Test only serial numbers that match this."),
+]
+NoBoardCheck = Annotated[
+    bool,
+    Option("--no-board-check", help="For boards whose own serial numbers are not unique."),
+]

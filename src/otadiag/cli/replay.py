@@ -20,13 +20,16 @@ def replay(
     from otadiag.model.text import paragraph
     from otadiag.report.findings import Section
     from otadiag.session import replay as replaying
+    from otadiag.station.batch.folder import tests_of_unit
+    from otadiag.station.batch.history import history_sections
     from otadiag.storage.record import read_record
 
     recorded = read_record(record)
     check_outputs({"--html": html, "--junit": junit}, {"the record": record})
     replayed = replaying.replay(recorded)
     remark = Section("Replay", [paragraph(replayed.remark)])
-    delivery = Delivery(replayed.run, record, extra=[remark])
+    history = history_sections(*tests) if (tests := tests_of_unit(record)) else []
+    delivery = Delivery(replayed.run, record, extra=[*history, remark])
     delivery.write_reports(html, junit)
     delivery.show(json, replay=replayed.remark)
     raise typer.Exit(delivery.finish())

@@ -6,9 +6,20 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 
-HOW_TO = "Mount a unit, then scan or type its serial number. Type quit to end the batch."
+HOW_TO = "Mount a unit, then scan or type its serial number. Or type help, void or quit."
 PROMPT = "Next serial number: "
 WORDS_THAT_END = ("quit", "exit")  # taken for a serial number, one would count in the yield
+
+
+def are_typed() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty()
+
+
+def confirmed(question: str) -> bool:
+    """Only a yes is one, so a stray scan confirms nothing."""
+    _drop_type_ahead()
+    print(f"{question} Type yes or no: ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
 
 
 def read_serials(drop_type_ahead: bool) -> Iterator[str]:
@@ -57,5 +68,5 @@ def _drop_type_ahead() -> None:
     else:
         import termios
 
-        with suppress(termios.error):
+        with suppress(termios.error, OSError):
             termios.tcflush(sys.stdin, termios.TCIFLUSH)

@@ -1,5 +1,8 @@
 """JUnit XML: a defective unit is a failure, and a run that could not judge it is an error."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from otadiag.errors import ExitCode
@@ -26,42 +29,74 @@ _ERROR_TYPES = {
 }
 
 
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """One unit. Its text is printable."""
+
+    name: str
+    code: ExitCode
+    seconds: float
+    message: str
+    details: str
+
+
 def render_junit(run: Run) -> str:
     started, code = run.started, exit_code_of(run)
     slots, seconds = slots_and_seconds(run)
-    time = f"{seconds:.3f}"
-    failed = code == ExitCode.DEFECTIVE
-    errored = not failed and code != ExitCode.HEALTHY
-    counts = {"tests": "1", "failures": str(int(failed)), "errors": str(int(errored)), "time": time}
-
-    suites = Element("testsuites")
-    began = f"{started.time:%Y-%m-%dT%H:%M:%S}"
-    suite = SubElement(suites, "testsuite", counts | _SUITE, timestamp=began)
-    properties = SubElement(suite, "properties")
-    for name, value in (
+    facts = [
         ("method", started.method or ""),
         ("seed", started.seed),
         ("slots", slots),
-        ("simulated", str(started.simulated).lower()),
+        ("simulated", started.simulated),
         ("version", started.version),
         *(limits_of(run) or {}).items(),
         ("gain_loss_db", run.result and run.result.gain_loss_db),
         *trace_facts(started).items(),
-    ):
-        if value is not None:
-            SubElement(properties, "property", name=name, value=printable(value))
-
+    ]
+    why = paragraph(run.result.reason if run.result else error_of(run))
+    case = Case(
+        name=serial_text(started.dut) if started.dut else "unit",
+        code=code,
+        seconds=seconds,
+        message=str(outcome_of(run)) if code == ExitCode.DEFECTIVE else why,
+        details=_details(run),
+    )
     classname = printable(f"otadiag.{started.command}{'.simulated' * started.simulated}")
-    unit = serial_text(started.dut) if started.dut else "unit"
-    case = SubElement(suite, "testcase", classname=classname, name=unit, time=time)
-    outcome, details = str(outcome_of(run)), _details(run)
-    if failed:
-        SubElement(case, "failure", type="defective", message=outcome).text = details
-    elif errored:
-        message = paragraph(run.result.reason if run.result else error_of(run))
-        kind = _ERROR_TYPES.get(code, "internal")
-        SubElement(case, "error", type=kind, message=message).text = details
-    SubElement(suite, "system-out").text = details
+    return render_suite(classname, started.time, facts, [case], case.details)
+
+
+def render_suite(
+    classname: str,
+    began: datetime,
+    facts: Iterable[tuple[str, object]],
+    cases: Sequence[Case],
+    output: str | None = None,
+) -> str:
+    failures = sum(case.code == ExitCode.DEFECTIVE for case in cases)
+    counts = {
+        "tests": str(len(cases)),
+        "failures": str(failures),
+        "errors": str(sum(case.code != ExitCode.HEALTHY for case in cases) - failures),
+        "time": f"{sum(case.seconds for case in cases):.3f}",
+    }
+    suites = Element("testsuites")
+    suite = SubElement(suites, "testsuite", counts | _SUITE, timestamp=f"{began:%Y-%m-%dT%H:%M:%S}")
+    properties = SubElement(suite, "properties")
+    for name, value in facts:
+        if value is not None:
+            text = str(value).lower() if isinstance(value, bool) else printable(value)
+            SubElement(properties, "property", name=printable(name), value=text)
+    for case in cases:
+        time = f"{case.seconds:.3f}"
+        element = SubElement(suite, "testcase", classname=classname, name=case.name, time=time)
+        if case.code == ExitCode.DEFECTIVE:
+            SubElement(
+                element, "failure", type="defective", message=case.message
+            ).text = case.details
+        elif case.code != ExitCode.HEALTHY:
+            kind = _ERROR_TYPES.get(case.code, "internal")
+            SubElement(element, "error", type=kind, message=case.message).text = case.details
+    SubElement(suite, "system-out").text = output
     SubElement(suite, "system-err")
     indent(suites)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(suites, "unicode")}\n'

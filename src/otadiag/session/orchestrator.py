@@ -13,6 +13,7 @@ from otadiag.methods.plan import Plan
 from otadiag.model.arrays import Pattern, Reading, frozen
 from otadiag.model.channels import Channels
 from otadiag.model.devices import Bench, identity_of
+from otadiag.session.cancelling import stop_if_cancelled
 from otadiag.session.signals import deferred_stop
 
 MAX_ATTEMPTS = 5  # at one slot
@@ -122,6 +123,7 @@ class Orchestrator:
     def _with_retries(self, exchange: Callable[..., _Outcome], *arguments: object) -> _Outcome:
         for _ in range(MAX_ATTEMPTS):
             self._stop_if_asked()
+            stop_if_cancelled()
             try:
                 return exchange(*arguments)
             except TransientError as error:

@@ -15,7 +15,7 @@ from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.storage.event_lines import decode_event, decode_started, encode_event
 from otadiag.storage.files import AnyPath
 from otadiag.storage.recorded_slots import Line, RecordedSlots, RecordFile
-from otadiag.storage.values import MALFORMED
+from otadiag.storage.values import MALFORMED, Json
 
 MAX_LINE_BYTES = 2**26
 MAX_FIRST_LINE_BYTES = MAX_LINE_BYTES + MAX_DATA_FILE_BYTES * 4 // 3  # a calibration, in base64
@@ -90,6 +90,13 @@ def read_record(path: AnyPath) -> Run:
     if ended and ended.result and len(slots) + len(retries) < ended.slots:
         raise ConfigError(f"Slots are missing from the record {path}. Use the unedited file.")
     return Run(started, RecordedSlots(source, started, slots), tuple(retries), ended)
+
+
+def read_instruments(path: AnyPath) -> Json:
+    """As the first line has them, without the cost of the rest. Empty if it can't be read."""
+    with suppress(OSError, *MALFORMED), Path(path).open("rb") as file:
+        return dict(json.loads(file.readline(MAX_LINE_BYTES))["instruments"])
+    return {}
 
 
 def _read_started(file: BinaryIO, path: AnyPath) -> Started:

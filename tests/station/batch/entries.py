@@ -2,7 +2,7 @@
 
 from otadiag.model.text import file_stem
 from otadiag.report.summary import summarise
-from otadiag.station.batch.history import Entry
+from otadiag.station.batch.entry import Entry
 from tests.report.runs import make_result, make_run, runs_without_verdict
 
 

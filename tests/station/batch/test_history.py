@@ -18,7 +18,7 @@ def test_yield_counts_each_units_latest_verdict_and_first_pass_yield_its_first()
             ("never", None),
         )
     )
-    assert tally.units(Verdict.HEALTHY) == ["repaired", "good"]
+    assert tally.units(True) == ["repaired", "good"]
     assert (len(tally.latest), tally.passed_first_time) == (4, 2)
     assert list(tally.unjudged) == ["never"]
     assert tally.recurrence == {A: 2, B: 1}

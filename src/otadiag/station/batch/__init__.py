@@ -1,1 +1,1 @@
-"""Many units on one bench: the folder of their tests, its CSV, and the yield."""
+"""Many units on one bench: the line that tests them, its folder and CSV, and the yield."""

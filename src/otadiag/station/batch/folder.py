@@ -1,24 +1,27 @@
 """A batch's folder. Each test's files are all its state, so a restart loses nothing."""
 
 import json
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 
-import structlog
 from filelock import FileLock, Timeout
 
-from otadiag.errors import BenchError, ConfigError, UsageError
+from otadiag.errors import BenchError, ConfigError, UsageError, warn
 from otadiag.model.panel import Panel
 from otadiag.model.run import Run
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.text import file_stem
 from otadiag.report.summary import summarise, to_json
 from otadiag.station.batch import sheet
-from otadiag.station.batch.history import Entry
+from otadiag.station.batch.entry import Entry
 from otadiag.storage.files import read_limited, write_atomically
-from otadiag.storage.record import read_record
+from otadiag.storage.record import read_instruments, read_record
+from otadiag.storage.values import MALFORMED
 
 _NUMBERED = re.compile(r"([0-9]{4,9})(-[A-Za-z0-9_-]*)?")
 
@@ -31,13 +34,21 @@ class BatchFolder:
         self.entries: list[Entry] = []
         self._last_number = 0
 
-    def load(self) -> None:
-        tested = sorted({file.stem for file in self.units.iterdir()} | sheet.listed(self.csv))
-        for name in tested:
-            if _NUMBERED.fullmatch(name):
+    def load(self, label: str | None = None) -> None:
+        """It only reads. `label` keeps to the tests whose file names have that after the number."""
+        try:
+            files = set(os.listdir(self.units))  # noqa: PTH208
+        except OSError as error:
+            raise UsageError(
+                f"Can't read {self.units}: {error.strerror}. Give a folder that `otadiag batch` "
+                "or `otadiag serve` has filled."
+            ) from error
+        for name in sorted({file.partition(".")[0] for file in files} | sheet.listed(self.csv)):
+            if _NUMBERED.fullmatch(name) and label in (None, _label(name)):
                 self._last_number = max(self._last_number, _number(name))
                 if entry := self._read(name):
-                    self.entries.append(entry)
+                    is_void = name + sheet.VOID in files
+                    self.entries.append(replace(entry, void=True) if is_void else entry)
         self.entries.sort(key=lambda entry: entry.number)
 
     def check_fits(self, panel: Panel, simulated: bool) -> None:
@@ -51,35 +62,67 @@ class BatchFolder:
                     "Give --out another folder."
                 )
 
-    def new_record_path(self, serial: str) -> Path:
-        self._last_number += 1
-        return self.units / f"{file_stem(f'{self._last_number:04}', serial)}.jsonl"
+    def file(self, entry: Entry, suffix: str) -> Path:
+        return self.units / f"{entry.name}{suffix}"
 
-    def add(self, run: Run, record: Path) -> Entry:
-        summary = summarise(run, record)
-        entry = Entry.of(_number(record.stem), record.stem, summary)
+    def find(self, number: int | None) -> Entry:
+        """The test of that number, or else the last."""
+        for entry in reversed(self.entries):
+            if number in (None, entry.number):
+                return entry
+        which = "yet" if number is None else number
+        raise UsageError(f"This batch has no test {which}.")
+
+    def next_record_path(self, serial: str) -> Path:
+        return self.units / f"{file_stem(f'{self._last_number + 1:04}', serial)}.jsonl"
+
+    def add(self, run: Run, record: Path, repeat: str | None = None) -> Entry:
+        self._last_number = _number(record.stem)
+        summary = summarise(run, record) | {"repeat": repeat}
+        entry = Entry.of(self._last_number, record.stem, summary)
         self.entries.append(entry)
         with suppress(UsageError):  # the next start works it out from the record
             write_atomically(record.with_suffix(".json"), to_json(summary).encode())
         return entry
+
+    def void(self, entry: Entry, meta: Mapping[str, str]) -> Entry:
+        """A file beside the record says when, and under whose name."""
+        mark = {"time": datetime.now(UTC).isoformat(timespec="seconds"), "meta": dict(meta)}
+        write_atomically(self.file(entry, sheet.VOID), to_json(mark).encode())
+        voided = self.entries[self.entries.index(entry)] = replace(entry, void=True)
+        return voided
 
     def update_csv(self) -> None:
         """Rows that can't be written now go in at the next call, or the next start."""
         try:
             sheet.catch_up(self.csv, self.entries)
         except UsageError as error:
-            structlog.get_logger().warning(f"{error} No result is lost: its rows will follow.")
+            warn(f"{error} No result is lost: its rows will follow.")
 
     def _read(self, name: str) -> Entry | None:
-        summary, record = self.units / f"{name}.json", self.units / f"{name}.jsonl"
-        with suppress(ValueError, KeyError, TypeError):
-            text = read_limited(summary, "summary", MAX_DATA_FILE_BYTES)
-            return Entry.of(_number(name), name, json.loads(text))
+        with suppress(*MALFORMED):
+            text = read_limited(self.units / f"{name}.json", "summary", MAX_DATA_FILE_BYTES)
+            summary = json.loads(text)
+            if "instruments" not in summary:  # format 1 has them only in the record
+                summary["instruments"] = read_instruments(self.units / f"{name}.jsonl")
+            return Entry.of(_number(name), name, summary)
+        record = self.units / f"{name}.jsonl"
         try:
             return Entry.of(_number(name), name, summarise(read_record(record), record))
         except ConfigError as error:
-            structlog.get_logger().warning(f"Test {name} is left out of the yield. {error}")
+            warn(f"Test {name} is left out of the yield. {error}")
             return None
+
+
+def tests_of_unit(record: Path) -> tuple[list[Entry], Entry] | None:
+    """If a record is a batch's: tests that include all of its unit's, and its own."""
+    record = record.resolve()
+    if record.parent.name != sheet.UNITS or not _NUMBERED.fullmatch(record.stem):
+        return None
+    folder = BatchFolder(record.parent.parent)
+    folder.load(_label(record.stem))
+    own = next((entry for entry in folder.entries if entry.name == record.stem), None)
+    return (folder.entries, own) if own else None
 
 
 @contextmanager
@@ -107,3 +150,7 @@ def open_folder(path: Path) -> Iterator[BatchFolder]:
 
 def _number(name: str) -> int:
     return int(name.partition("-")[0])
+
+
+def _label(name: str) -> str:
+    return name.partition("-")[2]

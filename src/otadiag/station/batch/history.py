@@ -1,78 +1,18 @@
 """What a batch's tests add up to: the yield, where faults recur, and what a repair changed."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from otadiag.errors import ExitCode
 from otadiag.model.panel import Element
-from otadiag.model.result import FaultKind, Verdict
-from otadiag.report.summary import Summary
+from otadiag.model.text import counted, percent, serial_text
+from otadiag.report.findings import Section
+from otadiag.report.hints import places
+from otadiag.station.batch.entry import Entry
 
 _WORST_FIRST = (ExitCode.BUG, ExitCode.BENCH, ExitCode.USAGE, ExitCode.DEFECTIVE)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Entry:
-    """One test of one unit. `name` is that of its files."""
-
-    number: int
-    name: str
-    serial: str
-    time: str
-    verdict: Verdict | None
-    exit_code: ExitCode
-    message: str
-    defective: frozenset[Element]
-    faults: Mapping[Element, FaultKind]
-    suspects: frozenset[Element]
-    weak: frozenset[Element]
-    hints: tuple[str, ...]
-    method: str
-    slots: int
-    simulated: bool
-    size: tuple[int, int] | None
-    """(columns, rows), unless the bench never opened."""
-
-    @classmethod
-    def of(cls, number: int, name: str, summary: Summary) -> Self:
-        def elements(key: str) -> frozenset[Element]:
-            return frozenset((int(column), int(row)) for column, row in summary[key])
-
-        panel = summary["panel"]
-        return cls(
-            number=number,
-            name=name,
-            serial=summary["dut"] or "",
-            time=summary["time"],
-            verdict=summary["verdict"] and Verdict(summary["verdict"]),
-            exit_code=ExitCode(summary["exit_code"]),
-            message=summary["error"] or summary["reason"] or "",
-            defective=elements("defective"),
-            faults=_faults(summary),
-            suspects=elements("suspects"),
-            weak=elements("weak"),
-            hints=tuple(summary["hints"]),
-            method=summary["method"] or "",
-            slots=summary["slots"],
-            simulated=summary["simulated"],
-            size=panel and (panel["columns"], panel["rows"]),
-        )
-
-    @property
-    def decided(self) -> bool:
-        return self.verdict in (Verdict.HEALTHY, Verdict.DEFECTIVE)
-
-
-def _faults(summary: Summary) -> dict[Element, FaultKind]:
-    """A summary of format 1 has no `faults`, and knows only two kinds."""
-    listed = [
-        *((element, FaultKind.STUCK) for element in summary["defective"]),
-        *((lost["element"], FaultKind.LOST_BIT) for lost in summary["lost_bits"]),
-        *((fault["element"], fault["kind"]) for fault in summary.get("faults", ())),
-    ]
-    return {(int(column), int(row)): FaultKind(kind) for (column, row), kind in listed}
 
 
 @dataclass(frozen=True)
@@ -84,16 +24,71 @@ class Retest:
 
 
 def retest(entries: Sequence[Entry], entry: Entry) -> Retest | None:
-    """What changed since the unit was last found healthy or defective, if it was."""
+    """What changed since the unit was last found healthy or defective, if it was.
+
+    Another board under the same name is no repair.
+    """
     earlier = [
         other
         for other in entries
-        if other.serial == entry.serial and other.number < entry.number and other.decided
+        if other.serial == entry.serial
+        and other.number < entry.number
+        and other.decided
+        and not other.is_another_board(entry.board)
     ]
     if not earlier or not entry.decided:
         return None
     before, now = earlier[-1].defective, entry.defective
     return Retest(earlier[-1], before - now - entry.suspects, before & now, now - before)
+
+
+def history_sections(entries: Sequence[Entry], entry: Entry) -> list[Section]:
+    """What the batch has to add to a test's own report."""
+    sections = _retest_sections(change) if (change := retest(entries, entry)) else []
+    if entry.void:
+        sections.insert(0, Section("Void", [f"Test {entry.number} counts in no yield."]))
+    if entry.repeat:
+        sections.append(Section("To test this simulated unit alone", [entry.repeat]))
+    return sections
+
+
+def _retest_sections(change: Retest) -> list[Section]:
+    since = f"since test {change.earlier.number}"
+    sections = [
+        Section(f"{title} {since} ({len(elements):,})", places(elements))
+        for title, elements in (
+            ("Repaired", change.repaired),
+            ("Still defective", change.remaining),
+            ("New", change.new),
+        )
+        if elements
+    ]
+    return sections or [Section("Retest", [f"no change {since}"])]
+
+
+def retest_notice(entries: Sequence[Entry], serial: str) -> str | None:
+    last = next((e for e in reversed(entries) if e.serial == serial and e.judged), None)
+    if last is None:
+        return None
+    return f"Retest of {serial_text(serial)}, which was {last.word} in test {last.number}."
+
+
+def board_conflict(entries: Sequence[Entry], serial: str, board: str) -> str | None:
+    """Why a board that tells this serial number of its own may not be the unit named."""
+    judged = [entry for entry in reversed(entries) if entry.judged]
+    same_board = next((entry for entry in judged if board and entry.board == board), None)
+    if same_board and same_board.serial != serial:
+        return (
+            f"The mounted board, number {serial_text(board)}, was unit "
+            f"{serial_text(same_board.serial)} in test {same_board.number}."
+        )
+    same_name = next((entry for entry in judged if entry.serial == serial), None)
+    if same_name and same_name.is_another_board(board):
+        return (
+            f"Unit {serial_text(serial)} was board number {serial_text(same_name.board)} in test "
+            f"{same_name.number}, but board {serial_text(board)} is mounted."
+        )
+    return None
 
 
 @dataclass(frozen=True)
@@ -109,26 +104,32 @@ class Tally:
 
     @classmethod
     def of(cls, entries: Sequence[Entry]) -> Self:
-        judged = [entry for entry in entries if entry.verdict]
+        judged = [entry for entry in entries if entry.judged]
         latest = {entry.serial: entry for entry in judged}
         faults = {(entry.serial, element) for entry in judged for element in entry.defective}
         return cls(
             first={entry.serial: entry for entry in reversed(judged)},
             latest=latest,
-            unjudged={entry.serial: entry for entry in entries if entry.serial not in latest},
+            unjudged={e.serial: e for e in entries if e.serial not in latest and not e.void},
             recurrence=Counter(element for _, element in sorted(faults)),
         )
 
-    def units(self, verdict: Verdict) -> list[str]:
-        return [serial for serial, entry in self.latest.items() if entry.verdict == verdict]
+    def units(self, accepted: bool | None) -> list[str]:
+        return [serial for serial, entry in self.latest.items() if entry.accepted is accepted]
 
     @property
     def passed_first_time(self) -> int:
-        return sum(entry.verdict == Verdict.HEALTHY for entry in self.first.values())
+        return sum(bool(entry.accepted) for entry in self.first.values())
+
+    @property
+    def count(self) -> str:
+        judged, passed = len(self.latest), len(self.units(True))
+        share = f", yield {percent(passed / judged)}" if judged else ""
+        return f"{counted(judged, 'unit')}: {passed} passed, {len(self.units(False))} failed{share}"
 
     @property
     def exit_code(self) -> ExitCode:
-        """Healthy only if there are units, and every one is."""
+        """0 only if there are units, and every one has passed."""
         codes = {entry.exit_code for entry in (self.latest | self.unjudged).values()}
         if codes == {ExitCode.HEALTHY}:
             return ExitCode.HEALTHY

@@ -9,22 +9,25 @@ import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from otadiag.errors import UsageError
 from otadiag.model.panel import Element
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.text import printable, serial_text, spelt_out
+from otadiag.report.findings import check_line
 from otadiag.report.hints import places
 from otadiag.report.kinds import by_kind
-from otadiag.station.batch.history import Entry, retest
+from otadiag.station.batch.entry import Entry
+from otadiag.station.batch.history import retest
 from otadiag.storage.files import read_limited, write_atomically
 
 UNITS = "units"
+VOID = ".void"  # the suffix of the file that marks a test as void
 COLUMNS = (
     *("test", "time", "serial", "verdict", "defective", "suspects", "weak", "elements", "hints"),
     *("repaired", "new", "method", "slots", "simulated", "exit_code", "message"),
-    *("faults", "record"),
+    *("faults", "accepted", "limits", "gain_loss", "board", "meta", "record"),
 )
 KEY = "record"  # the one column that no spreadsheet rewrites, and no two tests share
 LONGEST_CELL = 4000  # Excel holds 32,767 characters
@@ -59,30 +62,34 @@ class _Saved:
     encoding: str
     delimiter: str
     header: list[str]
-    names: set[str]
+    files: set[str]
+    """The names of those in the key column."""
 
 
 def listed(path: Path) -> set[str]:
     """The names of the tests that have a row, as far as the file can be read."""
     with suppress(UsageError):
-        return _read(path).names
+        return {file.partition(".")[0] for file in _read(path).files}
     return set()
 
 
 def catch_up(path: Path, entries: Sequence[Entry]) -> None:
-    """Append a row for each test that has none. Others' columns and edits stay as they are."""
+    """Append a row for each test and void that has none. Others' columns and edits stay."""
     if not path.exists() or path.stat().st_size == 0:
         write_atomically(path, codecs.BOM_UTF8 + f"{','.join(COLUMNS)}\r\n".encode())
     saved = _read(path)
-    missing = [entry for entry in entries if entry.name not in saved.names]
-    if not missing:
+    missing = [entry for entry in entries if f"{entry.name}.jsonl" not in saved.files]
+    voids = [entry for entry in entries if entry.void and entry.name + VOID not in saved.files]
+    if not missing and not voids:
         return
+    by_serial: dict[str, list[Entry]] = {}
+    for entry in entries:
+        by_serial.setdefault(entry.serial, []).append(entry)
     added = io.StringIO()
     if not saved.text.endswith(("\n", "\r")):  # a row was torn, perhaps inside its quotes
         added.write('"' * (saved.text.count('"') % 2) + "\r\n")
     writer = csv.writer(added, delimiter=saved.delimiter)
-    for entry in missing:
-        cells = _cells(entries, entry)
+    for cells in [*(_cells(by_serial[e.serial], e) for e in missing), *map(_void_cells, voids)]:
         writer.writerow([cells.get(column, "") for column in saved.header])
     if saved.encoding == "ascii" and not added.getvalue().isascii():
         # ASCII is UTF-8 too, but Excel reads it so only with the mark.
@@ -109,9 +116,9 @@ def _read(path: Path) -> _Saved:
                 header = [cell.strip().lower() for cell in row]
                 if KEY in header and len(header) > 1:
                     at = header.index(KEY)
-                    files = [PurePosixPath(row[at]) for row in rows if len(row) > at]
-                    names = {file.stem for file in files if file.suffix == ".jsonl"}
-                    return _Saved(text, encoding, delimiter, header, names)
+                    names = (row[at].rpartition("/")[2] for row in rows if len(row) > at)
+                    files = {name for name in names if name.endswith((".jsonl", VOID))}
+                    return _Saved(text, encoding, delimiter, header, files)
     raise UsageError(f"{path} has no column called {KEY}. Rename the file, and a new one is made.")
 
 
@@ -144,7 +151,22 @@ def _cells(entries: Sequence[Entry], entry: Entry) -> dict[str, object]:
         "simulated": "yes" if entry.simulated else "no",
         "exit_code": int(entry.exit_code),
         "message": _prose([entry.message]),
+        "accepted": {True: "yes", False: "no", None: ""}[entry.accepted],
+        "limits": _prose(map(check_line, entry.checks)),
+        "gain_loss": "" if entry.gain_loss_db is None else _prose([f"{entry.gain_loss_db:.2f} dB"]),
+        "board": as_text(serial_text(entry.board)),
+        "meta": _prose(f"{key}: {value}" for key, value in entry.meta.items()),
         KEY: f"{UNITS}/{entry.name}.jsonl",
+    }
+
+
+def _void_cells(entry: Entry) -> dict[str, object]:
+    return {
+        "test": entry.number,
+        "serial": as_text(serial_text(entry.serial)),
+        "verdict": "void",
+        "message": f"Test {entry.number} is void, and counts in no yield.",
+        KEY: f"{UNITS}/{entry.name}{VOID}",
     }
 
 

@@ -1,0 +1,57 @@
+"""otadiag report"""
+
+import os
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import quote
+
+import typer
+
+from otadiag.cli import options
+from otadiag.cli.paths import check_outputs
+
+Folders = Annotated[
+    list[Path],
+    typer.Argument(metavar="FOLDER...", help="Folders of batch or serve.", show_default=False),
+]
+
+
+def report(
+    folders: Folders,
+    json: options.Json = False,
+    html: options.Html = None,
+    junit: options.Junit = None,
+) -> None:
+    """Report a lot's yield and faults, with no bench.
+
+    Exits 0 only if every unit has passed.
+    """
+    from otadiag.cli.batch_display import print_lot
+    from otadiag.report.console import make_console
+    from otadiag.report.lot import render_lot_html, render_lot_junit
+    from otadiag.report.summary import to_json
+    from otadiag.station.batch.lot import read_lot, summarise_lot
+    from otadiag.storage.files import write_atomically
+
+    tests = read_lot(folders)
+    check_outputs({"--html": html, "--junit": junit}, {})
+    lot = summarise_lot(tests)
+    if html:
+        title = ", ".join(dict.fromkeys(folder.resolve().name for folder in folders))
+        page = render_lot_html(lot, title, lambda result: _link(Path(result["record"]), html))
+        write_atomically(html, page.encode())
+    if junit:
+        write_atomically(junit, render_lot_junit(lot).encode())
+    if json:
+        print(to_json(lot))
+    else:
+        print_lot(make_console(), [entry for _, entry in tests])
+    raise typer.Exit(lot["exit_code"])
+
+
+def _link(record: Path, page: Path) -> str:
+    target = record.with_suffix(".html")
+    try:
+        return quote(os.fsencode(os.path.relpath(target, page.parent).replace(os.sep, "/")))
+    except ValueError:  # on another drive
+        return target.absolute().as_uri()

@@ -1,0 +1,17 @@
+"""Telling an operator's commands from serial numbers, which come through the same keyboard."""
+
+import re
+from collections.abc import Collection
+
+_SYNONYMS = {"?": "help", "undo": "void", "y": "yes", "n": "no"}
+_TAKE_A_TEST = ("void", "retest", "show")
+_COMMAND = re.compile(r"([a-z?]+)(?:\s+([0-9]{1,9}))?")
+
+
+def read_command(text: str, known: Collection[str]) -> tuple[str, int | None] | None:
+    """The word, and the number of the test that it names. None for a serial number."""
+    match = _COMMAND.fullmatch(text.strip().lower())
+    word = _SYNONYMS.get(match[1], match[1]) if match else None
+    if not match or word is None or word not in known or (match[2] and word not in _TAKE_A_TEST):
+        return None
+    return word, int(match[2]) if match[2] else None
