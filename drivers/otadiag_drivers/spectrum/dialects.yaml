@@ -77,7 +77,7 @@ siglent:
   read: TRAC? 1
 
 rohde-schwarz-nrp:
-  idn: ["rohde?schwarz,nrp*"]
+  idn: ["rohde?schwarz,nrp[!-]*"]  # an NRP-Z answers 1 for OFF, so it can't be restored
   settings:
     - INIT:CONT OFF
     - TRIG:SOUR IMM

@@ -14,6 +14,7 @@ from otadiag_drivers.emulators.instrument import MISHAPS
 from otadiag_drivers.emulators.meters import METERS, RohdeSchwarzSensor, RohdeSchwarzSpectrum
 from otadiag_drivers.generator.source import DRIVER as GENERATOR
 from otadiag_drivers.spectrum.meter import DRIVER as METER
+from otadiag_drivers.spectrum.settings import MeterDialect
 from tests.cli.running import otadiag
 from tests.drivers.benches import EXAMPLES, play, quiet_unit, random_patterns
 from tests.drivers.patience import AMPLE, expect, patient
@@ -203,6 +204,11 @@ def test_a_babbling_instrument_is_the_benchs_fault_and_not_the_files(babble):
         meter.idn = babble
         with pytest.raises(BenchError, match=r"power receiver at .*as no SCPI instrument would"):
             opened(METER, meter).__enter__()
+
+
+def test_an_nrp_z_whose_queries_give_codes_is_not_taken_for_an_nrp():
+    assert MeterDialect.name_for("ROHDE&SCHWARZ", "NRP8SN") == "rohde-schwarz-nrp"
+    assert MeterDialect.name_for("ROHDE&SCHWARZ", "NRP-Z51") is None
 
 
 def test_a_generator_left_on_is_switched_off_even_if_the_board_is_missing():
