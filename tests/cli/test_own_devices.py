@@ -63,7 +63,7 @@ def test_a_diagnosis_through_a_labs_own_devices(lab):
 
 
 def test_a_batch_keeps_the_transmitter_open_and_off_between_units(lab):
-    assert run("batch", stdin=b"A\nB\n").code == 1
+    assert run("batch", "--no-board-check", stdin=b"A\nB\n").code == 1
     assert lab.log == ["open", "off", *2 * ["on", "off"], "off", "close"]
 
 
