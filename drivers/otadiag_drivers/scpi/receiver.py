@@ -10,6 +10,8 @@ from otadiag.model.text import shortened
 from otadiag_drivers.scpi.dialect import Status
 from otadiag_drivers.scpi.instrument import NO_DATA, Instrument
 
+CONFIRMATIONS = 3
+
 _ALARMS = {
     "overload": "is overloaded. Lower the power, or add an attenuator.",
     "unlevelled": "can't level its source. Lower the power.",
@@ -29,13 +31,18 @@ class Receiver(Instrument):
         self._conditions_are_clear = False  # each command comes with a `*CLS`
         super()._send(commands)
 
-    def _fresh(self, sweep: Callable[[], list[str]]) -> list[str]:
+    def _fresh(self, sweep: Callable[[], list[str]], *, may_recur: bool = False) -> list[str]:
         """An instrument that ignores a trigger still says that it is done. But noise never
-        repeats, so data that differ from those it held before are new."""
+        repeats, so data that differ from those it held before are new.
+
+        A single rounded value `may_recur`, so it is believed once several triggers have given it.
+        """
         held, self._held = self._held, None
         held = held or sweep()
         replies = sweep()
-        if replies == held:
+        for _ in range(CONFIRMATIONS if may_recur else 0):
+            replies = sweep() if replies == held else replies
+        if replies == held and not may_recur:
             self._configured = False
             raise TransientError(
                 f"{self._session.name} sent its last sweep again. Check its trigger."

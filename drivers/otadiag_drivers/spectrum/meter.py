@@ -90,7 +90,7 @@ class PowerMeter(Receiver):
         dialect = self._dialect
         is_trace = dialect.gives == "trace"
         earlier = self._held
-        [reply] = self._fresh(self._sweep) if is_trace else self._sweep()  # one value may recur
+        [reply] = self._fresh(self._sweep, may_recur=not is_trace)
         values = self._data(reply)[: None if is_trace else 1]
         is_whole = not earlier or earlier[0].count(",") == reply.count(",")
         if not is_whole or (dialect.unit == "dBm" and values.max() > MAX_DBM):

@@ -124,6 +124,15 @@ def test_a_mishap_costs_one_retry(name, mishap, timeout):
     expect([retry.device for retry in retries], ["receiver"])
 
 
+@pytest.mark.parametrize("name", ["rohde-schwarz-nrp", "keysight-sensor"])
+def test_a_sensor_that_ignores_triggers_does_not_give_the_last_patterns_power(name):
+    ignored = dict.fromkeys((1, 4, 5), "no-trigger")
+    with served(METERS[name], ignored) as meter, bench_through(meter) as bench:
+        readings, retries = play(bench, PATTERNS)
+    assert readings == true_watts()
+    assert not retries
+
+
 def test_an_overload_that_began_before_the_run_is_seen():
     with served() as meter, bench_through(meter) as bench:
         meter.conditions.add("overload")
