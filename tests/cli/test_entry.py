@@ -8,7 +8,10 @@ from otadiag import __version__
 from otadiag.storage.record import read_record
 from tests.cli.running import otadiag, records, small_bench, start
 
-COMMANDS = "demo init doctor calibrate diagnose batch locate replay emulate benchmark".split()  # noqa: SIM905
+COMMANDS = [
+    *("demo", "init", "doctor", "calibrate", "diagnose", "batch", "serve", "report", "locate"),
+    *("replay", "emulate", "benchmark"),
+]
 
 
 def test_version():

@@ -99,7 +99,7 @@ def test_a_cancelled_run_leaves_rf_off_and_is_recorded_as_stopped(chamber):
             station.diagnose(Procedure(), "A", Path("r"), press_stop)
         assert not chamber.vna.rf_on
         with pytest.raises(Cancelled):
-            station.check(lambda step: None)
+            station.check(Procedure(), lambda step: None)
     ended = read_record("r").ended
     assert (ended.exit_code, ended.slots, ended.error) == (130, 3, "Stopped by the operator.")
 

@@ -16,6 +16,7 @@ from otadiag.cli.init import init
 from otadiag.cli.locate import locate
 from otadiag.cli.replay import replay
 from otadiag.cli.report import report
+from otadiag.cli.serve import serve
 from otadiag.model.version import __version__
 
 HELP_FLAGS = ["-h", "--help"]
@@ -57,6 +58,7 @@ for command in (
     calibrate,
     diagnose,
     batch,
+    serve,
     report,
     replay,
     emulate,

@@ -2,13 +2,15 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
 
 from otadiag import api
+from otadiag.config.calibration_section import CalibrationSource
 from otadiag.config.devices import FLAGS
-from otadiag.errors import BenchError, add_second_failure
+from otadiag.errors import BenchError, OtadiagError, add_second_failure
 from otadiag.events import Listener
 from otadiag.model.calibration import Calibration
 from otadiag.model.devices import Bench, Receiver, Transmitter
@@ -104,11 +106,17 @@ class Station:
                 bench, seed=seed, dut=dut, record=record, on_event=on_event, meta=meta
             )
 
-    def check(self, on_step: Callable[[Step], object]) -> Checkup:
-        """The doctor opens each device itself, so the station lets go until the next `hold`."""
+    def check(self, procedure: Procedure, on_step: Callable[[Step], object]) -> Checkup:
+        """The doctor opens each device itself, so the station lets go of them meanwhile."""
+        in_use, was_held = CalibrationSource(lambda: procedure.calibration), self._held
         self.close()
-        with cancelled_by(self._cancel):
-            return examine(self.setup, on_step)
+        try:
+            with cancelled_by(self._cancel):
+                return examine(replace(self.setup, calibration_source=in_use), on_step)
+        finally:
+            if was_held:
+                with suppress(OtadiagError):  # the checkup says why, and the next test tries again
+                    self.hold()
 
     def blink(self, elements: list[Element], carry_on: Callable[[], bool]) -> None:
         """While `carry_on()`, which waits one beat, is true. RF stays off."""

@@ -32,6 +32,7 @@ class BatchFolder:
     def __init__(self, path: Path) -> None:
         self.path, self.units, self.csv = path, path / sheet.UNITS, path / "units.csv"
         self.entries: list[Entry] = []
+        self.changes = 0
         self._last_number = 0
 
     def load(self, label: str | None = None) -> None:
@@ -81,6 +82,7 @@ class BatchFolder:
         summary = summarise(run, record) | {"repeat": repeat}
         entry = Entry.of(self._last_number, record.stem, summary)
         self.entries.append(entry)
+        self.changes += 1
         with suppress(UsageError):  # the next start works it out from the record
             write_atomically(record.with_suffix(".json"), to_json(summary).encode())
         return entry
@@ -90,6 +92,7 @@ class BatchFolder:
         mark = {"time": datetime.now(UTC).isoformat(timespec="seconds"), "meta": dict(meta)}
         write_atomically(self.file(entry, sheet.VOID), to_json(mark).encode())
         voided = self.entries[self.entries.index(entry)] = replace(entry, void=True)
+        self.changes += 1
         return voided
 
     def update_csv(self) -> None:

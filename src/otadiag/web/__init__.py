@@ -1,0 +1,1 @@
+"""The operator's page: a second view of a line, beside the terminal's."""
