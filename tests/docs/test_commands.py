@@ -120,6 +120,7 @@ def test_batch(chamber):
     page.run("init")
     rehearsal = page.run("batch", 1, typed="1\n2\n3\n")
     assert "HEALTHY" in rehearsal.out
+    assert rehearsal.out.endswith(page.run("report", 1).out)
     assert not page.left
 
 

@@ -1,5 +1,6 @@
 """The server runs in a thread of its own, which leaves the bench and Ctrl-C to the main one."""
 
+import logging
 import re
 import secrets
 import socket
@@ -61,6 +62,12 @@ def serving(desk: Desk, listener: socket.socket, host: str, token: str | None) -
     )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    log = logging.getLogger("uvicorn.error")
+
+    def unless_closing(record: logging.LogRecord) -> bool:
+        return not closing.is_set()  # cutting a stalled tab off is no error
+
+    log.addFilter(unless_closing)
     thread.start()
     try:
         yield
@@ -68,3 +75,4 @@ def serving(desk: Desk, listener: socket.socket, host: str, token: str | None) -
         closing.set()
         server.should_exit = True
         thread.join()
+        log.removeFilter(unless_closing)

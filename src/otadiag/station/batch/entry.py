@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from sys import intern
 from typing import Self
 
@@ -10,6 +11,7 @@ from otadiag.errors import ExitCode
 from otadiag.model.acceptance import Check
 from otadiag.model.panel import Element
 from otadiag.model.result import FaultKind, Verdict
+from otadiag.model.sizes import MAX_ELEMENTS
 from otadiag.report.summary import Summary
 
 _NONE: frozenset[Element] = frozenset()
@@ -57,7 +59,7 @@ class Entry:
         """Summaries of format 1 lack the keys that are read with `get`."""
 
         def elements(key: str) -> frozenset[Element]:
-            return frozenset((int(column), int(row)) for column, row in summary[key]) or _NONE
+            return frozenset(_element(*element) for element in summary[key]) or _NONE
 
         panel, verdict = summary["panel"], summary["verdict"]
         hints, loss = tuple(map(intern, summary["hints"])), summary.get("gain_loss_db")
@@ -89,8 +91,8 @@ class Entry:
             simulated=bool(summary["simulated"]),
             size=panel and (int(panel["columns"]), int(panel["rows"])),
             board=str(summary.get("instruments", {}).get("surface", {}).get("serial", "")),
-            meta={intern(key): intern(value) for key, value in summary.get("meta", {}).items()},
-            bench=_bench(summary),
+            meta=_shared(*summary.get("meta", {}).items()),
+            bench=_shared(*_bench(summary).items()),
             repeat=summary.get("repeat"),
         )
 
@@ -116,13 +118,24 @@ class Entry:
         return bool(self.board and board and self.board != board)
 
 
+# A lot's tests have most of their values in common, so each is kept once.
+@lru_cache(maxsize=MAX_ELEMENTS)
+def _element(column: int, row: int) -> Element:
+    return int(column), int(row)
+
+
+@lru_cache
+def _shared(*facts: tuple[str, str]) -> Mapping[str, str]:
+    return {key: str(value) for key, value in facts}
+
+
 def _faults(summary: Summary) -> dict[Element, FaultKind]:
     """A summary of format 1 has no `faults`, and knows only two kinds."""
     listed = [(fault["element"], fault["kind"]) for fault in summary.get("faults", ())] or [
         *((element, FaultKind.STUCK) for element in summary["defective"]),
         *((lost["element"], FaultKind.LOST_BIT) for lost in summary["lost_bits"]),
     ]
-    return {(int(column), int(row)): FaultKind(kind) for (column, row), kind in listed}
+    return {_element(*element): FaultKind(kind) for element, kind in listed}
 
 
 def _parts_in(hints: tuple[str, ...]) -> list[str]:
@@ -135,7 +148,7 @@ def _bench(summary: Summary) -> dict[str, str]:
         # The board is the unit, and a simulated unit brings its own receiver.
         is_fixed = role != "surface" and device != summary["instruments"].get("surface")
         serial = f", serial {device['serial']}" if device["serial"] and is_fixed else ""
-        facts[intern(role)] = intern(f"{device['model']}{serial}")
+        facts[role] = f"{device['model']}{serial}"
     if origin := summary.get("calibration"):
         parts = (
             origin["source"],
@@ -143,5 +156,5 @@ def _bench(summary: Summary) -> dict[str, str]:
             origin["dut"] and f"golden unit {origin['dut']}",
             origin["board"] and f"board {origin['board']}",
         )
-        facts["calibration"] = intern(", ".join(filter(None, parts)))
+        facts["calibration"] = ", ".join(filter(None, parts))
     return facts
