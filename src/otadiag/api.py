@@ -6,9 +6,9 @@ from numbers import Integral
 
 from otadiag.errors import UsageError
 from otadiag.events import Listener, Started
+from otadiag.inference.verdict import out_of_slots
 from otadiag.methods.calibrating import calibration_plan
 from otadiag.methods.diagnosis import diagnosis_plan
-from otadiag.methods.finding import out_of_slots
 from otadiag.model.calibration import Calibration
 from otadiag.model.channels import Channels
 from otadiag.model.described_bench import DescribedBench
@@ -19,7 +19,7 @@ from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator, OutOfSlots
 from otadiag.storage.files import AnyPath
 
-SLOTS_PER_ELEMENT = 40
+SLOTS_PER_ELEMENT, PAIRS_A_BUDGET = 40, 2
 SMALLEST_BUDGET = 1000  # a handful of elements still needs its noise measured
 MAX_DIGITS = 100  # of a seed or a budget; a 256-bit hash has 78
 
@@ -110,6 +110,11 @@ def calibrate(
     return conduct(bench, started, work, record, on_event)
 
 
+def _default_budget(bench: Bench) -> int:
+    usual = max(SLOTS_PER_ELEMENT * bench.panel.size, SMALLEST_BUDGET)
+    return usual * max(len(bench.panel.state_pairs) // PAIRS_A_BUDGET, 1)
+
+
 def _started(
     command: str,
     bench: Bench,
@@ -123,7 +128,7 @@ def _started(
     if not isinstance(meta, Mapping | None):
         raise UsageError("meta must be a dictionary, such as {'operator': 'Op 7'}.")
     if max_slots is None:
-        max_slots = max(SLOTS_PER_ELEMENT * bench.panel.size, SMALLEST_BUDGET)
+        max_slots = _default_budget(bench)
     for name, value, least in (("seed", seed, 0), ("max_slots", max_slots, 1)):
         if isinstance(value, Integral) and abs(int(value)) >= 10**MAX_DIGITS:
             raise UsageError(f"{name} has over {MAX_DIGITS} digits; give a smaller number.")

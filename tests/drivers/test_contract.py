@@ -77,6 +77,7 @@ WITH_A_SWITCH = [c for c in WITH_KNOWN_UNIT if c.id != "litevna"]
 ONE_OF_EACH_DRIVER = (
     *("simulator", "two-bit-board", "dac-board", "openris-tiles", "pty"),
     *("json-board", "udp-crc-board", "pluto", "usrp", "litevna"),
+    *(POWER_BENCHES[0], POWER_BENCHES[-1], "pluto-power", "dongle"),
 )
 
 

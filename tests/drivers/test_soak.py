@@ -4,6 +4,7 @@ import os
 import sys
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,19 +13,24 @@ import otadiag
 from otadiag.events import Slot
 from otadiag.plugin import find_driver
 from otadiag.sim.faults import FAULT_KINDS
-from otadiag.sim.scene import lab_scene
+from otadiag.sim.scene import ELEMENT_PATH, lab_scene
 from otadiag.sim.unit import SimulatedUnit
 from otadiag.station.setup import load_setup
 from otadiag.station.transmitters import as_one_transmitter
 from otadiag.storage.record import read_record
 from otadiag_drivers.emulators import board as boards
 from otadiag_drivers.emulators import instrument, litevna, pluto
+from otadiag_drivers.emulators.generators import KeysightGenerator
+from otadiag_drivers.emulators.meters import METERS
 from otadiag_drivers.emulators.terminal import pseudo_terminal
+from otadiag_drivers.generator.source import DRIVER as GENERATOR
 from tests.drivers.benches import EXAMPLES, QUICK_BOOT, RECEIVERS, two_bit_board
 from tests.drivers.libiio import needs_libiio
-from tests.drivers.patience import patient
+from tests.drivers.patience import AMPLE, patient
 
-RUNS = int(os.environ.get("OTADIAG_SOAK_RUNS", len(RECEIVERS)))
+POWER_METERS = {f"power-{name}": family for name, family in METERS.items()}
+KINDS = [*RECEIVERS, *POWER_METERS]
+RUNS = int(os.environ.get("OTADIAG_SOAK_RUNS", len(RECEIVERS) + 2))
 MISHAP_RATE = 0.006  # for each exchange, on each device
 BURST_SHARE = 0.3  # of mishaps are followed at once by another
 UNPLUG_SHARE = 0.05  # of runs, for each device
@@ -71,7 +77,7 @@ def open_board(stack, rng, seed, timeout):
 
 def cases():
     for seed in range(RUNS):
-        kind = list(RECEIVERS)[seed % len(RECEIVERS)]
+        kind = KINDS[seed % len(KINDS)]
         yield pytest.param(seed, kind, marks=needs_libiio if kind == "pluto" else ())
 
 
@@ -87,7 +93,11 @@ def test_mishaps_never_give_a_wrong_verdict(seed, kind, record_property, timeout
             if not (held == event.pattern).all():
                 mispaired.append(event.number)
             step = 3 / abs(litevna.REFERENCE) if kind == "litevna" else 1e-11  # it sends integers
-            if kind != "pluto" and not np.allclose(event.reading, heard, rtol=1e-7, atol=step):
+            reading = event.reading
+            if generator:  # a spectrum analyser adds noise of its own, and may be a little off tune
+                reading, heard = np.sqrt(reading / generator.watts), abs(heard)
+                step = ELEMENT_PATH / 10 + 1e-3 * heard
+            if kind != "pluto" and not np.allclose(reading, heard, rtol=1e-7, atol=step):
                 mispaired.append(event.number)  # a Pluto's gain is its own
 
     with ExitStack() as stack:
@@ -95,16 +105,23 @@ def test_mishaps_never_give_a_wrong_verdict(seed, kind, record_property, timeout
         unit, mispaired, result, failure = board.unit, [], None, None
         own_kinds = {"pluto": pluto.MISHAPS[:-2], "litevna": litevna.MISHAPS[:-1]}
         kinds = own_kinds.get(kind, instrument.MISHAPS[:-1])
-        meter = stack.enter_context(RECEIVERS[kind](unit, draw_mishaps(rng, kinds)))
+        family, name = RECEIVERS.get(kind), kind if kind in own_kinds else "vna"
+        generator = transmitter = None
+        if kind in POWER_METERS:
+            generator = stack.enter_context(KeysightGenerator(unit))
+            family, name = partial(POWER_METERS[kind], generator=generator), "spectrum"
+            own = GENERATOR.settings(address=generator.address, timeout=AMPLE)
+            transmitter = stack.enter_context(GENERATOR.open(own, unit.scene.panel))
+        meter = stack.enter_context(family(unit, draw_mishaps(rng, kinds)))
         calibration = None
-        if kind != "pluto" and rng.random() < 0.5:
+        if kind != "pluto" and not generator and rng.random() < 0.5:
             golden = SimulatedUnit(unit.scene, serial=0).bench()
             calibration = replace(otadiag.calibrate(golden), instruments={})
-        driver = find_driver("receiver", kind if kind in own_kinds else "vna")
+        driver = find_driver("receiver", name)
         settings = driver.settings(address=meter.address, timeout=timeout)
         try:
             with driver.open(settings, unit.scene.panel) as receiver:
-                source = as_one_transmitter(receiver, None)
+                source = as_one_transmitter(receiver, transmitter)
                 bench = otadiag.Bench(unit.scene.panel, surface, receiver, transmitter=source)
                 options = {"seed": seed, "record": record, "on_event": check_pairing}
                 result = otadiag.diagnose(bench, calibration, **options)

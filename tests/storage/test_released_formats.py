@@ -18,7 +18,7 @@ def test_calibration_format_1():
     calibration = otadiag.Calibration.load(SAMPLES / "calibration-format-1.npz")
     assert calibration.panel.shape == (3, 4)
     assert calibration.panel.reflections == pytest.approx([1, 1j, -1, -1j])
-    assert [sweep.switch.bit for sweep in calibration.sweeps] == [0, 1]
+    assert [sweep.pair.bit for sweep in calibration.sweeps] == [0, 1]
     assert calibration.instruments["receiver"].model == "Sample"
     assert calibration.channels == pytest.approx(random_phases(PANEL), abs=0.03)
     unit = LinearUnit(PANEL, random_phases(PANEL), [(2, 3)])
@@ -32,5 +32,9 @@ def test_record_format_1():
     assert [retry.cause for retry in run.retries] == ["A late reply."]
     assert len(run.slots) == run.ended.slots - 1
     assert run.slots[1].pattern.tolist() == [[1] * 4] * 3
-    result = replay(run).run.result
+    replayed = replay(run)
+    assert "can't be worked out again" in replayed.remark
+    result = replayed.run.result
+    assert result is run.result
+    assert result.faults == {(2, 3): "stuck"}
     assert (result.verdict, result.defective) == ("defective", [(2, 3)])

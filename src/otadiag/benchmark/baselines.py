@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from otadiag.methods.design import Design
+from otadiag.inference.design import Design
 from otadiag.methods.plan import Plan, Request
 from otadiag.model.arrays import Complex, Mask, power
 from otadiag.model.calibration import Calibration

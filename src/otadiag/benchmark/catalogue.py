@@ -1,6 +1,7 @@
 """The studies, by name."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 from otadiag.benchmark.baselines import BASELINES
@@ -8,7 +9,8 @@ from otadiag.benchmark.risk import RISK
 from otadiag.benchmark.study import Point, Study
 from otadiag.benchmark.trial import BARE_SEARCHES, Case
 from otadiag.errors import UsageError
-from otadiag.model.presets import ideal_panel
+from otadiag.model.panel import Panel
+from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
 from otadiag.sim.faults import FAULT_KINDS
 from otadiag.sim.scene import lab_scene, paper_scene
 
@@ -25,13 +27,23 @@ def _paper(label: str, x: float = 0, fault: str = "4x4", **changes: Any) -> Poin
     )
 
 
-def _lab(label: str, faults: Sequence[str], calibration: Literal["none", "golden"]) -> Point:
+def _lab(
+    label: str, faults: Sequence[str], calibration: Literal["none", "golden"], **changes: Any
+) -> Point:
     def case(seed: int, unit: int) -> Case:
-        return Case(lab_scene(seed), faults[unit % len(faults)], calibration=calibration)
+        return Case(lab_scene(seed, **changes), faults[unit % len(faults)], calibration=calibration)
 
     return Point(label, case)
 
 
+def _board(side: int) -> Panel:
+    return replace(OPEN_SOURCE_RIS, columns=side, rows=side, wiring=())
+
+
+_CALIBRATED: tuple[tuple[str, Literal["none", "golden"]], ...] = (
+    ("golden unit", "golden"),
+    ("no calibration", "none"),
+)
 _STUDIES = (
     Study(
         name="snr",
@@ -112,10 +124,32 @@ _STUDIES = (
             _lab("16x16 lab bench, golden unit", FAULT_KINDS, "golden"),
             _lab("The same, healthy units only", ["none"], "golden"),
             _lab("16x16 lab bench, no calibration", FAULT_KINDS, "none"),
+            _lab("The same with power alone", FAULT_KINDS, "none", measures_phase=False),
+            _lab("Power alone, golden unit", FAULT_KINDS, "golden", measures_phase=False),
         ],
         methods={"auto": 1.0, "scan": 0.2},
         units=50,
         kind="settings",
+    ),
+    Study(
+        name="large",
+        title="One block of faults on a large lab bench with one antenna, at 20 dB",
+        varies="Setting",
+        points=[
+            _lab(
+                f"{side}x{side}, {label}",
+                ["block"],
+                calibration,
+                panel=_board(side),
+                taper=1.0,
+                coupling=coupling,
+            )
+            for side, coupling in ((32, 0.14), (100, 0.0))
+            for label, calibration in _CALIBRATED
+        ],
+        methods={"auto": 1.0},
+        units=3,
+        kind="large",
     ),
     RISK,
 )

@@ -14,11 +14,15 @@ from otadiag.benchmark.study import Point, Study
 from otadiag.benchmark.trial import Case
 from otadiag.model.panel import Panel, elements_of
 from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
-from otadiag.sim.faults import FAULT_KINDS, Faults, draw_faults
-from otadiag.sim.scene import lab_scene, paper_scene
+from otadiag.sim.faults import FAULT_KINDS, Faults, cancelling_faults, draw_faults
+from otadiag.sim.scene import dipole_scene, lab_scene, paper_scene
 
 SIZES = ((8, 8), (10, 12), (16, 16), (16, 16), (21, 9))
 ODD_SIZES = ((24, 1), (1, 17), (40, 3), (5, 7), (32, 32))
+SMALL_SIZES = ((8, 8), (10, 12), (6, 9))  # each pair of states takes a run of its own
+DIPOLE_SIDES, DIPOLE_COUPLING = (8, 10, 12), (0.1, 0.35)
+DIODE_FAULTS = ("none", "open", "shorted")
+BAND = (5.4e9, 5.47e9, 5.53e9, 5.6e9, 5.66e9)
 ANTENNAS = (1, 1, 2, 4)
 ORDINARY_SNR_DB = (15, 30)
 SMALLEST_MOVE, LARGEST_MOVE = 0.003, 0.5  # metres
@@ -101,7 +105,7 @@ def _changed_gain(case: Case, rng: Generator) -> Case:
 def _with_lost_bits(bits: int) -> Spoiler:
     def spoil(case: Case, rng: Generator) -> Case:
         assert isinstance(case.faults, str)
-        panel = ideal_panel(case.scene.panel.columns, case.scene.panel.rows, 2**bits)
+        panel = ideal_panel(*_one_of(SMALL_SIZES, rng), 2**bits)
         stuck = draw_faults(case.faults, panel, rng).stuck
         working = elements_of(~panel.mask(stuck))
         losers = rng.permutation(len(working))[: rng.integers(MOST_LOST_BITS, endpoint=True)]
@@ -111,7 +115,40 @@ def _with_lost_bits(bits: int) -> Spoiler:
     return spoil
 
 
-def _condition(label: str, *spoilers: Spoiler) -> Point:
+def _with_faults(*kinds: str) -> Spoiler:
+    return lambda case, rng: replace(case, faults=_one_of(kinds, rng))
+
+
+def _with_states(count: int) -> Spoiler:
+    def spoil(case: Case, rng: Generator) -> Case:
+        return _with_scene(case, panel=ideal_panel(*_one_of(SMALL_SIZES, rng), count))
+
+    return spoil
+
+
+def _cancelling(case: Case, rng: Generator) -> Case:
+    scene = paper_scene(case.scene.seed, antennas=case.scene.antennas, snr_db=case.scene.snr_db)
+    return Case(scene, cancelling_faults(scene, rng), calibration="channels")
+
+
+def _dipoles(case: Case, rng: Generator) -> Case:
+    side, coupling = _one_of(DIPOLE_SIDES, rng), rng.uniform(*DIPOLE_COUPLING)
+    scene = dipole_scene(case.scene.seed, side, coupling=coupling, snr_db=case.scene.snr_db)
+    return replace(case, scene=scene, faults=f"{case.faults}+{_one_of(DIODE_FAULTS, rng)}")
+
+
+def _at_some_slot(setting: str) -> Spoiler:
+    def spoil(case: Case, rng: Generator) -> Case:
+        return _with_scene(case, **{setting: int(rng.integers(2, 3 * case.scene.panel.size // 2))})
+
+    return spoil
+
+
+def _set(**changes: Any) -> Spoiler:
+    return lambda case, rng: _with_scene(case, **changes)
+
+
+def _condition(label: str, *spoilers: Spoiler, decidable: bool = True) -> Point:
     def case(seed: int, unit: int) -> Case:
         rng = np.random.default_rng([seed, *b"risk"])
         spoilt = _ordinary(seed, rng)
@@ -119,7 +156,7 @@ def _condition(label: str, *spoilers: Spoiler) -> Point:
             spoilt = spoil(spoilt, rng)
         return spoilt
 
-    return Point(label, case)
+    return Point(label, case, decidable=decidable)
 
 
 RISK = Study(
@@ -134,8 +171,8 @@ RISK = Study(
         _condition("One row, one column, 40x3, 5x7, 32x32", _odd_size),
         _condition("SNR 40 to 70 dB", _between("snr_db", 40, 70)),
         _condition("SNR 0 to 15 dB", _between("snr_db", 0, 15)),
-        _condition("SNR -10 to 0 dB", _between("snr_db", -10, 0)),
-        _condition("SNR -30 to -10 dB", _between("snr_db", -30, -10)),
+        _condition("SNR -10 to 0 dB", _between("snr_db", -10, 0), decidable=False),
+        _condition("SNR -30 to -10 dB", _between("snr_db", -30, -10), decidable=False),
         _condition("Drift of 10 to 100% in 1000 slots", _between("drift", 0.1, 1)),
         _condition("Coupling 0.2 to 0.35", _between("coupling", 0.2, 0.35)),
         _condition("Phase jitter 0.01 to 0.1 rad", _between("jitter", 0.01, 0.1)),
@@ -149,9 +186,51 @@ RISK = Study(
             "SNR down to -10 to 10 dB since calibration",
             _calibrated_beforehand,
             _between("snr_db", -10, 10),
+            decidable=False,
         ),
         _condition("Four states, lost bits", _with_lost_bits(2)),
         _condition("Eight states, lost bits", _with_lost_bits(3)),
+        _condition("Four states, one not reached", _with_states(4), _with_faults("wrong-state")),
+        _condition("Faint elements", _with_faults("faint", "faint-block", "faint+block")),
+        _condition(
+            "Reversed elements", _with_faults("reversed", "reversed-column", "reversed-block")
+        ),
+        _condition(
+            "Turned by 85 to 110°, golden unit", _calibrated("golden"), _with_faults("turned")
+        ),
+        _condition("Bridged elements", _with_faults("bridged", "bridged-single")),
+        _condition("Intermittent elements", _with_faults("intermittent", "intermittent-single")),
+        _condition("Scattered faults that cancel, 32x32", _cancelling),
+        _condition("Coupled dipoles, open and shorted diodes", _dipoles),
+        _condition("Phase turning up to 2° a slot", _between("phase_turn", -0.035, 0.035)),
+        _condition(
+            "One antenna 20 to 40 dB noisier",
+            _set(antennas=2),
+            _between("noisy_antenna_db", 20, 40),
+        ),
+        _condition("Five frequencies", _set(antennas=1, frequencies=BAND, resonance_spread=0.002)),
+        _condition("Power alone", _set(measures_phase=False), _between("direct_path", 0, 60)),
+        _condition(
+            "The gain steps during the run",
+            _calibrated_beforehand,
+            _at_some_slot("step_at"),
+            _between("step_db", -3, 3),
+            _between("step_phase", -1, 1),
+            decidable=False,
+        ),
+        _condition(
+            "The receiver rounds",
+            _calibrated_beforehand,
+            _between("rounding", 0.1, 4),
+            decidable=False,
+        ),
+        _condition("The receiver clips", _between("clipping", 8, 50), decidable=False),
+        _condition(
+            "The receiver freezes",
+            _calibrated_beforehand,
+            _at_some_slot("freeze_at"),
+            decidable=False,
+        ),
         _condition(
             "Many flaws at once",
             _between("snr_db", 5, 20),
@@ -164,6 +243,6 @@ RISK = Study(
         ),
     ],
     methods={"auto": 1.0},
-    units=150,
+    units=135,
     kind="risk",
 )

@@ -17,6 +17,8 @@ class Point:
     """Makes a case from its seed, and from its unit's place among those of this point."""
     x: float = 0.0
     """Where it goes in a plot."""
+    decidable: bool = True
+    """False if the bench is so bad that no verdict is a fair outcome."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +32,7 @@ class Study:
     """Each with the share of the units that it runs on, which is less for the slow ones."""
     units: int
     """At each point, by default."""
-    kind: Literal["curves", "cost", "settings", "risk"]
+    kind: Literal["curves", "cost", "settings", "large", "risk"]
     log_x: bool = False
 
     @property
@@ -60,7 +62,7 @@ class Study:
                 number=number,
                 method=method,
                 case=case,
-                weigh_memory=self.kind == "cost" and unit == 0,
+                weigh_memory=self.kind in ("cost", "large") and unit == 0,
             )
             for method in self.methods
         ]

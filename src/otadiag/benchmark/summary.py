@@ -10,7 +10,7 @@ from scipy.special import betaincinv, stdtrit
 from otadiag.benchmark.trial import Outcome
 
 TAIL = 0.025  # on either side of an interval
-SLOT_SECONDS = 0.010  # a typical bench's
+SLOT_SECONDS = 0.020  # assumed; an OpenSourceRIS board's serial traffic alone takes 13 ms
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class Summary:
     compute_ms_per_slot: float
     diagnosis_seconds: float
     """Compute and slots together, at `SLOT_SECONDS` each."""
+    longest_pause: float
     peak_megabytes: float | None
 
 
@@ -75,6 +76,7 @@ def summarise(point: str, method: str, outcomes: Sequence[Outcome]) -> Summary:
         compute_seconds=seconds,
         compute_ms_per_slot=1e3 * seconds / max(slots.value, 1),
         diagnosis_seconds=seconds + SLOT_SECONDS * slots.value,
+        longest_pause=max(o.longest_pause for o in outcomes),
         peak_megabytes=max(peaks, default=None),
     )
 

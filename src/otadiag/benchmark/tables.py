@@ -4,10 +4,13 @@ import csv
 import io
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
+from itertools import pairwise
+
+import numpy as np
 
 from otadiag.benchmark.study import Study
 from otadiag.benchmark.summary import Estimate, Summary, by_point_and_method, summarise
-from otadiag.benchmark.trial import Outcome
+from otadiag.benchmark.trial import PROBABILITY_BINS, Outcome
 from otadiag.model.panel import Element
 
 Column = Callable[[Summary], str]
@@ -39,9 +42,14 @@ def markdown(study: Study, outcomes: Sequence[Outcome], seed: int) -> str:
             body = [_grid(study, summaries, title, cell) for title, cell in _COSTS.items()]
         case "settings":
             body = [_listing(study, summaries, _SETTING_COLUMNS)]
+        case "large":
+            body = [_listing(study, summaries, _LARGE_COLUMNS)]
         case "risk":
-            total = summarise("All", outcomes[0].trial.method, outcomes)
-            body = [_listing(study, [*summaries, total], _RISK_COLUMNS), _wrongs(outcomes, seed)]
+            body = [
+                _risks(study, summaries, outcomes),
+                _wrongs(outcomes, seed),
+                _reliability(outcomes),
+            ]
     return "\n\n".join([heading, *body]) + "\n"
 
 
@@ -81,6 +89,7 @@ def _trial_row(outcome: Outcome) -> dict[str, object]:
         "planted": len(outcome.truth),
         "verdict": str(outcome.verdict),
         "exact": int(outcome.exact),
+        "wrong_kinds": outcome.wrong_kinds,
         "suspects": len(outcome.suspects),
         "falsely_accused": _elements(outcome.falsely_accused),
         "missed": _elements(outcome.missed),
@@ -102,6 +111,34 @@ def _elements(elements: Iterable[Element]) -> str:
     names = [f"({column},{row})" for column, row in sorted(elements)]
     more = len(names) - ELEMENTS_SHOWN
     return " ".join(names[:ELEMENTS_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
+def _risks(study: Study, summaries: Sequence[Summary], outcomes: Sequence[Outcome]) -> str:
+    method, decidable = outcomes[0].trial.method, {p.label for p in study.points if p.decidable}
+    groups = {
+        "All above 0 dB with a sound receiver": [o for o in outcomes if o.trial.point in decidable],
+        "All": outcomes,
+    }
+    totals = [summarise(label, method, group) for label, group in groups.items() if group]
+    named = sum(len(o.defective & o.truth) for o in outcomes)
+    wrong = sum(o.wrong_kinds for o in outcomes)
+    kinds = f"Of {named:,} elements rightly named, {wrong:,} got another kind than was planted."
+    return f"{_listing(study, [*summaries, *totals], _RISK_COLUMNS)}\n\n{kinds}"
+
+
+def _reliability(outcomes: Sequence[Outcome]) -> str:
+    """Whether elements given a probability are faulty that often."""
+    totals = sum(
+        (o.reliability for o in outcomes if o.reliability is not None),
+        np.zeros((len(PROBABILITY_BINS) - 1, 3)),
+    )
+    rows = [
+        [f"{low:g} to {high:g}", f"{count:,.0f}", f"{foretold:,.1f}", f"{faulty:,.0f}"]
+        for (low, high), (count, foretold, faulty) in zip(
+            pairwise(PROBABILITY_BINS), totals, strict=True
+        )
+    ]
+    return _table(["Probability", "Elements", "Faults foretold", "Faults there"], rows)
 
 
 def _wrongs(outcomes: Sequence[Outcome], seed: int) -> str:
@@ -172,13 +209,20 @@ _COSTS: dict[str, Column] = {
     "Exact finds / mean slots": _exact_and_slots,
     "Compute, ms a slot": lambda s: _number(s.compute_ms_per_slot),
     "Peak memory, MB": lambda s: _number(s.peak_megabytes or 0),
-    "A whole diagnosis at 10 ms a slot, seconds": lambda s: _number(s.diagnosis_seconds),
+    "A whole diagnosis at 20 ms a slot, seconds": lambda s: _number(s.diagnosis_seconds),
 }
 _SETTING_COLUMNS: dict[str, Column] = {
     "Exact": lambda s: _with_interval(s.exact),
     "Mean slots": lambda s: f"{_number(s.slots.value)} ± {s.slots.high - s.slots.value:.1f}",
     "Compute, ms a slot": lambda s: _number(s.compute_ms_per_slot),
     "Calibration slots, once": lambda s: f"{s.calibration_slots:.0f}",
+}
+_LARGE_COLUMNS: dict[str, Column] = {
+    "Exact": lambda s: f"{round(s.exact.value * s.units)} of {s.units}",
+    "Mean slots": lambda s: _number(s.slots.value),
+    "Compute, ms a slot": lambda s: _number(s.compute_ms_per_slot),
+    "Longest pause, s": lambda s: _number(s.longest_pause),
+    "Peak memory, MB": lambda s: _number(s.peak_megabytes or 0),
 }
 _RISK_COLUMNS: dict[str, Column] = {
     "Units": lambda s: str(s.units),

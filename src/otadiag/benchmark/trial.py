@@ -11,7 +11,7 @@ import numpy as np
 from otadiag.api import calibrate, diagnose
 from otadiag.benchmark.baselines import BASELINES
 from otadiag.errors import OtadiagError, explain
-from otadiag.model.arrays import Complex, Pattern, Reading
+from otadiag.model.arrays import Complex, Mask, Pattern, Reading, Real
 from otadiag.model.calibration import Calibration
 from otadiag.model.devices import Bench
 from otadiag.model.panel import Element, elements_of
@@ -22,6 +22,7 @@ from otadiag.sim.scene import Scene
 from otadiag.sim.unit import SimulatedUnit
 
 BARE_SEARCHES = ("bisect", "sortpm", "bayes")  # run without confirmation, as in the paper
+PROBABILITY_BINS = (0.0, 1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9, 0.99, 1.0)
 GOLDEN_SERIAL = 0
 NO_VERDICT, CRASHED = "none", "crashed"
 
@@ -59,6 +60,11 @@ class Outcome:
     defective: frozenset[Element] = frozenset()
     suspects: frozenset[Element] = frozenset()
     misnames_a_bit: bool = False
+    wrong_kinds: int = 0
+    """Of the elements that were rightly named."""
+    reliability: Real | None = None
+    """[bin of `PROBABILITY_BINS`, (elements, the sum of their probabilities, those faulty)]."""
+    longest_pause: float = 0.0
     reason: str = ""
     slots: int = 0
     calibration_slots: int = 0
@@ -100,17 +106,33 @@ class _Mount:
     unit: SimulatedUnit
     gain: Complex | None = None
     seconds: float = field(default=0.0, init=False)
+    longest_pause: float = field(default=0.0, init=False)
+    _last_read: float = field(default=0.0, init=False)
+
+    @property
+    def measures_phase(self) -> bool:
+        return self.unit.scene.measures_phase
+
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        return self.unit.scene.frequencies
 
     def apply(self, states: Pattern) -> None:
-        began = time.process_time()
+        began = self.note_pause()
         self.unit.apply(states)
         self.seconds += time.process_time() - began
 
     def read(self) -> Reading:
         began = time.process_time()
         reading = self.unit.read()
-        self.seconds += time.process_time() - began
+        self._last_read = time.process_time()
+        self.seconds += self._last_read - began
         return reading if self.gain is None else self.gain * reading
+
+    def note_pause(self) -> float:
+        now = time.process_time()
+        self.longest_pause = max(self.longest_pause, now - (self._last_read or now))
+        return now
 
     def bench(self) -> Bench:
         return Bench(self.unit.scene.panel, self, self, simulated=True)
@@ -123,16 +145,19 @@ def run_trial(trial: Trial) -> Outcome:
         calibration, refusal = _calibration(case, golden), ""
     except OtadiagError as error:
         calibration, refusal = None, str(error)
+    except Exception as error:
+        return Outcome(trial=trial, truth=frozenset(), verdict=CRASHED, reason=explain(error)[1])
 
     mount = _Mount(SimulatedUnit(case.scene, case.faults), case.gain)
     began = time.process_time()
     outcome = _diagnosis(trial, mount, calibration)
-    seconds = time.process_time() - began - mount.seconds
+    seconds = mount.note_pause() - began - mount.seconds
     return replace(
         outcome,
         slots=mount.unit.reads,
         calibration_slots=golden.unit.reads,
         calibration_refused=refusal,
+        longest_pause=mount.longest_pause,
         seconds=max(seconds, 0.0),
         peak_bytes=_peak_bytes(trial, calibration) if trial.weigh_memory else None,
     )
@@ -173,13 +198,24 @@ def _diagnosis(trial: Trial, mount: _Mount, calibration: Calibration | None) -> 
         return outcome(
             verdict=NO_VERDICT if blames_the_bench else CRASHED, reason=explain(error)[1]
         )
+    kinds = faults.kinds
     lost_bits = {element: (bit,) for element, bit in faults.lost_bits.items()}
     return outcome(
         verdict=result.verdict,
         defective=frozenset(result.defective),
         suspects=frozenset(result.suspects),
-        misnames_a_bit=dict(result.lost_bits) != lost_bits,
+        misnames_a_bit=any(result.lost_bits.get(e) != bits for e, bits in lost_bits.items()),
+        wrong_kinds=sum(kinds.get(e, kind) != kind for e, kind in result.faults.items()),
+        reliability=_reliability(result.probability, result.panel.mask(kinds)),
         reason=result.reason,
+    )
+
+
+def _reliability(probability: Real, faulty: Mask) -> Real:
+    known = np.isfinite(probability)
+    weights = None, probability[known], faulty[known] * 1.0
+    return np.stack(
+        [np.histogram(probability[known], PROBABILITY_BINS, weights=w)[0] for w in weights], axis=1
     )
 
 

@@ -1,51 +1,200 @@
-"""`auto`: screen against the calibration, confirm what is left, and scan if that fails."""
+"""`auto` screens against a calibration, and scans if there is none or that fails. `scan` measures
+every element in any case. Both then retest those in doubt."""
 
 from dataclasses import replace
 
-from otadiag.methods.evidence import Evidence
-from otadiag.methods.finding import Examination
-from otadiag.methods.obstacles import Obstacle
-from otadiag.methods.plan import Plan
-from otadiag.methods.probe import Probe
-from otadiag.methods.scan import finish_scan, scan
-from otadiag.methods.screen.screening import Screen
-from otadiag.methods.settling import Settler
-from otadiag.model.calibration import Calibration
+import numpy as np
 
-ATTEMPTS = 4
+from otadiag.inference.calibrated import Prior
+from otadiag.inference.causes import Cause, Obstructed, largest_error
+from otadiag.inference.errors import BenchErrors, drift_rate
+from otadiag.inference.evidence import Evidence
+from otadiag.inference.expectation import Expectation, Reference, fit_reference, from_neighbours
+from otadiag.inference.judgement import judge
+from otadiag.inference.measuring import Estimates
+from otadiag.inference.receiver import looks_like_power
+from otadiag.inference.risks import nats
+from otadiag.inference.statistics import total_power
+from otadiag.inference.verdict import Examination
+from otadiag.methods.inspection import Inspector
+from otadiag.methods.opening import REPEATS, choose_channels, read_opposites, read_uniform
+from otadiag.methods.plan import Plan
+from otadiag.methods.player import Player
+from otadiag.methods.power import PowerPlayer, power_survey
+from otadiag.methods.retesting import Retester
+from otadiag.methods.screening import Screen
+from otadiag.methods.survey import shows_life, survey
+from otadiag.model.arrays import Complex, Mask, decibels, power
+from otadiag.model.calibration import Calibration
+from otadiag.model.result import FaultKind
+
+EXACT = 0.03  # the tolerance under which screening shows a flicker without any repeats
+NOT_LINEAR, NOT_NOISE = 1e-3, 4.0  # a model's error over the signal, and over the noise
+PLAIN_SNR = 10.0
+WEAKER_DB = -3.0
 UNCALIBRATED = "With no calibration, the whole panel was scanned. A calibration makes it quicker."
 UNEXPLAINED = (
     "The whole panel was scanned, as the calibration alone could not clear it: the faults are "
     "many and scattered, or the readings too noisy."
 )
+STALE = (
+    "The calibration does not fit, and was not used: the antennas or the panel seem to have moved "
+    "since, or this unit is far from the golden one. If a known-good unit gets this note too, "
+    "calibrate again."
+)
 
 
-def auto(probe: Probe, calibration: Calibration | None) -> Plan[Examination]:
-    if calibration is None:
-        yield from probe.read_uniform()
-        return replace((yield from scan(probe, None)), notes=[UNCALIBRATED])
-    screen = Screen(probe, calibration)
-    yield from screen.open()
-    examination = yield from screen_and_confirm(screen)
-    if examination is not None:
-        return examination
-    examination = yield from finish_scan(screen.sweeping, calibration)
-    explained = examination.notes or examination.obstacle is Obstacle.NOTHING_ANSWERS
-    return examination if explained else replace(examination, notes=[UNEXPLAINED])
+class Examiner:
+    """Examines the player's present pair of states. Earlier pairs serve it as a reference."""
 
+    def __init__(
+        self, player: Player, calibration: Calibration | None, gain_holds: bool = True
+    ) -> None:
+        self.player, self.calibration, self.gain_holds = player, calibration, gain_holds
+        self._earlier: Reference | None = None
+        self._flickering: dict[int, FaultKind | None] = {}
+        if calibration:
+            responses = calibration.responses(player.panel.widest_pair).reshape(
+                player.panel.size, -1
+            )
+            player.choose_channels(responses, calibration.noise_by_channel)
 
-def screen_and_confirm(screen: Screen) -> Plan[Examination | None]:
-    """The others are cleared on the assumption that the accused are stuck, so that must hold."""
-    probe = screen.probe
-    evidence = Evidence(probe.panel, screen.calibration.antennas)
-    for _ in range(ATTEMPTS):
-        if not (yield from screen.run()):
+    @property
+    def prior(self) -> Prior | None:
+        player = self.player
+        if self.calibration is None or player.selection is None:
             return None
-        screen.inform(evidence)
-        settler = Settler(probe, evidence, screen.error_power)
-        yield from settler.settle()
-        if not (screen.stuck & evidence.answered).any():
-            yield from settler.gauge_weak()
-            return Examination(probe.switch, evidence, settler.obstacle())
-        screen.learn(evidence)
-    return None
+        return Prior.of(self.calibration, player.pair, player.selection)
+
+    def auto(self) -> Plan[Examination]:
+        if self.calibration is None:
+            return replace((yield from self.scan()), notes=[UNCALIBRATED])
+        if not self.player.measures_phase:
+            return (yield from self.scan())
+        screen, uniform = yield from self.open_screen()
+        examination = yield from self.screened(screen)
+        if examination is not None:
+            return examination
+        examination = yield from self.scan(uniform)
+        explained = examination.notes or not examination.judgement.working.any()
+        return examination if explained else replace(examination, notes=[UNEXPLAINED])
+
+    def open_screen(self, guess: Mask | None = None) -> Plan[tuple[Screen, Complex]]:
+        player, prior = self.player, self.prior
+        assert prior is not None
+        self._flickering = {}
+        uniform = yield from read_uniform(player, 1 if prior.tolerance < EXACT else REPEATS)
+        rate = drift_rate(player.select(uniform))
+        if len(uniform) > 1:
+            level = np.sqrt(total_power(prior.reference.responses).mean())
+            uniform = yield from self._pin_flicker(uniform, level, rate)
+        return Screen(player, prior, rate, guess), uniform
+
+    def screened(self, screen: Screen) -> Plan[Examination | None]:
+        examination = yield from screen.examine(self._flickering)
+        return examination and replace(
+            examination, notes=self._gain_notes(examination.evidence.expectation)
+        )
+
+    def scan(self, uniform: Complex | None = None) -> Plan[Examination]:
+        """`uniform` has the repeats of 0− and 0+, if those have been read already."""
+        player = self.player
+        errors, jitter_rules = yield from self._measure_errors(uniform)
+        if isinstance(player, PowerPlayer):
+            reference = self.prior.reference.responses if self.prior else None
+            measurement, player.field = yield from power_survey(player, errors, reference)
+        else:
+            measurement, player.field = yield from survey(player, errors, jitter_rules)
+        self._check_phase(measurement.error_power > NOT_NOISE * errors.noise.sum())
+        errors, rows = replace(errors, rate=measurement.drift.rate), measurement.estimates
+        expectation, notes = self._expectation(rows)
+        evidence = Evidence.of_survey(
+            player.panel, rows, expectation, errors, player.measures_phase
+        )
+        evidence = replace(evidence, inspected=self._flickering)
+        if not shows_life(rows):
+            return _lifeless(player, evidence, largest_error(errors, measurement))
+        retester = Retester(player, evidence, errors, float(errors.noise.sum()), measurement)
+        examination = yield from retester.run()
+        if self._earlier is None:
+            sound = examination.working & ~examination.defective
+            known = evidence.known * sound[:, None]
+            self._earlier = Reference(responses=known, variance=evidence.known_variance)
+        return replace(examination, notes=notes)
+
+    def _measure_errors(self, uniform: Complex | None) -> Plan[tuple[BenchErrors, bool]]:
+        """And whether jitter is the largest of them."""
+        player, size = self.player, self.player.panel.size
+        fresh = uniform is None or len(uniform) < REPEATS
+        if uniform is None or fresh:
+            uniform, self._flickering = (yield from read_uniform(player)), {}
+        opposites = yield from read_opposites(player)
+        errors = choose_channels(player, uniform, opposites)
+        self._check_phase(errors.coupling > NOT_LINEAR)
+        if fresh:
+            level = np.sqrt(errors.signal.sum() / size)
+            uniform = yield from self._pin_flicker(uniform, level, errors.rate)
+            errors = choose_channels(player, uniform, opposites)
+        jitter_rules = errors.jitter_rules(player.select(uniform), size)
+        if jitter_rules and player.selection and len(errors.noise) > 1:
+            # The field can be cancelled on one channel, but seldom on several at once.
+            field = power(player.select(uniform)).mean(axis=(0, 1))
+            player.selection = player.selection.only(int(np.argmax(errors.signal / field)))
+            self._earlier, errors = None, choose_channels(player, uniform, opposites)
+        return errors, jitter_rules
+
+    def _check_phase(self, nonlinear: bool) -> None:
+        """Real readings of one sign that no linear model fits are powers."""
+        player = self.player
+        if nonlinear and player.measures_phase and looks_like_power(np.array(player.log)):
+            raise Obstructed(Cause.NO_PHASE)
+
+    def _pin_flicker(self, uniform: Complex, level: float, rate: Complex) -> Plan[Complex]:
+        """Gives repeats without the flicker, if there was any."""
+        player = self.player
+        inspector = Inspector(player, level, rate, 0.0, player.rounding_step(level**2))
+        found = yield from inspector.find_flicker(player.select(uniform))
+        if found is None:
+            raise Obstructed(Cause.FLICKER)
+        self._flickering = dict.fromkeys(found, FaultKind.INTERMITTENT)
+        return (yield from read_uniform(player)) if found else uniform
+
+    def _expectation(self, rows: Estimates) -> tuple[Expectation, list[str]]:
+        """From the calibration if it fits, or else the neighbours and an earlier pair of states."""
+        panel, prior = self.player.panel, self.prior
+        answered = rows.surprise() > nats(self.player.criteria.risks.marginal_passes)
+        # With little signal, those that answered are a few lucky ones, so all are compared.
+        few = rows.signal_power.mean() < PLAIN_SNR * rows.variance.mean()
+        if prior and (fitted := fit_reference(panel, prior.reference, rows, answered | few)):
+            return fitted, self._gain_notes(fitted)
+        expectation = from_neighbours(panel, rows, answered)
+        if self._earlier and (own := fit_reference(panel, self._earlier, rows, answered | few)):
+            better = (own.level > 0) & (own.spread < expectation.spread)
+            expectation = replace(
+                expectation,
+                responses=np.where(better[:, None], own.responses, expectation.responses),
+                spread=np.where(better, own.spread, expectation.spread),
+                phase_is_sure=np.where(better, own.phase_is_sure, expectation.phase_is_sure),
+            )
+        return expectation, [STALE] if prior else []
+
+    def _gain_notes(self, expectation: Expectation) -> list[str]:
+        assert self.calibration is not None
+        assert expectation.gain is not None
+        change = decibels(power(expectation.gain).mean())
+        if not self.gain_holds or self.calibration.noise_power is None or change > WEAKER_DB:
+            return []
+        return [
+            f"The whole panel answers {-change:.1f} dB more weakly than its calibration. Unless "
+            "the power or the cables have changed, check its supply and bias."
+        ]
+
+
+def _lifeless(player: Player, evidence: Evidence, largest: Cause) -> Examination:
+    """Nothing is known of any element."""
+    cause: Cause = largest if largest in (Cause.JITTER, Cause.DRIFT) else Cause.NOTHING_ANSWERS
+    if len(np.unique(np.array(player.log), axis=0)) < np.sqrt(len(player.log)):
+        cause = Cause.CONSTANT
+    unknown = np.full(player.panel.size, np.nan)
+    judgement = replace(judge(evidence, player.criteria), probability=unknown, size=unknown)
+    return Examination(player.pair, evidence, judgement, cause)

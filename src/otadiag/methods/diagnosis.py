@@ -1,56 +1,64 @@
 """The methods by name, each as one plan from the first slot to the verdict."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from otadiag.errors import UsageError
 from otadiag.events import Started
-from otadiag.methods.auto import auto
-from otadiag.methods.finding import Examination, Finding, conclude
+from otadiag.inference.causes import Obstructed
+from otadiag.inference.risks import Criteria, Risks
+from otadiag.inference.verdict import Finding, conclude, no_verdict
+from otadiag.methods.auto import Examiner
 from otadiag.methods.plan import Plan, overhear
-from otadiag.methods.probe import Probe
+from otadiag.methods.player import Player
+from otadiag.methods.power import PowerPlayer
 from otadiag.methods.rectangles import SEARCHES, bare_search, checked_search
-from otadiag.methods.scan import scan
-from otadiag.model.calibration import Calibration
+from otadiag.model.arrays import Reading
 
-_EXAMINERS: dict[str, Callable[[Probe, Calibration | None], Plan[Examination]]] = {
-    "auto": auto,
-    "scan": scan,
-}
-METHODS = (*_EXAMINERS, *SEARCHES)
+METHODS = ("auto", "scan", *SEARCHES)
 
 
-def diagnosis_plan(started: Started) -> Plan[Finding]:
+def diagnosis_plan(started: Started, risks: Risks | None = None) -> Plan[Finding]:
     """The same settings and readings always give the same questions and the same finding."""
     panel, method, calibration = started.panel, started.method, started.calibration
     if method not in METHODS or panel is None or started.max_slots is None:
         raise UsageError(f"There is no method {method!r}. Use one of: {', '.join(METHODS)}.")
     # A stream of its own, so that a seed shared with the calibration repeats none of its patterns.
     rng = np.random.default_rng([started.seed, *b"diagnosis"])
-    probe = Probe(panel, panel.widest_pair, rng, started.max_slots)
-    if method in _EXAMINERS:
-        plan = _every_switch(probe, _EXAMINERS[method], calibration)
+    kind = Player if started.channels.measures_phase else PowerPlayer
+    player = kind(panel, rng, started.max_slots, Criteria(started.limits, risks or Risks()))
+    examiner = Examiner(player, calibration, started.gain_holds)
+    if method not in SEARCHES:
+        plan = _every_pair(examiner, method)
+    elif not player.measures_phase:
+        raise UsageError(
+            f"The method {method} needs the phase, and this receiver measures power alone. "
+            "Use the method auto or scan."
+        )
     elif calibration is None:
         raise UsageError(
             f"The method {method} needs a calibration. Make one with `otadiag calibrate`, "
             "or use the method auto."
         )
     else:
-        search = checked_search if started.confirm else bare_search
-        plan = search(probe, method, calibration, started.gain_holds)
-    if calibration is None:
-        return plan
-    # Only a reading tells how many antennas the receiver has.
-    return overhear(plan, lambda reading: calibration.check_antennas(len(reading)))
+        plan = (checked_search if started.confirm else bare_search)(examiner, method)
+
+    def checked(reading: Reading) -> Reading:
+        if calibration is not None:  # only a reading tells how many antennas the receiver has
+            calibration.check_antennas(len(reading))
+        return reading
+
+    return overhear(_unless_obstructed(plan), checked)
 
 
-def _every_switch(
-    probe: Probe,
-    examine: Callable[[Probe, Calibration | None], Plan[Examination]],
-    calibration: Calibration | None,
-) -> Plan[Finding]:
+def _every_pair(examiner: Examiner, method: str) -> Plan[Finding]:
     examinations = []
-    for _ in probe.each_switch():
-        examinations.append((yield from examine(probe, calibration)))
-    return conclude(probe.panel, examinations)
+    for _ in examiner.player.each_pair():
+        examinations.append((yield from examiner.auto() if method == "auto" else examiner.scan()))
+    return conclude(examiner.player.panel, examinations)
+
+
+def _unless_obstructed(plan: Plan[Finding]) -> Plan[Finding]:
+    try:
+        return (yield from plan)
+    except Obstructed as obstructed:
+        return no_verdict(obstructed.cause.value)

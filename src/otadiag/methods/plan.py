@@ -17,7 +17,7 @@ class Request:
     pattern: Pattern
     phase: str
     belief: Real | None = None
-    """[row, column]: how likely each element is to be stuck, whenever that has changed."""
+    """[row, column]: how likely each element is to be defective, whenever that has changed."""
     slots_left: int | None = None
 
 
@@ -25,14 +25,12 @@ _Outcome = TypeVar("_Outcome")
 Plan = Generator[Request, Reading, _Outcome]
 
 
-def overhear(plan: Plan[_Outcome], listen: Callable[[Reading], object]) -> Plan[_Outcome]:
-    """`plan`, with each reading shown to `listen` first."""
+def overhear(plan: Plan[_Outcome], listen: Callable[[Reading], Reading]) -> Plan[_Outcome]:
+    """`plan`, with each reading passed through `listen` first."""
     try:
         request = next(plan)
         while True:
-            reading = yield request
-            listen(reading)
-            request = plan.send(reading)
+            request = plan.send(listen((yield request)))
     except StopIteration as finished:
         outcome: _Outcome = finished.value
         return outcome

@@ -4,32 +4,35 @@ from dataclasses import replace
 
 import numpy as np
 
-from otadiag.methods.auto import screen_and_confirm
+from otadiag.inference.gain import fit_gain
+from otadiag.inference.statistics import ROUNDING, signs
+from otadiag.inference.verdict import Finding, conclude
+from otadiag.methods.auto import Examiner
 from otadiag.methods.bayes import bayes
-from otadiag.methods.finding import Finding, conclude
 from otadiag.methods.paper import bisect, sortpm
 from otadiag.methods.plan import Guess, Plan, Search
-from otadiag.methods.probe import Probe
-from otadiag.methods.screen.screening import Screen
-from otadiag.methods.statistics import ROUNDING
+from otadiag.methods.player import Player
+from otadiag.methods.screening import Screen
 from otadiag.model.arrays import Mask, power
 from otadiag.model.calibration import Calibration
+from otadiag.model.channels import Channels
 from otadiag.model.result import Verdict
 
 SEARCHES: dict[str, Search] = {"bayes": bayes, "bisect": bisect, "sortpm": sortpm}
 GAIN_SLIP = 0.15  # relative; past this a search that trusted the calibration's gain is repeated
 
 
-def bare_search(
-    probe: Probe, method: str, calibration: Calibration, gain_holds: bool
-) -> Plan[Finding]:
-    if not gain_holds or calibration.noise_power is None:
-        calibration = yield from _align(Screen(probe, calibration))
-    guess = yield from _search(probe, method, calibration)
+def bare_search(examiner: Examiner, method: str) -> Plan[Finding]:
+    player, calibration = examiner.player, examiner.calibration
+    assert calibration is not None
+    if not examiner.gain_holds or calibration.noise_power is None:
+        screen, _ = yield from examiner.open_screen()
+        calibration = yield from _aligned(screen, calibration)
+    guess = yield from _search(player, method, calibration)
     return Finding(
         verdict=Verdict.DEFECTIVE if guess.rectangle else Verdict.HEALTHY,
         reason="This is the best guess of a search for one rectangle. It was not confirmed.",
-        defective=_guessed(probe, guess),
+        defective=_guessed(player, guess),
         notes=(guess.caveat,) if guess.caveat else (),
         confirmed=False,
         confidence=guess.confidence,
@@ -37,48 +40,63 @@ def bare_search(
     )
 
 
-def checked_search(
-    probe: Probe, method: str, calibration: Calibration, gain_holds: bool
-) -> Plan[Finding]:
+def checked_search(examiner: Examiner, method: str) -> Plan[Finding]:
     """The search proposes. A check of the whole panel, and confirmation by switching, decide."""
+    player, calibration = examiner.player, examiner.calibration
+    assert calibration is not None
     # The paper's thresholds need this unit's real tolerance, which a calibration can only assume.
     needs_tolerance = calibration.source == "measured" and method != "bayes"
-    trusted = gain_holds and calibration.noise_power is not None and not needs_tolerance
-    guess = (yield from _search(probe, method, calibration)) if trusted else None
+    trusted = examiner.gain_holds and calibration.noise_power is not None and not needs_tolerance
+    guess = (yield from _search(player, method, calibration)) if trusted else None
     examinations = []
-    for _ in probe.each_switch():
-        screen = Screen(probe, calibration)
-        if guess is not None:
-            screen.start_from(_guessed(probe, guess))
-        aligned = yield from _align(screen)
-        if guess is None or (trusted and (abs(screen.model.gain - 1) > GAIN_SLIP).any()):
-            guess, trusted = (yield from _search(probe, method, aligned)), False
-        examination = yield from screen_and_confirm(screen)
+    for _ in player.each_pair():
+        screen, _ = yield from examiner.open_screen(_guessed(player, guess) if guess else None)
+        aligned = yield from _aligned(screen, calibration)
+        slipped = (abs(screen.last[1].parameters.gain - 1) > GAIN_SLIP).any()
+        if guess is None or (trusted and slipped):
+            guess, trusted = (yield from _search(player, method, aligned)), False
+        examination = yield from examiner.screened(screen)
         if examination is None:
-            return _too_rough(probe, method, guess)
+            return _too_rough(player, method, guess)
         examinations.append(examination)
     assert guess is not None
-    return _with_search_remarks(conclude(probe.panel, examinations), probe, method, guess)
+    return _with_search_remarks(conclude(player.panel, examinations), player, method, guess)
 
 
-def _align(screen: Screen) -> Plan[Calibration]:
-    yield from screen.open()
+def _aligned(screen: Screen, calibration: Calibration) -> Plan[Calibration]:
+    """The calibration with this run's gain, noise and tolerance."""
     yield from screen.run()
-    return screen.aligned_calibration()
+    player, (part, found) = screen.player, screen.last
+    assert player.selection is not None
+    log, working = part.log, part.members[~found.silent]
+    responses = calibration.responses(player.pair).reshape(player.panel.size, -1)
+    predicted = signs(log.patterns[:, working]) @ responses[working]
+    readings = np.array(player.log)[log.times.astype(int) - 1]
+    gains = fit_gain(readings, predicted - predicted.mean(axis=0))
+    gains[player.selection.kept] = found.parameters.gain
+    return replace(
+        calibration,
+        channels=calibration.channels * gains,
+        noise_power=float(np.mean(found.parameters.noise / player.selection.scales**2)),
+        tolerance=min(found.parameters.fit_error, 1.0),
+        sweeps=tuple(replace(s, responses=s.responses * gains) for s in calibration.sweeps),
+    )
 
 
-def _search(probe: Probe, method: str, calibration: Calibration) -> Plan[Guess]:
+def _search(player: Player, method: str, calibration: Calibration) -> Plan[Guess]:
     least_noise = ROUNDING * float(power(calibration.channels).mean())
-    calibration = replace(calibration, noise_power=max(calibration.noise_power or 0, least_noise))
-    return (yield from probe.follow(SEARCHES[method](calibration, probe.rng)))
+    noise_power = max(calibration.noise_power or 0, least_noise)
+    # To a search, each frequency of a band is one more antenna.
+    calibration = replace(calibration, noise_power=noise_power, layout=Channels())
+    return (yield from player.follow(SEARCHES[method](calibration, player.rng)))
 
 
-def _guessed(probe: Probe, guess: Guess) -> Mask:
-    shape = probe.panel.shape
+def _guessed(player: Player, guess: Guess) -> Mask:
+    shape = player.panel.shape
     return guess.rectangle.mask(shape) if guess.rectangle else np.zeros(shape, bool)
 
 
-def _too_rough(probe: Probe, method: str, guess: Guess) -> Finding:
+def _too_rough(player: Player, method: str, guess: Guess) -> Finding:
     return Finding(
         verdict=Verdict.INCONCLUSIVE,
         reason=(
@@ -86,15 +104,15 @@ def _too_rough(probe: Probe, method: str, guess: Guess) -> Finding:
             "calibration is too rough for it, the faults are scattered, or nothing answers. Use "
             "the method auto, which tells which."
         ),
-        suspects=_guessed(probe, guess),
+        suspects=_guessed(player, guess),
         confirmed=False,
     )
 
 
-def _with_search_remarks(finding: Finding, probe: Probe, method: str, guess: Guess) -> Finding:
+def _with_search_remarks(finding: Finding, player: Player, method: str, guess: Guess) -> Finding:
     found = finding.defective
     assert found is not None
-    if np.array_equal(found, _guessed(probe, guess)):
+    if np.array_equal(found, _guessed(player, guess)):
         note = f"{method} looked for one rectangle, and a check of the whole panel agrees with it."
         return replace(finding, notes=(*finding.notes, note), confidence=guess.confidence)
     if _is_rectangle_or_empty(found):

@@ -11,20 +11,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otadiag.errors import ConfigError, UsageError
-from otadiag.model.arrays import Complex, Integer, Mask, Pattern, Reading, frozen, is_between, power
+from otadiag.model.arrays import (
+    Complex,
+    Integer,
+    Mask,
+    Pattern,
+    Reading,
+    Real,
+    frozen,
+    is_between,
+    power,
+)
+from otadiag.model.channels import Channels
 from otadiag.model.devices import UNNAMED, Bench, Identity
 from otadiag.model.geometry import cascaded_channels
 from otadiag.model.panel import Panel, StatePair
 from otadiag.model.sizes import MAX_ANTENNAS
+from otadiag.model.units import gigahertz
 
 SAME_FREQUENCY = 1e-6  # relative; an instrument may read back a few hertz off
 COUPLING_TERMS = 3  # a constant and two slopes
+SMALLEST, LARGEST = 1e-30, 1e30  # no receiver's units lie beyond, and their squares stay finite
+WORST_MODEL_ERROR = 1e6
 UNIT_SPREAD = 0.1  # rms; what two units of one design are assumed to differ by
 
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """What pairs of neighbours add to a reading; see `otadiag.methods.coupling`."""
+    """What pairs of neighbours add to a reading; see `otadiag.inference.coupling`."""
 
     offsets: Integer
     """[offset, (down, across)]. Empty if no coupling was found."""
@@ -33,10 +47,10 @@ class Coupling:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
-    """The raw readings of a known-good unit, for patterns between the two states of a switch."""
+class GoldenScan:
+    """The raw readings of a known-good unit, for patterns between the two states of a pair."""
 
-    switch: StatePair
+    pair: StatePair
     packed_patterns: Integer
     """[slot, byte]: a bit for each element, row by row, set where it was high."""
     readings: Complex
@@ -67,7 +81,8 @@ class Sweep:
             and self.coupling.coefficients.shape == (offsets, COUPLING_TERMS, antennas)
             and bool((abs(self.coupling.offsets) < (rows, columns)).all())
             and self.responses.shape == channel_shape
-            and all(np.isfinite(array).all() for array in values)
+            and all(_is_plausible(array) for array in values)
+            and is_between(power(self.responses).mean(), SMALLEST**2, np.inf)
         )
 
 
@@ -85,19 +100,27 @@ class Calibration:
     source: Literal["measured", "channels", "geometry"]
     model_error: float = 0.0
     """The power that a linear model leaves unexplained, noise aside, over what it explains."""
-    sweeps: tuple[Sweep, ...] = ()
-    """One for each of the panel's switches, if measured."""
+    sweeps: tuple[GoldenScan, ...] = ()
+    """One for each of the panel's pairs of states, if measured."""
+    layout: Channels = field(default_factory=Channels)
+    """Over a band, the last axis of each array runs through an antenna's frequencies first."""
     instruments: Mapping[str, Identity] = field(default_factory=dict)
     created: datetime = field(default_factory=lambda: datetime.now(UTC))
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "channels", _checked_channels(self.panel, self.channels))
-        if self.noise_power is not None and not is_between(self.noise_power, 0, np.inf):
+        channels = _checked_channels(self.panel, self.channels, len(self.layout.frequencies) or 1)
+        object.__setattr__(self, "channels", channels)
+        if self.noise_power is not None and not is_between(self.noise_power, 0, LARGEST**2):
             raise UsageError(f"noise_power is {self.noise_power!r}; give a linear power, not dB.")
         if not is_between(self.tolerance, 0, 1):
             raise UsageError(f"tolerance is {self.tolerance!r}; give a fraction from 0 to 1.")
-        if not all(sweep.is_whole(self.channels.shape) for sweep in self.sweeps):
-            raise UsageError("The calibration's sweeps do not match its channels.")
+        if not is_between(self.model_error, 0, WORST_MODEL_ERROR):
+            raise UsageError(f"model_error is {self.model_error!r}; give a power ratio from 0 up.")
+        states = range(len(self.panel.reflections))
+        for scan in self.sweeps:
+            known = scan.pair.low in states and scan.pair.high in states
+            if not known or not scan.is_whole(channels.shape):
+                raise UsageError("The calibration's readings do not match its channels.")
 
     def __repr__(self) -> str:
         size = f"{self.panel.columns}x{self.panel.rows}"
@@ -159,7 +182,7 @@ class Calibration:
 
     @property
     def antennas(self) -> int:
-        return int(self.channels.shape[2])
+        return int(self.channels.shape[2]) // (len(self.layout.frequencies) or 1)
 
     @property
     def element_snr(self) -> float | None:
@@ -168,20 +191,30 @@ class Calibration:
             return None
         return float(power(self.responses(self.panel.widest_pair)).mean()) / self.noise_power
 
+    @property
+    def noise_by_channel(self) -> Real:
+        """What its own model left of each channel's readings, if it has any."""
+        if self.sweeps:
+            scan = self.sweeps[0]
+            left: Real = power(scan.misfit).sum(axis=0) / (len(scan.misfit) - self.panel.size)
+            return left
+        return np.full(self.channels.shape[2], self.noise_power or 0.0)
+
     def predict(self, pattern: Pattern) -> Reading:
         """What a healthy panel adds to the reading for a pattern: Σ g γ."""
         reflections = np.asarray(self.panel.reflections)[pattern]
-        reading: Reading = reflections.ravel() @ self.channels.reshape(-1, self.antennas)
+        reading: Reading = reflections.ravel() @ self.channels.reshape(self.panel.size, -1)
         return reading
 
-    def sweep(self, switch: StatePair) -> Sweep | None:
-        states = switch.low, switch.high
-        return next((s for s in self.sweeps if (s.switch.low, s.switch.high) == states), None)
+    def scan_of(self, pair: StatePair) -> GoldenScan | None:
+        states = pair.low, pair.high
+        return next((s for s in self.sweeps if (s.pair.low, s.pair.high) == states), None)
 
-    def responses(self, switch: StatePair) -> Complex:
-        """[row, column, antenna]: half of each working element's swing across a switch."""
-        sweep = self.sweep(switch)
-        return sweep.responses if sweep else self.channels * self.panel.half_swing(switch)
+    def responses(self, pair: StatePair) -> Complex:
+        """[row, column, channel]: half of each working element's swing between two states."""
+        scan = self.scan_of(pair)
+        responses = scan.responses if scan else self.channels * self.panel.half_swing(pair)
+        return responses * self.panel.populated[..., None]
 
     def check_fits(self, bench: Bench) -> None:
         """Refuse a bench of another kind. Addresses and serial numbers may differ."""
@@ -195,6 +228,20 @@ class Calibration:
         made_at, used_at = self.panel.frequency, bench.panel.frequency
         if made_at and used_at and not isclose(made_at, used_at, rel_tol=SAME_FREQUENCY):
             raise _mismatch("frequency", f"{made_at / 1e9:.9g} GHz", f"{used_at / 1e9:.9g} GHz")
+
+        channels = Channels.of(bench.receiver)
+        if self.source == "measured" and channels.measures_phase != self.layout.measures_phase:
+            readings = {True: "amplitude and phase", False: "power alone"}
+            raise _mismatch(
+                "kind of reading",
+                readings[self.layout.measures_phase],
+                readings[channels.measures_phase],
+            )
+        made_over, used_over = self.layout.frequencies, channels.frequencies
+        if len(made_over) != len(used_over) or not np.allclose(
+            made_over, used_over, SAME_FREQUENCY
+        ):
+            raise _mismatch("band", _band(made_over), _band(used_over))
 
     def check_antennas(self, antennas: int) -> None:
         if antennas != self.antennas:
@@ -212,6 +259,16 @@ def _traits(panel: Panel, instruments: Mapping[str, Identity]) -> dict[str, obje
     return traits
 
 
+def _band(frequencies: tuple[float, ...]) -> str:
+    if not frequencies:
+        return "one frequency"
+    return f"{len(frequencies)} points, {gigahertz(frequencies[0])} to {gigahertz(frequencies[-1])}"
+
+
+def _is_plausible(values: Complex) -> bool:
+    return bool((abs(values) < LARGEST).all())
+
+
 def _mismatch(trait: str, calibrated: object, found: object) -> ConfigError:
     return ConfigError(
         f"The calibration's {trait} is {calibrated}, but this bench's is {found}. "
@@ -219,7 +276,7 @@ def _mismatch(trait: str, calibrated: object, found: object) -> ConfigError:
     )
 
 
-def _checked_channels(panel: Panel, given: ArrayLike) -> Complex:
+def _checked_channels(panel: Panel, given: ArrayLike, frequencies: int = 1) -> Complex:
     try:
         channels = np.asarray(given, complex)
     except (TypeError, ValueError) as error:
@@ -231,8 +288,8 @@ def _checked_channels(panel: Panel, given: ArrayLike) -> Complex:
             f"channels has shape {np.shape(given)}; give [row, column, antenna], which is "
             f"({panel.rows}, {panel.columns}, antennas) for this panel."
         )
-    if not 1 <= channels.shape[2] <= MAX_ANTENNAS:
+    if channels.shape[2] % frequencies or not 1 <= channels.shape[2] <= MAX_ANTENNAS * frequencies:
         raise UsageError(f"channels has {channels.shape[2]} antennas; give 1 to {MAX_ANTENNAS}.")
-    if not np.isfinite(channels).all() or not channels.any():
-        raise UsageError("channels must be finite, and not all zero.")
+    if not _is_plausible(channels) or abs(channels).max() < SMALLEST:
+        raise UsageError(f"channels must be finite, under {LARGEST:g}, and not all zero.")
     return frozen(channels)

@@ -1,7 +1,7 @@
 """The panel under test: its size, its states, and how it is wired."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from numbers import Integral
@@ -10,8 +10,12 @@ from typing import Literal
 import numpy as np
 
 from otadiag.errors import UsageError
-from otadiag.model.arrays import Mask, Pattern
+from otadiag.model.arrays import Complex, Integer, Mask, Pattern, frozen
 from otadiag.model.sizes import MAX_ELEMENTS, MAX_SIDE, MAX_STATES
+
+MOST_STATES_PLAYED, SPREAD_OF_STATES = 8, 6
+SMALLEST_STEP = 0.15  # of the widest swing
+TILE = "tile"
 
 Element = tuple[int, int]
 """(column, row), from 1 at the top left, seen from the front."""
@@ -55,7 +59,8 @@ class Panel:
 
     `frequency` is in hertz, and `pitch` in metres between columns and between rows. `codes` is the
     control word of each state, by default its index. With `control="dac"` a word is a level, not
-    a set of separately wired bits.
+    a set of separately wired bits. `unpopulated` positions have no element. `polarisations` share
+    the word's bits equally, lowest first.
     """
 
     columns: int
@@ -67,6 +72,8 @@ class Panel:
     codes: Sequence[int] | None = None
     control: Literal["bits", "dac"] = "bits"
     wiring: Sequence[WiringGroup] = ()
+    unpopulated: Sequence[Element] = ()
+    polarisations: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         _check_size(self.columns, self.rows)
@@ -79,11 +86,21 @@ class Panel:
             "frequency": None if self.frequency is None else _positive(self.frequency, "frequency"),
             "pitch": None if self.pitch is None else _checked_pitch(self.pitch),
             "wiring": tuple(self.wiring),
+            "unpopulated": tuple(elements_of(self.mask(self.unpopulated))),
+            "polarisations": tuple(map(str, self.polarisations)),
         }
         for name, value in normalised.items():
             object.__setattr__(self, name, value)
         if self.control not in ("bits", "dac"):
             raise UsageError(f"control is {self.control!r}; use 'bits' or 'dac'.")
+        if len(self.unpopulated) == self.size:
+            raise UsageError("Every position is unpopulated; list only those with no element.")
+        bits, polarisations = max(self.state_codes).bit_length(), len(self.polarisations)
+        if polarisations and (self.control == "dac" or bits % polarisations):
+            raise UsageError(
+                f"{polarisations} polarisations can't share this panel's control word equally. "
+                "Give a state for each combination of their bits."
+            )
         for group in self.wiring:
             (left, right), (top, bottom) = group.columns, group.rows
             if not (1 <= left <= right <= self.columns and 1 <= top <= bottom <= self.rows):
@@ -106,9 +123,9 @@ class Panel:
         """The control word of each state."""
         return tuple(self.codes or range(len(self.reflections)))
 
-    def half_swing(self, switch: StatePair) -> complex:
-        """Half the change in reflection from a switch's low state to its high one."""
-        return (self.reflections[switch.high] - self.reflections[switch.low]) / 2
+    def half_swing(self, pair: StatePair) -> complex:
+        """Half the change in reflection from a pair's low state to its high one."""
+        return (self.reflections[pair.high] - self.reflections[pair.low]) / 2
 
     @cached_property
     def widest_pair(self) -> StatePair:
@@ -117,25 +134,47 @@ class Panel:
 
     @cached_property
     def state_pairs(self) -> tuple[StatePair, ...]:
-        """What an element must answer to be healthy: each bit, or each half of a DAC's range."""
-        codes = self.state_codes
-        if len(codes) == 2:
+        """What a healthy element must follow: each control bit, then each step to the next state.
+
+        An element that takes another state than it is told to either misses one of these steps
+        or makes it in the wrong direction. Steps too small to measure are left out.
+        """
+        if len(self.reflections) == 2:
             return (self.widest_pair,)
-        if self.control == "dac":
-            by_level = sorted(range(len(codes)), key=codes.__getitem__)
-            stops = by_level[0], by_level[len(codes) // 2], by_level[-1]
-            return tuple(StatePair(low, high) for low, high in pairwise(stops))
-        found = []
-        for bit in range(max(codes).bit_length()):
-            toggling = [s for s in self._pairs() if (codes[s.low] ^ codes[s.high]) >> bit & 1]
-            alone = [
-                StatePair(s.low, s.high, bit)
-                for s in toggling
-                if codes[s.low] ^ codes[s.high] == 1 << bit
-            ]
-            if toggling:
-                found.append(self._widest(alone or toggling))
-        return tuple(dict.fromkeys(found))
+        least = SMALLEST_STEP * abs(self.half_swing(self.widest_pair))
+        bits = [] if self.control == "dac" else self._bit_pairs()
+        steps = [] if self.polarisations else self._steps()
+        known = {(pair.low, pair.high) for pair in bits}
+        new = [s for s in steps if (s.low, s.high) not in known and abs(self.half_swing(s)) > least]
+        return tuple(dict.fromkeys(bits + new)) or (self.widest_pair,)
+
+    @cached_property
+    def populated(self) -> Mask:
+        """[row, column]: where there is an element."""
+        return frozen(~self.mask(self.unpopulated))
+
+    @cached_property
+    def tile_numbers(self) -> Integer:
+        """[row, column]: which wiring group of the kind `tile` holds each element, or 0."""
+        numbers = np.zeros(self.shape, int)
+        for number, tile in enumerate((g for g in self.wiring if g.kind == TILE), start=1):
+            numbers[self.mask(tile.elements)] = number
+        return frozen(numbers)
+
+    @cached_property
+    def colours(self) -> Integer:
+        """0 or 1 for each element, row by row, as on a chessboard."""
+        colours: Integer = np.indices(self.shape).sum(axis=0).ravel() % 2
+        return frozen(colours)
+
+    def bit_name(self, bit: int) -> str:
+        """Such as "bit 1", or "V" where that bit drives a polarisation."""
+        if not self.polarisations:
+            return f"bit {bit}"
+        bits_each = max(self.state_codes).bit_length() // len(self.polarisations)
+        polarisation, own_bit = divmod(bit, bits_each)
+        name = self.polarisations[polarisation]
+        return name if bits_each == 1 else f"{name} bit {own_bit}"
 
     def mask(self, elements: Iterable[Element]) -> Mask:
         """A [row, column] mask that marks `elements`."""
@@ -149,13 +188,44 @@ class Panel:
             mask[row - 1, column - 1] = True
         return mask
 
+    def _bit_pairs(self) -> list[StatePair]:
+        codes, found = self.state_codes, []
+        for bit in range(max(codes).bit_length()):
+            toggling = [s for s in self._pairs() if (codes[s.low] ^ codes[s.high]) >> bit & 1]
+            alone = [
+                replace(s, bit=bit) for s in toggling if codes[s.low] ^ codes[s.high] == 1 << bit
+            ]
+            if toggling:
+                found.append(self._widest(alone or toggling))
+        return found
+
+    def _steps(self) -> list[StatePair]:
+        """Round the circle of reflections, or along a DAC's levels."""
+        reflections = np.array(self.reflections)
+        if self.control == "dac":
+            by_level = np.argsort(self.state_codes)
+            stops = _spread_along(by_level, reflections)
+            return [StatePair(low, high) for low, high in pairwise(stops)]
+        stops = _spread_along(np.argsort(np.angle(reflections - reflections.mean())), reflections)
+        return [StatePair(*sorted(step)) for step in pairwise([*stops, stops[0]])]
+
     def _pairs(self) -> list[StatePair]:
         count = len(self.reflections)
         return [StatePair(low, high) for low in range(count) for high in range(low + 1, count)]
 
-    def _widest(self, switches: Iterable[StatePair]) -> StatePair:
+    def _widest(self, pairs: Iterable[StatePair]) -> StatePair:
         # Rounded, so that the lowest states win a tie whatever the rounding error.
-        return max(switches, key=lambda switch: float(f"{abs(self.half_swing(switch)):.9g}"))
+        return max(pairs, key=lambda pair: float(f"{abs(self.half_swing(pair)):.9g}"))
+
+
+def _spread_along(states: Integer, reflections: Complex) -> list[int]:
+    """All of `states`, or a few at even distances along their curve of reflections."""
+    if len(states) > MOST_STATES_PLAYED:
+        along = np.append(0, abs(np.diff(reflections[states])).cumsum())
+        marks = np.linspace(0, along[-1], SPREAD_OF_STATES)[1:-1]
+        inner = abs(along[:, None] - marks).argmin(axis=0)
+        states = states[np.unique([0, *inner, len(states) - 1])]
+    return [int(state) for state in states]
 
 
 def _check_size(columns: object, rows: object) -> None:

@@ -95,7 +95,7 @@ class Result:
             return float(np.clip(loss, -MOST_LOSS_DB, MOST_LOSS_DB))
         if self.verdict == Verdict.INCONCLUSIVE:
             return None
-        return loss_at_equal_illumination(len(self.defective), self.panel.size)
+        return loss_at_equal_illumination(len(self.defective), int(self.panel.populated.sum()))
 
     @property
     def checks(self) -> list[Check]:

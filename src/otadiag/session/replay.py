@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otadiag.errors import OtadiagError
+from otadiag.inference.verdict import Finding, out_of_slots
 from otadiag.methods.diagnosis import diagnosis_plan
-from otadiag.methods.finding import Finding, out_of_slots
 from otadiag.model.result import Result
 from otadiag.model.run import Run
 from otadiag.session.threads import one_blas_thread

@@ -12,14 +12,14 @@ import numpy as np
 
 from otadiag.errors import ConfigError
 from otadiag.model.arrays import frozen
-from otadiag.model.calibration import Calibration, Coupling, Sweep
+from otadiag.model.calibration import Calibration, Coupling, GoldenScan
 from otadiag.model.panel import StatePair
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
 from otadiag.storage import values
 from otadiag.storage.files import AnyPath, read_limited, write_atomically
 
-FORMAT = 1
+FORMAT = 2
 
 _DAMAGED_ARCHIVE = (EOFError, MemoryError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
@@ -43,8 +43,9 @@ def encode_calibration(calibration: Calibration) -> bytes:
         "noise_power": calibration.noise_power,
         "tolerance": calibration.tolerance,
         "model_error": calibration.model_error,
+        "channels": asdict(calibration.layout),
         "sweeps": [
-            {"switch": asdict(sweep.switch), "opening_slots": sweep.opening_slots}
+            {"switch": asdict(sweep.pair), "opening_slots": sweep.opening_slots}
             for sweep in calibration.sweeps
         ],
     }
@@ -92,17 +93,18 @@ def _calibration(header: values.Json, arrays: Any) -> Calibration:
         source=header["source"],
         model_error=float(header["model_error"]),
         sweeps=tuple(_sweep(fields, arrays, i) for i, fields in enumerate(header["sweeps"])),
+        layout=values.decode_channels(header.get("channels")),
         instruments=values.decode_instruments(header["instruments"]),
         created=datetime.fromisoformat(header["created"]),
     )
 
 
-def _sweep(fields: values.Json, arrays: Any, index: int) -> Sweep:
+def _sweep(fields: values.Json, arrays: Any, index: int) -> GoldenScan:
     def array(name: str, dtype: type) -> Any:
         return frozen(arrays[f"{name}_{index}"].astype(dtype, casting="safe"))
 
-    return Sweep(
-        switch=StatePair(**fields["switch"]),
+    return GoldenScan(
+        pair=StatePair(**fields["switch"]),
         packed_patterns=array("patterns", np.uint8),
         readings=array("readings", complex),
         responses=array("responses", complex),

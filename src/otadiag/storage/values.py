@@ -55,6 +55,8 @@ def decode_panel(fields: Json) -> Panel:
         pitch=fields["pitch"],
         codes=fields["codes"],
         control=fields["control"],
+        unpopulated=[decode_pair(pair) for pair in fields.get("unpopulated", ())],
+        polarisations=fields.get("polarisations", ()),
         wiring=[
             WiringGroup(
                 str(g["kind"]), decode_pair(g["columns"]), decode_pair(g["rows"]), str(g["name"])

@@ -1,4 +1,4 @@
-"""Orthogonal sets of patterns, by Paley's construction."""
+"""Sets of patterns, and the readings that they gave."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,12 +9,13 @@ import numpy as np
 
 from otadiag.model.arrays import Complex, Integer, Mask, Real
 
-BLOCK_CELLS = 2**21  # patterns are unpacked a block at a time, so there is no N by N matrix
+BLOCK_CELLS = 2**21  # patterns are unpacked a few at a time, so there is no N by N matrix
+SHORTEST = 12  # in a shorter set, two elements' coupling falls wholly on a third
 
 
 def paley_length(at_least: int) -> int:
     """The next length that is one more than a prime p with p ≡ 3 (mod 4)."""
-    length = max(4, -(-at_least // 4) * 4)
+    length = max(SHORTEST, -(-at_least // 4) * 4)
     while any((length - 1) % divisor == 0 for divisor in range(3, isqrt(length) + 1, 2)):
         length += 4
     return length
@@ -22,14 +23,14 @@ def paley_length(at_least: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A ±1 matrix X [slot, element]. Its columns are orthogonal, and each sums to zero."""
+    """A ±1 matrix X [slot, element]. As drawn, its columns are orthogonal and each sums to zero."""
 
     packed: Integer
     elements: int
 
     @classmethod
     def draw(cls, elements: int, at_least: int, rng: np.random.Generator) -> Self:
-        """Signs and order are random, so that coupling and drift spread over all elements alike."""
+        """By Paley's construction. Signs and order are random, so that errors spread evenly."""
         length = paley_length(max(at_least, elements + 1))
         prime = length - 1
         is_square = np.zeros(prime, bool)
@@ -43,38 +44,71 @@ class Design:
         )
         return cls(np.array([np.packbits(row) for row in rows]), elements)
 
+    @classmethod
+    def of(cls, is_high: Mask) -> Self:
+        return cls(np.packbits(is_high, axis=1), is_high.shape[1])
+
     def __len__(self) -> int:
         return len(self.packed)
 
-    def is_high(self, slots: int | slice) -> Mask:
+    def is_high(self, slots: int | slice = slice(None)) -> Mask:
         packed = np.asarray(self.packed[slots], np.uint8)
         return np.unpackbits(packed, axis=-1, count=self.elements).view(bool)
 
     def correlate(self, values: Complex) -> Complex:
         """Xᵀ·values / slots: the least-squares responses [element, k] for `values` [slot, k]."""
         total = np.zeros((self.elements, values.shape[1]), complex)
-        for slots, block in self._blocks():
-            total += _real_times_complex(block.T, values[slots])
+        for slots, part in self._parts():
+            total += real_times_complex(part.T, values[slots])
         total /= len(self)
         return total
 
     def combine(self, responses: Complex) -> Complex:
         """X·responses: [slot, k]."""
-        return np.vstack([_real_times_complex(block, responses) for _, block in self._blocks()])
+        return np.vstack([real_times_complex(part, responses) for _, part in self._parts()])
 
     def residual(self, values: Complex) -> Complex:
         """What a constant and the elements' responses leave unexplained."""
         left: Complex = values - values.mean(axis=0) - self.combine(self.correlate(values))
         return left
 
-    def _blocks(self) -> Iterator[tuple[slice, Real]]:
+    def _parts(self) -> Iterator[tuple[slice, Real]]:
         step = max(BLOCK_CELLS // self.elements, 1)
         for start in range(0, len(self), step):
             slots = slice(start, start + step)
             yield slots, 2.0 * self.is_high(slots) - 1.0
 
 
-def _real_times_complex(real: Real, values: Complex) -> Complex:
+@dataclass(frozen=True, eq=False)
+class Block:
+    """`members` are toggled by the design's columns, and the rest held as in `background`.
+
+    The last `controls` members are known to work. They show that the bench is live, and its gain.
+    """
+
+    members: Integer
+    design: Design
+    background: Mask
+    controls: int = 0
+    kind: int = 0
+    """Blocks of one kind in a round have like errors."""
+
+    def pattern(self, slot: int, background: Mask) -> Mask:
+        is_high = background.copy()
+        is_high[self.members] = self.design.is_high(slot)
+        return is_high
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    """A block with its readings [slot, channel], and the number of the slot that gave each."""
+
+    block: Block
+    readings: Complex
+    times: Real
+
+
+def real_times_complex(real: Real, values: Complex) -> Complex:
     # A quarter of the work of casting `real` to complex.
     product: Complex = (real @ np.ascontiguousarray(values, complex).view(float)).view(complex)
     return product

@@ -16,20 +16,19 @@ FEWEST_WORKING = 0.1  # of the panel; with fewer, the bench is the likelier culp
 STRAY_LIGHT = 0.4  # of the typical response
 DEEPEST_FADES = 12
 NULL_RISK = 3e-3  # of a working element lying deeper in a fade than is allowed for
-USUAL_DEPTH = 0.08  # a fade that confirmation hears through without any margin
+USUAL_DEPTH = 0.2  # a fade that confirmation sees through without any margin
 
 
 def neighbourhood_level(response: Real, working: Mask) -> Real:
-    """[row, column]: the median response of the working elements around each working one."""
+    """[row, column]: the median response of the working elements nearby. Zero if there is none."""
     padded = np.pad(np.where(working, response, np.inf), NEIGHBOURHOOD // 2, constant_values=np.inf)
-    windows = sliding_window_view(padded, (NEIGHBOURHOOD, NEIGHBOURHOOD))[working]
+    windows = sliding_window_view(padded, (NEIGHBOURHOOD, NEIGHBOURHOOD))
     ranked = np.sort(windows.reshape(-1, NEIGHBOURHOOD**2), axis=1)
-    level = np.full(response.shape, np.nan)
-    level[working] = ranked[np.arange(len(ranked)), np.isfinite(ranked).sum(axis=1) // 2]
-    return level
+    level = ranked[np.arange(len(ranked)), np.isfinite(ranked).sum(axis=1) // 2]
+    return np.where(np.isfinite(level), level, 0).reshape(response.shape)
 
 
-def expected_response(response: Real, answered: Mask, faint: float) -> Real:
+def dimmest_plausible(response: Real, answered: Mask, faint: float) -> Real:
     """[row, column]: a cautious level for every element. Zero where nothing can be said.
 
     An answer under `faint` times its neighbourhood's says nothing about the light.
@@ -49,6 +48,11 @@ def expected_response(response: Real, answered: Mask, faint: float) -> Real:
     return cautious
 
 
+def crest(response: Real) -> Real:
+    """[row, column]: the level to which the responses rise on both sides, along a row or column."""
+    return np.maximum(_lower_crest(response), _lower_crest(response.T).T)
+
+
 def _dimmer_end(level: Real) -> Real:
     """Along each row, the lower of the nearest known levels on either side."""
 
@@ -64,8 +68,7 @@ def _fading_margin(response: Real) -> float:
 
     The count of fades below a depth is taken as a power of it, fitted by Hill's estimator.
     """
-    crest = np.maximum(_lower_crest(response), _lower_crest(response.T).T)
-    depths = np.sort(response[response > 0] / crest[response > 0])
+    depths = np.sort(response[response > 0] / crest(response)[response > 0])
     count = min(DEEPEST_FADES, len(depths) // 4)
     if not count:
         return 1.0

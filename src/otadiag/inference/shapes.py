@@ -8,8 +8,8 @@ from math import log
 
 import numpy as np
 
-from otadiag.methods.screen.whitened import Whitened
-from otadiag.methods.statistics import TINY
+from otadiag.inference.statistics import TINY
+from otadiag.inference.whitened import Whitened
 from otadiag.model.arrays import Complex, Mask, Real, power
 
 MAX_MOVES = 60
@@ -34,7 +34,7 @@ def best_stuck_set(fit: Whitened, stuck: Mask, confirmed: Mask, movable: Mask) -
 class _Search:
     def __init__(self, fit: Whitened, stuck: Mask, movable: Mask) -> None:
         self.signatures = fit.signatures.reshape(*stuck.shape, -1)
-        self.energy = fit.energy().reshape(stuck.shape)
+        self.energy = fit.energy.reshape(stuck.shape)
         self.healthy_residual = fit.residual - self.signatures[stuck].sum(axis=0)
         self.dof, self.movable = fit.dof, movable
         self.corner_charge = (log(stuck.size) + EXTRA_CHARGE) / CORNERS_OF_A_RECTANGLE

@@ -1,0 +1,103 @@
+"""How large each kind of error is on a bench, from a run's first few slots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from otadiag.inference.gain import RATE_SIGMAS, fit_gain, without_drift
+from otadiag.inference.statistics import (
+    MEDIAN_POWER,
+    TINY,
+    complex_median,
+    far_from_the_rest,
+    outliers,
+    rounding_power,
+    total_power,
+)
+from otadiag.model.arrays import Complex, Real, power
+
+JITTER_OVER_NOISE = 8.0
+SEEN_SNR = 9.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BenchErrors:
+    """Powers are those of one reading."""
+
+    noise: Real
+    """[channel]."""
+    jitter: float
+    """In radians²."""
+    rate: Complex
+    """[channel]: the change of the log gain a slot."""
+    signal: Real
+    """[channel]: of a random pattern, the sum of all the elements' powers."""
+    coupling: float
+    """What a linear model leaves of a random pattern, over the signal."""
+
+    @property
+    def scatter(self) -> float:
+        """The relative variance of a response between backgrounds. Both of a pair feel coupling."""
+        return 2 * self.coupling
+
+    @property
+    def tolerable_field(self) -> float:
+        """The field's power up to which its jitter hardly adds to the noise."""
+        return float(JITTER_OVER_NOISE * self.noise.sum() / (self.jitter + TINY))
+
+    def jitter_rules(self, readings: Complex, elements: int) -> bool:
+        """Whether, on such fields, jitter would hide an element from a sweep of half the panel."""
+        error = self.jitter * total_power(readings).mean()
+        length = max(elements / 2, SEEN_SNR * self.noise.sum() * elements / self.signal.sum())
+        return bool(SEEN_SNR * error > length * self.signal.sum() / elements)
+
+    def unavoidable(self, field_power: float) -> float:
+        """The error of a reading that no choice of elements lessens."""
+        return float(self.noise.sum() + self.jitter * field_power)
+
+
+def measure_errors(repeats: Complex, opposites: Complex) -> BenchErrors:
+    """`repeats` is [repeat, pattern, channel], for two patterns in turn. `opposites` follows it,
+    as [pattern, 2, channel]: each a random pattern and then its opposite.
+
+    The linear part changes sign between opposites, and the coupling of pairs does not.
+    """
+    channels, floor = repeats.shape[-1], rounding_power(repeats)
+    rate = drift_rate(repeats)
+    both = np.concatenate([repeats, opposites]).reshape(-1, channels)
+    steady = without_drift(both, np.arange(len(both), dtype=float), rate).reshape(-1, 2, channels)
+    repeats, opposites = steady[: len(repeats)], steady[len(repeats) :]
+
+    field = complex_median(repeats)
+    deviation = (repeats - field).reshape(-1, channels)
+    usual = ~far_from_the_rest(deviation)
+    field, readings = np.tile(field, (len(repeats), 1))[usual], repeats.reshape(-1, channels)[usual]
+    along = np.mean((abs(readings) - abs(field)) ** 2, axis=0)
+    across = power(readings - field).mean(axis=0) - along
+    noise = 2 * np.minimum(along, (along + across) / 2) + floor
+    jitter = max(np.sum((across - along) / noise), 0) / (
+        np.mean(power(field), 0) @ (1 / noise) + TINY
+    )
+
+    odd, even = np.diff(opposites, axis=1)[:, 0] / 2, opposites.mean(axis=1)
+    usual = ~far_from_the_rest(even)
+    unsteady = (noise + jitter * np.median(power(opposites), axis=(0, 1))) / 2
+    usual &= ~outliers(total_power(odd))
+    signal = np.maximum(power(odd[usual]).mean(axis=0) - unsteady, floor)
+    nonlinear = np.var(even[usual], axis=0, ddof=1) - unsteady
+    weight = 1 / (noise + signal)
+    coupling = max(nonlinear @ weight, 0) / ((signal + unsteady) @ weight)
+    return BenchErrors(noise=noise, jitter=jitter, rate=rate, signal=signal, coupling=coupling)
+
+
+def drift_rate(repeats: Complex) -> Complex:
+    """The median over all pairs of repeats, shrunk where it is within its own error."""
+    if len(repeats) < 2:
+        return np.zeros(repeats.shape[-1], complex)
+    first, later = np.triu_indices(len(repeats), 1)
+    ratios = fit_gain(repeats[later].swapaxes(0, 1), repeats[first].swapaxes(0, 1))
+    rates = np.log(ratios + TINY) / (2 * (later - first))[:, None]
+    rate = complex_median(rates)
+    variance = np.median(power(rates - rate), axis=0) / MEDIAN_POWER / len(repeats)
+    shrunk: Complex = rate * (power(rate) > RATE_SIGMAS**2 * variance) * total_power(repeats).all()
+    return shrunk

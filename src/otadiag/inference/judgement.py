@@ -1,0 +1,210 @@
+"""From the evidence to where each element stands."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from otadiag.inference.coupling import share_around
+from otadiag.inference.evidence import Evidence
+from otadiag.inference.expectation import as_lit
+from otadiag.inference.measuring import Estimates
+from otadiag.inference.probability import posterior
+from otadiag.inference.risks import Criteria, nats
+from otadiag.inference.statistics import TINY, chance_of_so_little, combined_chance, total_power
+from otadiag.model.arrays import Complex, Mask, Real, power
+from otadiag.model.limits import WEAK_RESPONSE
+
+GUARD = 2.0  # between `min_response` and this many times it, error may decide either way
+SIGMAS = 2.0
+BACKGROUNDS = 2  # at the least, on which an element is seen to do wrong
+TELLS_HALF = 0.2  # the relative error with which half a response can be told from a whole one
+UNLIKELY_NULL = 2e-3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Judgement:
+    """Arrays are over the elements."""
+
+    working: Mask
+    silent: Mask
+    """Confirmed under `min_response`."""
+    turned: Mask
+    """Confirmed beyond `max_phase_error`."""
+    out_of_phase: Mask
+    """The same, but not confirmed."""
+    looks_silent: Mask
+    wants_retest: Mask
+    """Working, but not yet shown to be whole and in phase."""
+    may_be_turned: Mask
+    """Working, as far as is known, but measured beyond `max_phase_error`."""
+    low: Mask
+    """Working, but more like half of a response than a whole one."""
+    erratic: Mask
+    """Working, but on some background not."""
+    size: Real
+    """The measured magnitude. NaN where there is none."""
+    error: Real
+    """Its standard error."""
+    ratio: Complex
+    """Measured over expected. NaN where the phase can't be foretold."""
+    level: Real
+    floor: Real
+    """As in `Expectation`."""
+    probability: Real
+
+
+class _Sums:
+    """Sums and weighted means over each element's rows."""
+
+    def __init__(self, rows: Estimates, count: int) -> None:
+        self.owner, self.count = rows.element, count
+
+    def __call__(self, values: Real | Mask) -> Real:
+        return np.bincount(self.owner, values, self.count).astype(float)
+
+    def mean(self, values: Real, weights: Real) -> Real:
+        return self(values * weights) / (self(weights) + TINY)
+
+
+@dataclass(frozen=True, eq=False)
+class _Mean:
+    """Each element's rows, averaged. One that scatters between backgrounds weighs them alike."""
+
+    total: _Sums
+    weights: Real
+    size: Real
+    variance: Real
+
+    @classmethod
+    def of(cls, rows: Estimates, count: int, scatter: float = 0.0) -> Self:
+        total = _Sums(rows, count)
+        rough_power = total.mean(total_power(rows.response), 1 / rows.variance)
+        weights = 1 / (rows.variance + scatter * rough_power[rows.element])
+        size = np.sqrt(total.mean(rows.signal_power, weights).clip(min=0))
+        return cls(
+            total,
+            weights,
+            size,
+            total.mean(weights * rows.variance, weights) / (total(weights) + TINY),
+        )
+
+
+def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
+    limits, risks = criteria.limits, criteria.risks
+    rows, screening, count = evidence.rows, evidence.screening, evidence.panel.size
+    mean, quiet = _Mean.of(rows, count, evidence.scatter), _Mean.of(evidence.confirmations, count)
+    measured = mean.total(mean.weights) > 0
+    retests = mean.total(np.arange(len(rows.element)) >= evidence.first_rows)
+
+    # Does it move?
+    answers = combined_chance(rows.surprise(), rows.element, count) < risks.stuck_passes
+    coupling = min(evidence.scatter / 2, 2 * evidence.coupling)
+    expected = as_lit(evidence.panel, evidence.expectation, mean.size, answers, coupling)
+    evidence, level = replace(evidence, expectation=expected), expected.level + TINY
+    at_least = np.maximum(expected.floor, level * (1 - SIGMAS * expected.level_spread))
+    limit = limits.min_response * at_least
+    at_limit = combined_chance(rows.surprise(limit[rows.element]), rows.element, count)
+    moves = np.where(measured, answers & (at_limit < risks.marginal_passes), screening.cleared)
+    silent = ~moves & _is_silent(evidence, criteria)
+
+    # The relative variance that retests can lessen, and that which they can't. A faulty neighbour
+    # shifts a sound element's response as another background would.
+    noise = rows.variance / rows.channels / level[rows.element] ** 2
+    scatter = evidence.scatter * (retests > 0)[rows.element] + evidence.gain_error
+    reducible = 1 / (mean.total(1 / (noise + scatter)) + TINY)
+    shift = 2 * evidence.scatter * share_around(evidence.panel, ~moves)
+    level_variance, variance = expected.level_spread**2 + shift / 2, expected.spread**2 + shift
+
+    # Is it whole?
+    overlooked = nats(risks.half_is_overlooked)
+    half = _odds_of_half(mean.size / level, reducible / 2, level_variance)
+    tells_half = level_variance + evidence.scatter / 4 < TELLS_HALF**2
+
+    # Is it in phase?
+    ratio = _ratio(evidence, mean)
+    beyond = abs(np.angle(ratio)) - np.radians(limits.max_phase_error)
+    margin = SIGMAS * np.sqrt(reducible / 2) / (mean.size / level + TINY)
+    off = power(ratio * (1 / np.maximum(abs(ratio), 1)) - 1) * total_power(expected.responses)
+    distance = np.nan_to_num(off / level**2 / (reducible + variance))
+    out_of_phase = moves & (beyond > 0) & (distance > nats(risks.sound_is_suspected))
+    sure = (beyond > margin) & (distance > nats(risks.sound_is_named)) & expected.phase_is_sure
+    turned = out_of_phase & sure & (retests >= BACKGROUNDS)
+    near_limit = (beyond > -margin) & (distance > 2 * overlooked)
+
+    working = moves & ~out_of_phase
+    probability = posterior(evidence, limits, distance * (beyond > 0) * moves)
+    return Judgement(
+        working=working,
+        silent=silent,
+        turned=turned,
+        out_of_phase=out_of_phase & ~turned,
+        looks_silent=~moves & (expected.floor > 0) & (probability > 1 / 2),
+        wants_retest=working
+        & measured
+        & ((half > -overlooked) & tells_half | near_limit | screening.silent),
+        may_be_turned=working & near_limit & (beyond > 0),
+        low=working & measured & (half > overlooked) & (tells_half | (retests > 0)),
+        erratic=moves & measured & _has_nulls(evidence, limit),
+        size=np.where(silent, quiet.size, np.where(measured, mean.size, np.nan)),
+        error=np.sqrt(np.where(silent, quiet.variance, mean.variance) / 2),
+        ratio=ratio,
+        floor=expected.floor,
+        level=expected.level,
+        probability=probability,
+    )
+
+
+def _is_silent(evidence: Evidence, criteria: Criteria) -> Mask:
+    """On the rows that confirm, and on nothing else."""
+    rows, risks, least = evidence.confirmations, criteria.risks, criteria.limits.min_response
+    floor = evidence.expectation.floor
+    total, visible = _Sums(rows, len(floor)), floor[rows.element] * evidence.visibility
+    dof = total(rows.channels)
+    tested = (dof > 0) & (floor > 0)
+
+    def is_ruled_out(share: float, scatter: float, risk: float) -> Mask:
+        # Student's tail, for an error that was itself measured.
+        doubt = np.minimum(nats(risk) / (2 * rows.spare * rows.channels), 1)
+        true_power = (share * visible) ** 2
+        unit = rows.channels / (rows.variance * np.expm1(doubt) / doubt + scatter * true_power)
+        observed, true = total(unit * total_power(rows.response)), total(unit * true_power)
+        chance = np.ones(len(floor))
+        chance[tested] = chance_of_so_little(observed[tested], true[tested], dof[tested])
+        return chance < risk
+
+    excess = total(rows.channels * (rows.signal_power - (least * visible) ** 2) / rows.variance)
+    not_marginal = is_ruled_out(min(GUARD * least, (1 + least) / 2), 0, risks.marginal_is_named)
+    not_sound = is_ruled_out(1, evidence.scatter, risks.sound_is_silent)
+    return (excess < SIGMAS * np.sqrt(dof)) & not_marginal & not_sound
+
+
+def _has_nulls(evidence: Evidence, limit: Real) -> Mask:
+    """Whether an element was silent on more backgrounds than error and coupling account for."""
+    rows, expected = evidence.rows, evidence.expectation
+    level = expected.level[rows.element]
+    scatter = np.maximum(2 * expected.level_spread[rows.element] ** 2, evidence.scatter)
+    null = rows.signal_power < SIGMAS**2 * rows.variance + limit[rows.element] ** 2
+    rows, level, scatter = rows[null], level[null], scatter[null]
+    unit = rows.channels / (rows.variance + scatter * level**2)
+    chance = chance_of_so_little(unit * total_power(rows.response), unit * level**2, rows.channels)
+    return combined_chance(-np.log(chance + TINY), rows.element, len(limit)) < UNLIKELY_NULL
+
+
+def _odds_of_half(size: Real, variance: Real, spread_power: Real) -> Real:
+    """The log likelihood of half the expected response, against the whole."""
+
+    def log_likelihood(share: float) -> Real:
+        both = variance + share**2 * spread_power
+        value: Real = -((size - share) ** 2 / both + np.log(both)) / 2
+        return value
+
+    return log_likelihood(WEAK_RESPONSE) - log_likelihood(1)
+
+
+def _ratio(evidence: Evidence, mean: _Mean) -> Complex:
+    rows, total, weights = evidence.rows, mean.total, mean.weights
+    expected = evidence.expectation.responses[rows.element]
+    each = (rows.response * expected.conj()).sum(axis=1) / (total_power(expected) + TINY)
+    ratio = total.mean(each.real, weights) + 1j * total.mean(each.imag, weights)
+    return np.where(ratio != 0, ratio, np.nan)

@@ -1,0 +1,283 @@
+"""Retesting the elements in doubt, until each is shown to work or to do wrong."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from otadiag.inference.causes import MOSTLY, Cause, largest_error
+from otadiag.inference.design import SHORTEST
+from otadiag.inference.errors import BenchErrors
+from otadiag.inference.evidence import Evidence
+from otadiag.inference.judgement import BACKGROUNDS, GUARD, Judgement, judge
+from otadiag.inference.measuring import Measurement, solve_silence, solve_sweeps
+from otadiag.inference.statistics import TINY, total_power
+from otadiag.inference.verdict import Examination
+from otadiag.methods.confirmation import (
+    CONFIRMING_SNR,
+    CONTROLS,
+    backgrounds_needed,
+    choose_controls,
+    confirming_block,
+)
+from otadiag.methods.inspection import ROOM, Inspector
+from otadiag.methods.plan import Plan
+from otadiag.methods.player import Player
+from otadiag.methods.sweeps import LARGEST_GROUP, STEERED_SHARE, slots_for, split, sweep
+from otadiag.model.arrays import Integer, Mask, Real
+from otadiag.model.result import FaultKind
+
+MOST_ROUNDS, MOST_TRIES = 30, 9
+CLEARING_SNR = 35.0  # what a sweep aims at for its members
+GROWTH = 4  # of a length, at most, from one try to the next
+EXCESS = 4.0  # times the unavoidable error, from which the members themselves are the cause
+LOUD = 4.0  # standard errors; a suspect that shows so much is measured apart
+FIRST_SPLIT = 14  # how many of a group that answers as a whole are first measured apart
+PHASE_TRIES = 5
+MOST_QUIET, SURELY_LIVE = 2, 200.0
+MOST_MEMBERS = 0.9  # the share of a group that a length should suit
+PLAIN_TRIES = 3  # after these, each try is twice as long
+DIM = 1 / 3  # of the typical response
+RESOLVED = 0.1  # the standard error, over a typical response, at which more slots can't help
+
+
+class Retester:
+    """`error` is that of a reading in which few elements move. `last` is the survey, if any."""
+
+    def __init__(
+        self,
+        player: Player,
+        evidence: Evidence,
+        errors: BenchErrors,
+        error: float,
+        last: Measurement | None = None,
+    ) -> None:
+        self.player, self.evidence, self.errors, self.last = player, evidence, errors, last
+        self.judgement: Judgement = judge(evidence, player.criteria)
+        size = player.panel.size
+        self._step = player.rounding_step(
+            errors.noise.sum() + errors.coupling * errors.signal.sum()
+        )
+        self._errors = {False: error, True: error}
+        """In a sweep, and in a confirmation."""
+        self._channels = float(len(errors.noise))
+        self._most_members = float(
+            np.clip(size / (CLEARING_SNR * errors.coupling + TINY), SHORTEST, LARGEST_GROUP)
+        )
+        self._tries, self._confirmed_once = np.zeros(size, int), np.zeros(size, bool)
+        self._measure_apart, self._too_costly = np.zeros((2, size), bool)
+        self._split, self._quiet_rounds = FIRST_SPLIT, 0
+        self._sees_all = player.sees_every_phase()
+        self._backgrounds = self._sweep_backgrounds()
+
+    def run(self) -> Plan[Examination]:
+        for _ in range(MOST_ROUNDS):
+            judgement = self.judgement
+            self.player.believe(judgement.probability)
+            open_ = self._undecided() & (self._tries < MOST_TRIES)
+            looks = np.where(
+                judgement.may_be_turned, PHASE_TRIES, BACKGROUNDS * judgement.wants_retest
+            )
+            second_look = (self._tries < looks) & ~self._inspected()
+            suspects = open_ & judgement.looks_silent & ~self._measure_apart
+            doubtful = open_ & ~suspects | second_look
+            odd = (
+                judgement.erratic
+                | judgement.low & ~second_look
+                | self.evidence.screening.odd & judgement.working
+            )
+            odd &= ~self._inspected()
+            if self._quiet_rounds >= MOST_QUIET or not judgement.working.any():
+                break
+            if doubtful.any() and (
+                self._tries[doubtful].min() <= self._tries[suspects].min(initial=MOST_TRIES)
+            ):
+                yield from self._sweep(doubtful)
+            elif suspects.any():
+                yield from self._confirm(suspects)
+            elif (odd := odd & ~self._too_costly).any() and self.player.slots_left > ROOM:
+                yield from self._inspect(np.flatnonzero(odd))
+            else:
+                break
+        return Examination(self.player.pair, self.evidence, self.judgement, self._cause())
+
+    def _sweep_backgrounds(self) -> Iterator[Mask]:
+        """Each is followed by its opposite. A uniform one gives all elements like neighbours."""
+        background = np.zeros(self.player.panel.size, bool)
+        while True:
+            yield from (background, ~background)
+            background = self.player.random_pattern()
+
+    def _inspected(self) -> Mask:
+        return np.isin(np.arange(len(self._tries)), list(self.evidence.inspected))
+
+    def _undecided(self) -> Mask:
+        examination = Examination(self.player.pair, self.evidence, self.judgement, Cause.NOISE)
+        return (
+            self.player.panel.populated.ravel() & ~self.judgement.working & ~examination.defective
+        )
+
+    def _controls(self, members: Mask) -> Integer:
+        judgement = self.judgement
+        plain = judgement.working & ~judgement.erratic & ~self._inspected() & ~members
+        plain &= self.evidence.known.any(axis=1)
+        return choose_controls(
+            self.evidence.known, plain if plain.any() else judgement.working, self.player.rng
+        )
+
+    def _affordable(
+        self, members: Mask, snr: float, size: Real, blocks: int, confirming: bool
+    ) -> tuple[Mask, float]:
+        """Those that the slots left could settle, and a block's length. The rest are given up."""
+        needed = snr * self._errors[confirming] / self._channels / (size**2 + TINY) / blocks
+        most = self.player.slots_left / blocks / 2
+        hopeless = members & (self._tries > 0) & (needed > GROWTH * most)
+        self._tries[hopeless] = MOST_TRIES
+        members = members & ~hopeless
+        if not members.any():
+            return members, 0
+        length = min(
+            np.quantile(needed[members], MOST_MEMBERS), GROWTH * np.median(needed[members])
+        )
+        return members, min(length * 2.0 ** max(self._tries[members].min() - PLAIN_TRIES, 0), most)
+
+    def _sweep(self, doubtful: Mask) -> Plan[None]:
+        player, level = self.player, self.judgement.level
+        least = np.where(self._tries > 0, np.minimum(level / 2, self.judgement.floor), level / 2)
+        likely = np.maximum(
+            np.where(np.isnan(self.judgement.size), level, self.judgement.size), least
+        )
+        doubtful, length = self._affordable(doubtful, CLEARING_SNR, likely, 1, confirming=False)
+        most = min(max(self._most_members, length / 2), max(player.largest_share * len(level), 1))
+        if jitters := player.needs_steering:
+            most = min(most, STEERED_SHARE * len(level))
+        groups = split(player, np.flatnonzero(doubtful), most, apart=not jitters)
+        if not groups or slots_for(groups, length, CONTROLS) > player.slots_left:
+            self._tries[doubtful] = MOST_TRIES
+            return
+        background, blocks = next(self._backgrounds), []
+        for group in groups:
+            controls = self._controls(np.isin(np.arange(len(level)), group))
+            blocks.append(
+                sweep(player, group, length, background, controls[~np.isin(controls, group)])
+            )
+        measurement, _ = yield from player.measure(
+            blocks, "recheck", lambda p: solve_sweeps(p, self.errors.rate)
+        )
+        self._take(measurement, doubtful, confirming=False)
+        self._measure_apart[doubtful] = False
+        rough = (
+            CLEARING_SNR * np.median(measurement.estimates.variance)
+            > np.median(likely[doubtful]) ** 2
+        )
+        if rough and self._has_excess(measurement):
+            self._most_members = max(map(len, groups)) / 2
+
+    def _confirm(self, suspects: Mask) -> Plan[None]:
+        player, floor = self.player, self.judgement.floor
+        ruled_out = GUARD * player.criteria.limits.min_response * floor
+        count = backgrounds_needed(
+            self.evidence.scatter,
+            float(self._errors[True] / np.median(floor[suspects]) ** 2),
+            player.criteria,
+        )
+        # What an earlier round has shown still counts.
+        share = 1 / 3 if self._confirmed_once[suspects].all() else 1
+        count = max(BACKGROUNDS, int(count * share) // 2 * 2)
+        suspects, length = self._affordable(
+            suspects, CONFIRMING_SNR * share, ruled_out, count, confirming=True
+        )
+        if not suspects.any() or player.slots_left < count * SHORTEST or not self._sees_all:
+            self._tries[suspects] = MOST_TRIES
+            return
+        backgrounds = [player.random_pattern() for _ in range(count // 2)]
+        blocks = [
+            confirming_block(
+                np.flatnonzero(suspects), self._controls(suspects), held, length, player.rng
+            )
+            for background in backgrounds
+            for held in (background, ~background)
+        ]
+        measurement, _ = yield from player.measure(
+            blocks, "confirm", lambda played: solve_silence(played, self.errors.rate, self._step)
+        )
+        self._take(measurement, suspects, confirming=True)
+        left, rows = suspects & self._undecided(), measurement.estimates
+        loudness = np.bincount(rows.element, rows.signal_power / rows.variance, len(left)) / count
+        loud = left & (loudness > LOUD / np.sqrt(count * self._channels))
+        if self._has_excess(measurement) and left.any():
+            # Someone answered, and may not stand out.
+            loud[np.argsort(np.where(left, -loudness, np.inf))[: min(self._split, left.sum())]] = (
+                True
+            )
+            self._tries[left & ~loud] -= 1
+            self._split *= 2
+        else:
+            self._confirmed_once |= left
+        self._measure_apart |= loud
+
+    def _has_excess(self, measurement: Measurement) -> bool:
+        excess = measurement.error_power > EXCESS * self.errors.unavoidable(measurement.field_power)
+        return excess and not (self.player.needs_steering and measurement.across_field > MOSTLY)
+
+    def _take(self, measurement: Measurement, members: Mask, confirming: bool) -> None:
+        evidence, estimates = self.evidence, measurement.estimates
+        controls = estimates[estimates.is_control]
+        foreseen = (total_power(evidence.known[controls.element]) / controls.variance).sum()
+        quiet = not evidence.controls_answer(estimates) and foreseen > SURELY_LIVE
+        self._quiet_rounds = (self._quiet_rounds + 1) * quiet
+        self._tries[members] += 1
+        self.last, self._channels = measurement, max(float(estimates.channels[0]), 1 / 2)
+        if not self._has_excess(measurement):
+            self._errors[confirming] = measurement.error_power
+        if self._has_excess(measurement) and measurement.wanders:
+            self.player.tolerable_field = 0
+        self.evidence = evidence.with_retest(estimates, confirming)
+        self.judgement = judge(self.evidence, self.player.criteria)
+
+    def _inspect(self, elements: Integer) -> Plan[None]:
+        found, judgement = dict(self.evidence.inspected), self.judgement
+        for element in elements.tolist():
+            if element in found or self.player.slots_left <= ROOM:
+                continue
+            level = float(self.judgement.level[element])
+            inspector = Inspector(
+                self.player, level, self.errors.rate, self._errors[True], self._step
+            )
+            if not inspector.can_afford_bridges(level):
+                self._too_costly[element] = True
+                continue
+            found[element] = None
+            if (partner := (yield from inspector.bridged_to(element, level))) is not None:
+                found[element] = found[partner] = FaultKind.BRIDGED
+            elif judgement.low[element] or self.evidence.screening.odd[element]:
+                control = int(self._controls(np.arange(len(self._tries)) == element)[0])
+                if control != element and (yield from inspector.is_intermittent(element, control)):
+                    found[element] = FaultKind.INTERMITTENT
+        self.evidence = replace(self.evidence, inspected=found)
+
+    def _cause(self) -> Cause:
+        """The likeliest reason why some elements are still in doubt."""
+        judgement, left = self.judgement, self._undecided()
+        level, limit = self.judgement.level, self.player.criteria.limits.min_response
+        rough = largest_error(self.errors, self.last) if self.last else Cause.NOISE
+        if not left.any():
+            return rough
+        typical = np.median(level[judgement.working]) if judgement.working.any() else 0.0
+        precise = np.median(judgement.error[left]) < RESOLVED * typical
+        causes = {
+            Cause.WENT_QUIET: self._quiet_rounds >= MOST_QUIET,
+            Cause.OUT_OF_SLOTS: self.player.slots_left < 2 * BACKGROUNDS * SHORTEST,
+            Cause.FIELD_IS_FIXED: not self._sees_all,
+            Cause.OUT_OF_PHASE: judgement.out_of_phase[left].mean() > 1 / 2,
+            Cause.ROUNDING: self._step > limit * np.median(level[left])
+            and self._step**2 > self._errors[True],
+            Cause.FEW_ANSWER: precise and not judgement.floor.any(),
+            Cause.DIM: np.median(level[left]) < DIM * typical,
+            Cause.COUPLING: precise and self.evidence.scatter > DIM**2,
+            Cause.MARGINAL: precise and np.median(judgement.size[left] / level[left]) > limit / 2,
+            Cause.DIM
+            if precise and np.median(judgement.floor[left]) < DIM * typical
+            else rough: True,
+        }
+        return next(cause for cause, holds in causes.items() if holds)
