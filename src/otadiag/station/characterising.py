@@ -1,0 +1,52 @@
+"""Measuring every element of the unit on a bench."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from otadiag.api import _started
+from otadiag.events import Listener
+from otadiag.methods.characterising import (
+    Schedule,
+    characterisation_plan,
+    check_receiver,
+    element_map,
+)
+from otadiag.model.devices import Bench
+from otadiag.model.element_map import ElementMap
+from otadiag.session.conduct import conduct
+from otadiag.session.orchestrator import Orchestrator
+from otadiag.storage.files import AnyPath
+
+
+def characterise(
+    bench: Bench,
+    *,
+    passes: int = 1,
+    seed: int = 0,
+    dut: str | None = None,
+    record: AnyPath | None = None,
+    on_event: Listener | None = None,
+    meta: Mapping[str, str] | None = None,
+) -> ElementMap:
+    """Measure each element's amplitude and phase in every state. The unit may have faults.
+
+    Four `passes` take four times the slots, and halve the errors. The other options are those of
+    `diagnose`. Raises `UsageError` if the receiver measures no phase, `BenchError` if it fails.
+    """
+    # The list of patterns is fixed, so it needs no budget.
+    started = replace(_started("characterise", bench, seed, dut, None, meta), max_slots=None)
+    schedule = Schedule(bench.panel, started.seed, passes)
+
+    def work(orchestrator: Orchestrator) -> ElementMap:
+        check_receiver(bench.panel, started.channels)
+        readings = orchestrator.run(characterisation_plan(schedule, started.channels))
+        return replace(
+            element_map(schedule, readings, started.channels),
+            slots=orchestrator.slots,
+            dut=started.dut,
+            simulated=started.simulated,
+            instruments=started.instruments,
+            created=started.time,
+        )
+
+    return conduct(bench, started, work, record, on_event)
