@@ -62,11 +62,12 @@ class RfMayBeOn(BenchError):
 
 
 class Stopped(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM, raised once the exchange under way has ended."""
+    """Ctrl-C or another signal, raised once the exchange under way has ended."""
 
     def __init__(self, signal_number: int = signal.SIGINT) -> None:
-        terminated = signal_number == signal.SIGTERM
-        super().__init__("Stopped by SIGTERM." if terminated else "Stopped by Ctrl-C.")
+        terminated = signal_number != signal.SIGINT
+        cause = signal.Signals(signal_number).name if terminated else "Ctrl-C"
+        super().__init__(f"Stopped by {cause}.")
         self.exit_code = ExitCode.TERMINATED if terminated else ExitCode.INTERRUPTED
 
 

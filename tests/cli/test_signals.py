@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from otadiag.cli import main
 from otadiag.errors import BenchError
 from otadiag.report import junit
 from otadiag.sim.scene import lab_scene
@@ -134,3 +135,10 @@ def test_a_stop_does_not_hide_that_rf_may_be_on(monkeypatch):
     )
     finished = otadiag("diagnose")
     assert (finished.code, finished.err.count("RF output may still be on")) == (143, 1)
+
+
+@pytest.mark.parametrize("number", [number for number in CODES if number != signal.SIGINT])
+def test_the_signal_is_named(monkeypatch, capsys, number):
+    signal_at(monkeypatch, "reading", number)
+    assert main(["diagnose"]) == 143
+    assert f"Stopped by {number.name}." in capsys.readouterr().err

@@ -43,9 +43,10 @@ class StopSignals:
         finally:
             self._armed = False
 
-    def _handle(self, number: int, _frame: FrameType | None) -> None:
-        if number in LIKE_SIGTERM:
-            signal.raise_signal(signal.SIGTERM)  # so that whoever holds SIGTERM back holds this too
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        on_sigterm = signal.getsignal(signal.SIGTERM)
+        if number in LIKE_SIGTERM and callable(on_sigterm) and on_sigterm != self._handle:
+            on_sigterm(number, frame)  # whoever holds SIGTERM back holds this too
             return
         self.received = Stopped(number)
         if self._armed:

@@ -20,7 +20,6 @@ class _Holder:
         self._pending: int | None = None
 
     def __call__(self, number: int, _frame: FrameType | None) -> None:
-        number = signal.SIGTERM if number in LIKE_SIGTERM else number
         if self._pending:
             raise Stopped(number)
         self._pending = number
