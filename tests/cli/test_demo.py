@@ -3,7 +3,7 @@ from functools import partial
 import pytest
 
 from otadiag import api
-from otadiag.cli import demo
+from otadiag.cli import demo, main
 from tests.cli.running import otadiag, records
 
 
@@ -53,3 +53,9 @@ def test_pauses_stay_within_the_show_however_many_slots_there_are(monkeypatch):
         pause(None)
     assert pauses[0] == demo.LONGEST_PAUSE
     assert sum(pauses) == pytest.approx(5.0)
+
+
+def test_a_planted_fault_is_drawn_as_its_kind(capsys):
+    assert main(["demo", "--method", "scan", "--fault", "reversed-single"]) == 0
+    maps = capsys.readouterr().out.partition("Planted (simulated)")[2]
+    assert (maps.count(" R "), "stuck" in maps) == (2, False)

@@ -41,8 +41,8 @@ def test_a_weak_bench_exits_3_with_the_mend(capsys):
     assert (code, report["simulated"], steps["signal"]["status"]) == (3, True, "failed")
     assert main(["doctor"]) == 3
     out = capsys.readouterr().out
-    assert f"To mend: {steps['signal']['mend']}" in out
-    assert "NOT FIT to measure. Mend: signal." in out
+    assert f"To fix: {steps['signal']['mend']}" in out
+    assert "NOT FIT to measure. Fix: signal." in out
 
 
 def test_a_wrong_bench_file_exits_2(capsys):

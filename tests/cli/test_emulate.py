@@ -3,11 +3,14 @@ import re
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 import serial
 
 from otadiag.cli import main
+from otadiag.cli.emulate import _own_bench
+from otadiag.station.setup import load_setup
 
 
 @contextmanager
@@ -70,3 +73,52 @@ def test_the_board_can_be_a_serial_port():
         with serial.Serial(port, timeout=30) as board:
             board.write(b"?SerialNo\n")
             assert board.readline() == b"#SerNo:   1\n"
+
+
+TWO_TILES = """
+frequency: 3.5 GHz
+calibration: golden.npz
+panel: {columns: 8, rows: 4, states: 2, polarisations: [H, V], unpopulated: [{column: 1, row: 1}]}
+surface:
+  driver: tiles
+  each: {driver: frame, columns: 4, rows: 4, encoding: packed, prefix: "\\xAA", ack: 01, banner: ~}
+  tiles: [{column: 1, row: 1, address: left}, {column: 5, row: 1, address: right, turn: 180}]
+receiver: {driver: vna, address: "TCPIP::127.0.0.1::1::SOCKET", dialect: rohde-schwarz}
+"""
+
+
+def test_a_bench_files_own_boards_are_served_through_a_copy_of_it(capsys):
+    Path("lab.yaml").write_text(TWO_TILES)
+    with emulating("--bench", "lab.yaml", "--fault", "lost-bit-single") as process:
+        flags = next_line(process, "--bench").split()[2:]
+        planted = re.fullmatch(
+            r"Unit 1 has 1 lost-bit: column (\d), row (\d)\.", next_line(process, "Unit ")
+        )
+        assert main(["diagnose", *flags, "--json"]) == 1
+        report = json.loads(capsys.readouterr().out)
+        assert report["defective"] == [[int(planted[1]), int(planted[2])]]
+        assert report["simulated"]
+        assert load_setup(flags[1]).calibration_path.name == "lab.emulated.calibration.npz"
+    assert Path("lab.yaml").read_text() == TWO_TILES
+    assert sys.platform == "win32" or not Path(flags[1]).exists()
+
+
+@pytest.mark.parametrize(
+    "sections",
+    ["", "receiver: litevna", "receiver: spectrum", "receiver: spectrum\ntransmitter: generator"],
+)
+def test_a_bench_files_own_instruments_are_served(sections):
+    Path("lab.yaml").write_text(
+        f"panel: {{preset: opensourceris, columns: 4, rows: 4}}\n{sections}"
+    )
+    with _own_bench(Path("lab.yaml"), "16x16", "keysight-pna", False, 0) as (mount, _):
+        mount.repair()
+        assert main(["doctor", "--bench", "lab.emulated.yaml"]) == 0
+
+
+def test_a_file_of_the_users_is_not_replaced_by_the_copy(capsys):
+    Path("lab.yaml").write_text("panel: opensourceris")
+    Path("lab.emulated.yaml").write_text("mine")
+    assert main(["emulate", "--bench", "lab.yaml"]) == 2
+    assert "in the way" in capsys.readouterr().err
+    assert Path("lab.emulated.yaml").read_text() == "mine"

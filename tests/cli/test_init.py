@@ -38,9 +38,7 @@ def test_it_offers_the_ports_with_usb_first(answering, capsys):
 
 
 def test_a_bad_answer_is_asked_again(answering, capsys):
-    assert (
-        answering("3", "", "radio", "Pluto", "", "127.0.0.1", "5,5 GHz", "2.4GHz", "5500MHz") == 0
-    )
+    assert answering("3", "", "radio", "Pluto", "", "127.0.0.1", "5,5 GHz", "2 Hz", "5500MHz") == 0
     printed = capsys.readouterr()
     assert "decimal point" in printed.out
     assert "interpolated" in printed.err
@@ -130,3 +128,65 @@ def test_the_next_steps_on_hardware_include_the_corners(capsys):
     next_steps = capsys.readouterr().out.partition("Next:")[2]
     assert "otadiag locate 1,1 --irs PORT" in next_steps
     assert max(map(len, next_steps.splitlines())) <= 80
+
+
+@pytest.mark.parametrize(
+    ("flags", "drivers"),
+    [
+        (["--vna", "COM5"], ("LiteVnaSettings", None)),
+        (["--sdr", "driver=otadiag"], ("SoapySettings", None)),
+        (["--spectrum", NO_VNA, "--generator", NO_VNA], ("MeterSettings", "GeneratorSettings")),
+    ],
+)
+def test_every_instrument_is_written_with_its_defaults(flags, drivers):
+    def settings():
+        setup = load_setup()
+        return [device and device.settings for device in (setup.receiver, setup.transmitter)]
+
+    assert main(["init", *flags]) == 0
+    written = settings()
+    assert tuple(each and type(each).__name__ for each in written) == drivers
+    FILE.write_text(re.sub(r"(?m)^( *)# (\w+: )", r"\1\2", FILE.read_text()))
+    assert [s and s.model_dump() for s in settings()] == [s and s.model_dump() for s in written]
+
+
+def test_it_asks_for_a_board_of_ones_own_and_a_generator(answering):
+    board = [
+        "2000x2",
+        "12x8",
+        "1",
+        "",
+        "0",
+        "-1 dB 0 deg; 170",
+        "hex",
+        r"\q",
+        r"\xAA#",
+        r"\n",
+        "OK",
+    ]
+    assert answering("1", "spectrum", "127.0.0.1", "28 GHz", *board, "127.0.0.1:2") == 0
+    setup = load_setup()
+    assert (setup.panel.shape, setup.panel.frequency) == ((8, 12), 28e9)
+    assert setup.panel.reflections == pytest.approx([0.891, -0.985 + 0.174j], abs=1e-3)
+    frame = setup.surface.settings
+    assert (frame.encoding, frame.prefix, frame.suffix, frame.ack) == ("hex", "\xaa#", "\n", "OK")
+    assert setup.transmitter.addresses == ["TCPIP::127.0.0.1::2::SOCKET"]
+
+
+def test_a_look_alike_needs_no_reflections(answering):
+    answers = "1", "litevna", "host", "COM5", "", "own", "10x12", "", "", "opensourceris"
+    assert answering(*answers) == 0
+    setup = load_setup()
+    assert setup.panel.reflections == pytest.approx([1, -1])
+    assert (setup.panel.shape, setup.receiver.addresses) == ((12, 10), ["COM5"])
+
+
+def test_flags_describe_a_board_at_any_frequency(capsys):
+    flags = ["init", "--vna", NO_VNA, "--frequency", "2.4GHz"]
+    assert main(flags) == 2
+    assert "--size" in capsys.readouterr().err
+    assert main([*flags, "--size", "6x4", "--states", "4"]) == 2
+    assert main([*flags, "--size", "6x4", "--states", "4", "--encoding", "packed"]) == 0
+    FILE.write_text(re.sub(r"(?m)^( *)# (\w+: )", r"\1\2", FILE.read_text()))
+    setup = load_setup()
+    assert (len(setup.panel.reflections), setup.surface.settings.encoding) == (4, "packed")

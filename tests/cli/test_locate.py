@@ -97,3 +97,10 @@ def test_it_waits_for_enter_or_a_signal_and_ends_all_off(board, stop, exit_code)
             process.send_signal(signal.SIGTERM)
         assert process.wait(60) == exit_code
     assert not board.unit.states.any()
+
+
+def test_a_state_is_named_and_one_that_the_panel_lacks_is_refused(capsys):
+    assert main(["locate", "1,1", "--sim", "--seconds", "0", "--state", "0"]) == 0
+    assert "in state 0; the rest are in state 1" in capsys.readouterr().out
+    assert main(["locate", "1,1", "--sim", "--state", "2"]) == 2
+    assert "from 0 to 1" in capsys.readouterr().err

@@ -125,10 +125,9 @@ def openris_controller(unit, mishaps=None):
     def decode(frame):
         bits = np.array([line.split() for line in frame[2:].decode().split(";")], int)
         upright = np.rot90(bits, 2)  # the example client turns its 16 by 32 bits
-        assert (upright[:, ::2] == upright[:, 1::2]).all()
         left = 16 * (int(frame[:2]) - 1)
         states = unit.states.copy()
-        states[:, left : left + 16] = upright[:, ::2].T
+        states[:, left : left + 16] = (upright[:, 1::2] + 2 * upright[:, ::2]).T
         return states
 
     return FramedBoardEmulator(unit, decode, mishaps, length=1025, ack=b"a")

@@ -105,3 +105,11 @@ def test_the_maps_fit_80_columns(panel):
     lines = drawn(panel, Targets([(1, 1)], []))
     assert max(map(len, lines)) <= 80
     assert "".join(lines).count("X") == 2
+
+
+@pytest.mark.parametrize(("state", "others"), [(2, 0), (0, 3)])
+def test_any_state_is_shown_against_another_and_it_ends_all_off(state, others):
+    panel = ideal_panel(2, 1, states=4)
+    board = Chamber(panel=panel)
+    light_up(panel, board, panel.mask([(1, 1)]), blink=False, carry_on=lambda: False, state=state)
+    assert [pattern.tolist() for pattern in board.applied] == [[[state, others]], [[0, 0]]]

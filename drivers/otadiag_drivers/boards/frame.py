@@ -1,6 +1,7 @@
 """A pattern as the bytes that a board expects. No I/O."""
 
 from contextlib import suppress
+from itertools import combinations
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from pydantic import Field, model_validator
 
 from otadiag.errors import ConfigError, UsageError
 from otadiag.model.arrays import Integer, Pattern
+from otadiag.model.order import BoardOrder, landing, line_order
 from otadiag.model.panel import Panel
 from otadiag.model.text import quoted
 from otadiag.plugin import Settings
@@ -112,6 +114,9 @@ class FrameFormat(Settings):
         pieces = [as_bytes(self.prefix), *pieces_of(self.body), as_bytes(self.suffix)]
         return [piece for piece in pieces if piece]
 
+    def board_orders(self, panel: Panel) -> list[BoardOrder]:
+        return [BoardOrder(line_order(panel.shape), _other_orders(self, panel))]
+
 
 class FrameCodec:
     """`orders` has, for `codes` and `elements`, the index of each element sent: [line, place].
@@ -184,15 +189,34 @@ def _element_order(form: FrameFormat, panel: Panel) -> Integer:
             )
         column, row = np.array(form.order_table).T - 1
         return np.reshape(row * panel.columns + column, panel.shape)
-    order: Integer = np.arange(panel.size).reshape(panel.shape)
-    if form.mirror in ("left-right", "both"):
-        order = order[:, ::-1]
-    if form.mirror in ("top-bottom", "both"):
-        order = order[::-1]
-    order = (order.T if form.order == "columns" else order).copy()
-    if form.serpentine:
-        order[1::2] = order[1::2, ::-1]
-    return order
+    return line_order(panel.shape, form.order, form.serpentine, form.mirror)
+
+
+def _other_orders(form: FrameFormat, panel: Panel) -> dict[tuple[str, ...], Integer]:
+    opposites: dict[str, object] = {}
+    if form.order_table is None:
+        opposites["serpentine"] = not form.serpentine
+        opposites["order"] = "columns" if form.order == "rows" else "rows"
+    in_a_byte = _elements_in_a_byte(form, panel)
+    if in_a_byte > 1:
+        opposites["bit_order"] = "lsb-first" if form.bit_order == "msb-first" else "msb-first"
+    sent, others = _element_order(form, panel), {}
+    for count in range(1, len(opposites) + 1):
+        for changes in map(dict, combinations(opposites.items(), count)):
+            taken = _element_order(form.model_copy(update=changes), panel)
+            if "bit_order" in changes:
+                taken = taken.reshape(-1, in_a_byte)[:, ::-1]
+            settings = tuple(f"{key}: {value}".lower() for key, value in changes.items())
+            others[settings] = landing(panel.shape, sent, taken)
+    return others
+
+
+def _elements_in_a_byte(form: FrameFormat, panel: Panel) -> int:
+    """0 unless every byte holds whole elements and nothing else."""
+    if form.encoding == "decimal" or form.unused or form.unused_in_line:
+        return 0
+    count, left_over = divmod(8, _bit_table(form, panel).shape[1])
+    return 0 if left_over or panel.size % count else count
 
 
 def _with_unused(order: Integer, form: FrameFormat) -> Integer:

@@ -11,9 +11,10 @@ from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_v
 from otadiag.errors import ConfigError, TransientError, UsageError
 from otadiag.model.arrays import Pattern
 from otadiag.model.devices import Identity, Surface, identity_of
-from otadiag.model.panel import Panel, elements_of
+from otadiag.model.order import BoardOrder, line_order
+from otadiag.model.panel import TILE, Panel, WiringGroup, elements_of
 from otadiag.model.sizes import MAX_SIDE
-from otadiag.model.text import shortened
+from otadiag.model.text import quoted, shortened
 from otadiag.plugin import Driver, Settings, find_driver
 from otadiag_drivers.boards.controller import Controller, ControllerSettings
 from otadiag_drivers.boards.frame import FrameCodec
@@ -48,6 +49,12 @@ class Tile(Settings):
     def area(self) -> tuple[slice, slice]:
         top, left = self.row - 1, self.column - 1
         return slice(top, top + self.rows), slice(left, left + self.columns)
+
+    @property
+    def port(self) -> str:
+        """With any prefix, which tells apart the tiles that share a port."""
+        address, prefix = (getattr(self.settings, key, "") for key in ("address", "prefix"))
+        return f"{address}, prefix {quoted(prefix)}" if prefix else str(address)
 
     def share_of(self, states: Pattern) -> Pattern:
         """The tile's part of a pattern, as the board itself counts."""
@@ -99,6 +106,28 @@ class TilesSettings(Settings):
                     "or its own prefix"
                 )
         return self
+
+    def tile_groups(self, panel: Panel) -> list[WiringGroup]:
+        check_cover(self.tiles, panel)
+        return [
+            WiringGroup(
+                TILE,
+                (tile.column, tile.column + tile.columns - 1),
+                (tile.row, tile.row + tile.rows - 1),
+                tile.port,
+            )
+            for tile in self.tiles
+        ]
+
+    def board_orders(self, panel: Panel) -> list[BoardOrder]:
+        boards = []
+        for tile in self.tiles:
+            cells, others = tile.share_of(line_order(panel.shape)), {}
+            if isinstance(tile.settings, FrameSettings):
+                [own] = tile.settings.board_orders(tile.own_panel(panel))
+                others = {settings: cells.take(at) for settings, at in own.others.items()}
+            boards.append(BoardOrder(cells, others, f"column {tile.column}, row {tile.row}"))
+        return boards
 
 
 class TiledSurface:

@@ -1,5 +1,6 @@
 """A whole bench on loopback: a board and each kind of instrument round one mounted unit."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -20,8 +21,26 @@ from otadiag_drivers.emulators.vna_families import FAMILIES
 VNAS: dict[str, type[VnaEmulator | LiteVnaEmulator]] = {**FAMILIES, "litevna": LiteVnaEmulator}
 
 
+class Mount(ABC):
+    """Where one unit after another is tested, at the same addresses."""
+
+    @property
+    @abstractmethod
+    def unit(self) -> SimulatedUnit: ...
+
+    @abstractmethod
+    def mount(self, unit: SimulatedUnit) -> None: ...
+
+    def swap(self, faults: Faults | str) -> None:
+        """Mount the next unit."""
+        self.mount(SimulatedUnit(self.unit.scene, faults, self.unit.serial + 1))
+
+    def repair(self) -> None:
+        self.mount(SimulatedUnit(self.unit.scene, Faults(), self.unit.serial))
+
+
 @dataclass(frozen=True)
-class Chamber:
+class Chamber(Mount):
     board: OpenSourceRisEmulator
     vna: VnaEmulator | LiteVnaEmulator
     pluto: PlutoEmulator
@@ -32,23 +51,20 @@ class Chamber:
     def unit(self) -> SimulatedUnit:
         return self.board.unit
 
-    def swap(self, faults: Faults | str) -> None:
-        """Mount the next unit."""
-        self._mount(SimulatedUnit(self.unit.scene, faults, self.unit.serial + 1))
-
-    def repair(self) -> None:
-        self._mount(SimulatedUnit(self.unit.scene, Faults(), self.unit.serial))
-
-    def _mount(self, unit: SimulatedUnit) -> None:
+    def mount(self, unit: SimulatedUnit) -> None:
         self.board.unit = self.vna.unit = self.spectrum.unit = self.pluto.radio.unit = unit
+
+
+def vna_family(dialect: str) -> type[VnaEmulator | LiteVnaEmulator]:
+    family = VNAS.get(dialect.lower())
+    if family is None:
+        raise UsageError(f"There is no dialect {quoted(dialect)}. Use one of: {', '.join(VNAS)}.")
+    return family
 
 
 @contextmanager
 def serve_chamber(scene: Scene, faults: Faults | str, dialect: str) -> Iterator[Chamber]:
-    family = VNAS.get(dialect.lower())
-    if family is None:
-        raise UsageError(f"There is no dialect {quoted(dialect)}. Use one of: {', '.join(VNAS)}.")
-    unit = SimulatedUnit(scene, faults)
+    family, unit = vna_family(dialect), SimulatedUnit(scene, faults)
     with ExitStack() as stack:
         generator = stack.enter_context(RohdeSchwarzGenerator(unit))
         stack.enter_context(vna := family(unit))

@@ -22,7 +22,8 @@ Fault = Annotated[
         "--fault",
         metavar="KIND",
         help="What to plant: block, a size such as 4x4, none, single, row, column, "
-        "half-panel, scattered, half-columns, two-blocks, l-shape or production.",
+        "half-panel, scattered, half-columns, two-blocks, l-shape or production; or reversed, "
+        "faint, turned, detuned, wrong-state, lost-bit, bridged, intermittent, open or shorted.",
     ),
 ]
 
@@ -68,13 +69,13 @@ def demo(
 
         request = Started(command="diagnose", method=method, seed=seed, simulated=True)
         run = attempt(measure, request, record, stop_if_asked, keep_slots=True)
-        delivery, planted = Delivery(run, record, stop_if_asked), unit.faults.defective
+        delivery, planted = Delivery(run, record, stop_if_asked), unit.faults.kinds
         agreed = run.result is not None and agrees(planted, run.result)
         if run.result:
             delivery.exit_code = ExitCode.HEALTHY if agreed else ExitCode.INCONCLUSIVE
         delivery.write_reports(html=html)
         if json:
-            delivery.print_json(planted=planted, agree=agreed, calibration_slots=golden.reads)
+            delivery.print_json(planted=list(planted), agree=agreed, calibration_slots=golden.reads)
         elif run.result:
             delivery.print_files()
             phases = [slot.phase for slot in run.slots]

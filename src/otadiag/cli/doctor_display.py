@@ -26,7 +26,7 @@ def show_step(console: Console, step: Step) -> None:
     )
     rows = [(label, Text(paragraph(step.finding), "dim" * (step.status == Status.SKIPPED)))]
     if step.mend:
-        rows.append((Text(" " * len(label)), Text(f"To mend: {paragraph(step.mend)}", "bold")))
+        rows.append((Text(" " * len(label)), Text(f"To fix: {paragraph(step.mend)}", "bold")))
     if not console.is_terminal:
         for row in rows:
             console.print(Text.assemble(*row))
@@ -50,7 +50,7 @@ def show_conclusion(console: Console, checkup: Checkup) -> None:
 def conclusion(checkup: Checkup) -> str:
     bench = "The simulated bench" if checkup.simulated else "The bench"
     if not checkup.fit:
-        return f"{bench} is NOT FIT to measure. Mend: {', '.join(checkup.names(Status.FAILED))}."
+        return f"{bench} is NOT FIT to measure. Fix: {', '.join(checkup.names(Status.FAILED))}."
     warnings = len(checkup.names(Status.WARNING))
     caveat = f", with {counted(warnings, 'warning')}" if warnings else ""
     return f"{bench} is fit to measure{caveat}."

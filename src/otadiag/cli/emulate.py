@@ -4,7 +4,9 @@ import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,16 +14,20 @@ import typer
 from otadiag.cli import options
 
 if TYPE_CHECKING:
-    from otadiag_drivers.emulators.chamber import Chamber
+    from otadiag_drivers.emulators.chamber import Mount
 
 REPAIR = "repair"
+
+_Serving = Iterator[tuple["Mount", str]]
 
 Fault = Annotated[
     str,
     typer.Option(
         "--fault",
         metavar="KIND",
-        help="The first unit's: none, single, block, scattered, column, a size such as 4x4, ...",
+        help="The first unit's: none, single, block, scattered, column, a size such as 4x4, ...; "
+        "or reversed, faint, turned, detuned, wrong-state, lost-bit, bridged, intermittent, open "
+        "or shorted.",
     ),
 ]
 Dialect = Annotated[
@@ -33,6 +39,10 @@ Dialect = Annotated[
         "librevna or litevna.",
     ),
 ]
+BenchFile = Annotated[
+    Path | None,
+    typer.Option("--bench", metavar="FILE", help="Serve this bench file's board and instruments."),
+]
 Pty = Annotated[
     bool, typer.Option("--pty", help="Put the board on a pseudo-terminal (not on Windows).")
 ]
@@ -43,11 +53,37 @@ def emulate(
     dialect: Dialect = "keysight-pna",
     pty: Pty = False,
     seed: options.Seed = 0,
+    file: BenchFile = None,
 ) -> None:
     """Serve a simulated board and instruments to rehearse on."""
     from otadiag.errors import UsageError
-    from otadiag.model.text import printable
-    from otadiag.sim.faults import FAULT_KINDS, PRODUCTION
+    from otadiag.model.text import paragraph, printable
+    from otadiag.sim.faults import FAULT_KINDS, PRODUCTION, SWITCHING_KINDS
+
+    serve = partial(_own_bench, file) if file else _built_in_bench
+    with serve(fault, dialect, pty, seed) as (mount, how_to_reach):
+        print(
+            f"{paragraph(how_to_reach)}\n\n"
+            "To mount the next unit, type its fault here: a size such as 4x4, or one of\n"
+            f"{', '.join([*FAULT_KINDS, PRODUCTION])},\n{', '.join(SWITCHING_KINDS)}.\n"
+            f"Type {REPAIR} to fix the mounted unit. Ctrl-C ends.\n"
+        )
+        _describe(mount)
+        for line in _typed_lines():
+            try:
+                if line.lower() == REPAIR:
+                    mount.repair()
+                else:
+                    mount.swap(line)
+            except UsageError as error:
+                print(printable(error), file=sys.stderr, flush=True)
+            _describe(mount)
+        while True:
+            time.sleep(60)
+
+
+@contextmanager
+def _built_in_bench(fault: str, dialect: str, pty: bool, seed: int) -> _Serving:
     from otadiag.sim.scene import lab_scene
     from otadiag_drivers.emulators.chamber import serve_chamber
     from otadiag_drivers.emulators.terminal import pseudo_terminal
@@ -56,36 +92,51 @@ def emulate(
         serve_chamber(lab_scene(seed), fault, dialect) as chamber,
         pseudo_terminal(chamber.board) if pty else nullcontext(chamber.board.address) as port,
     ):
-        print(
+        how_to_reach = (
             "A simulated OpenSourceRIS in its chamber. In another terminal, run one of:\n\n"
             f"  otadiag diagnose --irs {port} --vna {chamber.vna.address}\n"
             f"  otadiag diagnose --irs {port} --pluto {chamber.pluto.address}\n"
             f"  otadiag diagnose --irs {port} --spectrum {chamber.spectrum.address} "
-            f"--generator {chamber.generator.address}\n\n"
-            "To mount the next unit, type its fault here: a size such as 4x4, or one of\n"
-            f"{', '.join([*FAULT_KINDS, PRODUCTION])}.\n"
-            f"Type {REPAIR} to fix the mounted unit. Ctrl-C ends.\n"
+            f"--generator {chamber.generator.address}"
         )
-        _describe(chamber)
-        for line in _typed_lines():
-            try:
-                if line.lower() == REPAIR:
-                    chamber.repair()
-                else:
-                    chamber.swap(line)
-            except UsageError as error:
-                print(printable(error), file=sys.stderr, flush=True)
-            _describe(chamber)
-        while True:
-            time.sleep(60)
+        yield chamber, how_to_reach
 
 
-def _describe(chamber: "Chamber") -> None:
+@contextmanager
+def _own_bench(path: Path, fault: str, dialect: str, pty: bool, seed: int) -> _Serving:
+    from otadiag.config.rehearsal import Original
+    from otadiag_drivers.emulators.own_bench import Wanted, serve_own_bench
+
+    original = Original(path)
+    own = original.description
+    receiver, transmitter = (
+        Wanted(original.driver(role), device.settings if device else None)
+        for role, device in (("receiver", own.receiver), ("transmitter", own.transmitter))
+    )
+    assert own.surface is not None
+    with serve_own_bench(own.panel, receiver.antennas, fault, seed) as served:
+        served.add_boards(own.surface.settings, own.panel, pty)
+        served.add_instruments(receiver, transmitter, dialect)
+        with original.copy(served.ports, served.instruments) as copy:
+            variables = "".join(f"{name}={value} " for name, value in served.environment.items())
+            file = f'"{copy}"' if " " in str(copy) else copy
+            how_to_reach = (
+                f"The bench of {path}, simulated. In another terminal, run:\n\n"
+                f"  {variables}otadiag diagnose --bench {file}"
+            )
+            yield served, how_to_reach
+
+
+def _describe(mount: "Mount") -> None:
     from otadiag.report.hints import places
+    from otadiag.report.kinds import by_kind
 
-    stuck = chamber.unit.faults.defective
-    state = f"has {len(stuck)} stuck: {'; '.join(places(stuck))}" if stuck else "is healthy"
-    print(f"Unit {chamber.unit.serial} {state}.", flush=True)
+    faults = [
+        f"{len(elements)} {kind}: {'; '.join(places(elements))}"
+        for kind, elements in by_kind(mount.unit.faults.kinds).items()
+    ]
+    state = f"has {'; and '.join(faults)}" if faults else "is healthy"
+    print(f"Unit {mount.unit.serial} {state}.", flush=True)
 
 
 def _typed_lines() -> Iterator[str]:

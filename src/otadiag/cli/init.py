@@ -3,21 +3,50 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from otadiag.cli import bench_flags
 from otadiag.cli.choices import bench_file
 from otadiag.cli.messages import fitted, say
-from otadiag.cli.questions import RECEIVERS, ask, ask_port, ask_receiver
+from otadiag.cli.questions import RECEIVERS, ask, ask_generator, ask_port, ask_receiver
 from otadiag.errors import UsageError
 
-DEFAULT_FREQUENCY = "5.53 GHz"
+if TYPE_CHECKING:
+    from otadiag.config.templates import OwnBoard
 
+DEFAULT_FREQUENCY = "5.53 GHz"
+ANALYSERS = ("vna", "litevna")
+
+Sdr = Annotated[
+    str | None, typer.Option("--sdr", metavar="ARGS", help="A SoapySDR radio, as the receiver.")
+]
+Spectrum = Annotated[
+    str | None,
+    typer.Option("--spectrum", metavar="RESOURCE", help="A spectrum analyser or a power sensor."),
+]
+Generator = Annotated[
+    str | None, typer.Option("--generator", metavar="RESOURCE", help="A signal generator.")
+]
 Frequency = Annotated[
     str | None,
     typer.Option("--frequency", metavar="F", help="The test frequency. Otherwise 5.53GHz."),
+]
+Size = Annotated[
+    str | None,
+    typer.Option("--size", metavar="CxR", help="A board of your own, with these columns and rows."),
+]
+States = Annotated[
+    int | None, typer.Option("--states", metavar="N", help="Its elements' states. Otherwise 2.")
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(
+        "--encoding",
+        metavar="NAME",
+        help="Its frame: packed, hex or decimal. Otherwise the OpenSourceRIS's protocol.",
+    ),
 ]
 Simulated = Annotated[bool, typer.Option("--sim", help="Write a simulated bench, to adjust.")]
 Faults = Annotated[
@@ -40,14 +69,21 @@ def init(
     irs: bench_flags.Irs = None,
     vna: bench_flags.Vna = None,
     pluto: bench_flags.Pluto = None,
+    sdr: Sdr = None,
+    spectrum: Spectrum = None,
+    generator: Generator = None,
     frequency: Frequency = None,
+    size: Size = None,
+    states: States = None,
+    encoding: Encoding = None,
     sim: Simulated = False,
     faults: Faults = None,
     out: Out = None,
     user: User = False,
     force: Force = False,
 ) -> None:
-    """Write a bench file. Asks a few questions, unless given --vna, --pluto or --sim."""
+    """Write a bench file. Asks a few questions, unless given a receiver or --sim."""
+    from otadiag.cli.board_questions import board_from_flags
     from otadiag.config.document import parse_document
     from otadiag.config.loading import describe
     from otadiag.config.locations import LOCAL_FILE, user_file
@@ -57,12 +93,16 @@ def init(
     path = out or (user_file() if user else LOCAL_FILE)
     _check_free(path, force)
     given = {"irs": irs, "vna": vna, "pluto": pluto}
+    given |= {"sdr": sdr, "spectrum": spectrum, "generator": generator}
     addresses = {flag: address for flag, address in given.items() if address is not None}
-    if sim and addresses:
-        raise UsageError("--sim does not go with --irs, --vna or --pluto. Leave one of them out.")
+    board = board_from_flags(size, states, encoding)
+    if sim and (addresses or board):
+        raise UsageError(
+            f"--sim does not go with --{next(iter(addresses), 'size')}. Leave one out."
+        )
     if faults is not None and not sim:
         raise UsageError("--faults is for a simulated bench. Add --sim, or leave it out.")
-    text = _simulated(frequency, faults) if sim else _hardware(path, frequency, addresses)
+    text = _simulated(frequency, faults) if sim else _hardware(path, frequency, addresses, board)
     setup = describe(parse_document(text, path), {})
     _write(path, text, force)
     for warning in setup.warnings:
@@ -81,37 +121,56 @@ def _simulated(frequency: str | None, faults: str | None) -> str:
     kind = DEFAULT_FAULT if faults is None else faults
     with Node(kind, name="--faults").blamed():
         built_in_simulation().unit(1, kind)  # refuses an unknown kind
-    return simulated_file(_frequency(frequency or DEFAULT_FREQUENCY, "--frequency"), kind)
+    return simulated_file(_frequency(frequency or DEFAULT_FREQUENCY, of_preset=True), kind)
 
 
-def _hardware(path: Path, frequency: str | None, addresses: dict[str, str]) -> str:
-    from otadiag.config.loading import check_addresses
+def _hardware(
+    path: Path, frequency: str | None, addresses: dict[str, str], board: "OwnBoard | None"
+) -> str:
+    from otadiag.cli.board_questions import ask_board
+    from otadiag.config.loading import check_addresses, read_frequency
     from otadiag.config.templates import hardware_file
 
     check_addresses(addresses)
-    hertz = _frequency(frequency or DEFAULT_FREQUENCY, "--frequency")
-    irs = addresses.get("irs")
-    kind = next((kind for kind in RECEIVERS if kind in addresses), None)
-    if kind:
-        return hardware_file(path, hertz, irs, kind, addresses[kind])
-    say("This writes a bench file for an OpenSourceRIS board. For another, edit it afterwards.")
-    irs = irs or ask_port()
+    has_receiver = bool(addresses.keys() & RECEIVERS.keys())
+    of_preset = has_receiver and board is None
+    hertz = _frequency(frequency or DEFAULT_FREQUENCY, of_preset, " For another board, add --size.")
+    if has_receiver:
+        return hardware_file(path, hertz, addresses, board)
+    irs = addresses.get("irs") or ask_port()
     kind, address = ask_receiver()
     if frequency is None:
-        hertz = ask("\nThe test frequency", _frequency, DEFAULT_FREQUENCY)
+        hertz = ask("\nThe test frequency", read_frequency, DEFAULT_FREQUENCY)
+    board = board or ask_board(may_be_preset=_suits_preset(hertz))
+    generator = addresses.get("generator")
+    if kind in ANALYSERS and generator:
+        raise UsageError("A network analyser has its own source. Leave out --generator.")
+    if kind not in ANALYSERS:
+        generator = generator or ask_generator(kind)
     say("")
-    return hardware_file(path, hertz, irs, kind, address)
+    answers = {"irs": irs, kind: address, "generator": generator}
+    return hardware_file(path, hertz, {key: a for key, a in answers.items() if a}, board)
 
 
-def _frequency(written: str, flag: str = "") -> float:
+def _frequency(written: str, of_preset: bool, remedy: str = "") -> float:
     from otadiag.config.loading import read_frequency
     from otadiag.config.node import Node
-    from otadiag.config.reflections import preset_reflections
+    from otadiag.config.reflections import PRESET_RANGE
 
-    with Node(written, name=flag).blamed():
+    with Node(written, name="--frequency").blamed():
         frequency = read_frequency(written)
-        preset_reflections(frequency, [])  # refuses one outside the board's band
+        if of_preset and not _suits_preset(frequency):
+            low, high = (f"{end / 1e9:g}" for end in PRESET_RANGE)
+            raise UsageError(
+                f"the OpenSourceRIS works from {low} to {high} GHz; test there.{remedy}"
+            )
     return frequency
+
+
+def _suits_preset(frequency: float) -> bool:
+    from otadiag.config.reflections import PRESET_RANGE
+
+    return PRESET_RANGE[0] <= frequency <= PRESET_RANGE[1]
 
 
 def _check_free(path: Path, force: bool) -> None:
@@ -136,9 +195,9 @@ def _say_what_next(path: Path, needs_port: bool, has_board: bool) -> None:
         flags = (f' --bench "{path}"' if " " in str(path) else f" --bench {path}") + flags
     steps = {
         "doctor": "checks the bench",
-        **({"locate 1,1": "lights the front's top left element"} if has_board else {}),
+        **({"locate 1,1": "shows the front's top left element"} if has_board else {}),
         "calibrate": "measures a known-good unit",
-        "diagnose": "finds a unit's stuck elements",
+        "diagnose": "finds a unit's faulty elements",
     }
     say("Next:")
     for command, purpose in steps.items():

@@ -25,6 +25,10 @@ Where = Annotated[
     ),
 ]
 Blink = Annotated[bool, typer.Option("--blink", help="Blink them instead of holding them on.")]
+State = Annotated[
+    int | None,
+    typer.Option("--state", metavar="N", help="Put them in this state, from 0, instead of on."),
+]
 Seconds = Annotated[
     float | None,
     typer.Option("--seconds", metavar="S", help="End after this long, without waiting for Enter."),
@@ -36,6 +40,7 @@ def locate(
     bench: BenchFlags,
     blink: Blink = False,
     seconds: Seconds = None,
+    state: State = None,
 ) -> None:
     """Switch chosen elements on, to find them on the board.
 
@@ -44,13 +49,14 @@ def locate(
     from otadiag.cli.locate_display import show_positions
     from otadiag.model.text import counted
     from otadiag.report.console import make_console
-    from otadiag.station.locating import light_up, targets_of
+    from otadiag.station.locating import light_up, states_shown, targets_of
 
     if seconds is not None and not 0 <= seconds < math.inf:
         raise UsageError(f"--seconds is {seconds:g}; give a number from 0 up.")
     setup = bench.load()
     panel, console = setup.panel, make_console()
     targets = targets_of(where, panel)
+    _, others = states_shown(panel, state)
     if not targets.elements:
         console.print("The record names no defective or suspect element.")
         return
@@ -60,10 +66,19 @@ def locate(
         chosen = counted(
             len(targets.elements), "simulated element" if setup.simulated else "element"
         )
-        doing = f"Blinking {chosen}" if blink else f"Holding {chosen} on"
-        console.print(f"{doing}; the rest are off. {until}")
+        if state is None:
+            doing, rest = f"Blinking {chosen}" if blink else f"Holding {chosen} on", "off"
+        else:
+            doing = f"{'Blinking' if blink else 'Holding'} {chosen} in state {state}"
+            rest = f"in state {others}"
+        console.print(f"{doing}; the rest are {rest}. {until}")
         light_up(
-            panel, surface, panel.mask(targets.elements), blink=blink, carry_on=_timer(seconds)
+            panel,
+            surface,
+            panel.mask(targets.elements),
+            blink=blink,
+            carry_on=_timer(seconds),
+            state=state,
         )
 
 

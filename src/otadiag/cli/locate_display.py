@@ -13,8 +13,9 @@ MOST_LISTED = 8
 MAP_HEIGHT = 34
 GAP = 4
 
-_OTHER, _SUSPECT, _CHOSEN = range(3)
+_UNPOPULATED, _OTHER, _SUSPECT, _CHOSEN = range(4)
 _GLYPHS = {
+    _UNPOPULATED: Glyph("o", "dim"),
     _OTHER: Glyph(".", "dim"),
     _SUSPECT: Glyph("?", "bold reverse"),
     _CHOSEN: Glyph("X", "bold reverse"),
@@ -31,7 +32,8 @@ def show_positions(console: Console, panel: Panel, targets: Targets) -> None:
         console.print(f"The maps show {counted(unlisted, 'more element')}.")
     if targets.suspects:
         console.print("A ? is only a suspect: do not repair it on this evidence.")
-    cells = np.where(panel.mask(targets.elements), _CHOSEN, _OTHER)
+    cells = np.where(panel.populated, _OTHER, _UNPOPULATED)
+    cells[panel.mask(targets.elements)] = _CHOSEN
     cells[panel.mask(targets.suspects)] = _SUSPECT
     width = (console.width - GAP) // 2
     front, back = [

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from otadiag.cli.messages import fitted, say
@@ -11,10 +11,19 @@ from otadiag.errors import ConfigError, UsageError
 _Answer = TypeVar("_Answer")
 
 SCPI_PORT = 5025
-RECEIVERS = {"vna": "a network analyser", "pluto": "an ADALM-Pluto"}
+RECEIVERS = {
+    "vna": "a network analyser",
+    "pluto": "an ADALM-Pluto",
+    "spectrum": "a spectrum analyser or a power sensor",
+    "sdr": "a USRP or another radio, through SoapySDR",
+    "litevna": "a LiteVNA or a NanoVNA V2",
+}
+_SCPI = ("vna", "spectrum", "generator")
 _ADDRESS_QUESTIONS = {
-    "vna": "Its host name, IP address or VISA resource",
+    **dict.fromkeys(_SCPI, "Its host name, IP address or VISA resource"),
     "pluto": "Its IP address or URI (192.168.2.1 out of the box)",
+    "sdr": "Its SoapySDR arguments, such as driver=uhd",
+    "litevna": "Its serial port, such as COM5",
 }
 
 
@@ -38,32 +47,50 @@ def ask_port() -> str | None:
 
 
 def ask_receiver() -> tuple[str, str]:
-    say("\nReceivers:")
-    by_answer = {kind: kind for kind in RECEIVERS}
-    for number, (kind, about) in enumerate(RECEIVERS.items(), start=1):
-        say(f"  {number}  {kind:<6} {about}")
-        by_answer[str(number)] = kind
+    kind = choose("Receivers", "The receiver", RECEIVERS)
+    return kind, ask(_ADDRESS_QUESTIONS[kind], lambda a: _checked(kind, _spelt_out(kind, a)))
+
+
+def ask_generator(receiver: str) -> str | None:
+    def read(answer: str) -> str | None:
+        return _checked("generator", _spelt_out("generator", answer)) if answer else None
+
+    without = "you switch the source by hand" if receiver == "spectrum" else "the radio transmits"
+    question = f"\nA signal generator's host name or VISA resource (Enter if {without})"
+    return ask(question, read, optional=True)
+
+
+def choose(title: str, question: str, choices: Mapping[str, str], optional: bool = False) -> str:
+    """By name or by number. The first is the default."""
+    say(f"\n{title}:")
+    by_answer, width = {name: name for name in choices}, max(map(len, choices))
+    for number, (name, about) in enumerate(choices.items(), start=1):
+        say(f"  {number}  {name:<{width}}  {about}")
+        by_answer[str(number)] = name
 
     def read(answer: str) -> str:
         if answer.lower() not in by_answer:
             raise UsageError(f"Type one of: {', '.join(by_answer)}.")
         return by_answer[answer.lower()]
 
-    kind = ask("The receiver", read, "vna")
-    return kind, ask(_ADDRESS_QUESTIONS[kind], lambda a: _checked(kind, _spelt_out(kind, a)))
+    return ask(question, read, next(iter(choices)), optional)
 
 
 def _spelt_out(kind: str, answer: str) -> str:
     """The driver's address for a bare HOST or HOST:PORT."""
-    host = re.fullmatch(r"(?!ip:|usb:)([\w.-]+)(?::([0-9]+))?", answer)
-    if not host:
-        return answer
-    return f"TCPIP::{host[1]}::{host[2] or SCPI_PORT}::SOCKET" if kind == "vna" else f"ip:{answer}"
+    host = re.fullmatch(r"(?!ip:|usb:|(?i:com[0-9]+$))([\w.-]+)(?::([0-9]+))?", answer)
+    if host and kind in _SCPI:
+        return f"TCPIP::{host[1]}::{host[2] or SCPI_PORT}::SOCKET"
+    return f"ip:{answer}" if host and kind == "pluto" else answer
 
 
-def _checked(flag: str, address: str) -> str:
+def _checked(kind: str, address: str) -> str:
+    from otadiag.config.devices import SERIAL_VNA, driver_of
     from otadiag.config.loading import check_addresses
 
+    flag = "vna" if kind == SERIAL_VNA else kind
+    if kind == SERIAL_VNA and driver_of(flag, address) != kind:
+        raise UsageError("Give a serial port, such as COM5, /dev/ttyACM0 or usb:04b4:0008.")
     try:
         check_addresses({flag: address})
     except ConfigError as error:
@@ -71,19 +98,24 @@ def _checked(flag: str, address: str) -> str:
     return address
 
 
-def ask(question: str, read: Callable[[str], _Answer], default: str = "") -> _Answer:
-    """Asks again until `read` accepts the answer."""
+def ask(
+    question: str, read: Callable[[str], _Answer], default: str = "", optional: bool = False
+) -> _Answer:
+    """Asks until `read` accepts the answer. Piped answers may end before an `optional` one."""
     prompt = fitted(f"{question} [{default}]:" if default else f"{question}:", sys.stdout)
     while True:
         try:
             answer = input(f"{prompt} ")
         except EOFError as error:
             say("")
+            if optional and not sys.stdin.isatty():
+                return read(default)
             raise UsageError(
                 "The input ended before every question had an answer, so nothing was written. "
-                "With --vna RESOURCE, --pluto URI or --sim, no question is asked."
+                "With --vna RESOURCE, another receiver's flag, or --sim, no question is asked."
             ) from error
         try:
             return read(answer.strip("\ufeff \t\r'\"") or default)
         except UsageError as error:
             say(f"  {error}")
+            optional = False  # a refused answer must not turn into the default

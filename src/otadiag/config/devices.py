@@ -11,7 +11,8 @@ from pydantic import BaseModel, ValidationError
 from otadiag.config.conversion import convert, driver_at
 from otadiag.config.node import Node
 from otadiag.config.validation import explained
-from otadiag.model.panel import Panel
+from otadiag.model.order import BoardOrder
+from otadiag.model.panel import Panel, WiringGroup
 from otadiag.model.text import fold, shortened, suggest
 from otadiag.plugin import Driver, Role, Settings
 
@@ -42,21 +43,31 @@ class Device:
         """Its own, or those of the boards that it is made of."""
         return list(_addresses(self.settings))
 
+    def tiles(self, panel: Panel) -> list[WiringGroup]:
+        """The boards of a surface that has several."""
+        tile_groups = getattr(self.settings, "tile_groups", None)
+        return tile_groups(panel) if tile_groups else []
+
+    def board_orders(self, panel: Panel) -> list[BoardOrder]:
+        """Empty unless the surface's settings say in which order its elements are sent."""
+        board_orders = getattr(self.settings, "board_orders", None)
+        return board_orders(panel) if board_orders else []
+
 
 def read_surface(node: Node | None, irs: str | None) -> Device | None:
     """None if nothing gives its address."""
-    section = _as_section(node or Node({}))
+    section = as_section(node or Node({}))
     driver = section.get("driver") or Node(DEFAULT_SURFACE)
     return _device("surface", driver, section, None if irs is None else Node(irs, name="--irs"))
 
 
 def read_instrument(role: Role, node: Node | None, flags: Mapping[str, str]) -> Device | None:
     """`flags` has the addresses given, by flag. None if nothing gives this role an address."""
-    section = _as_section(node or Node({}))
+    section = as_section(node or Node({}))
     driver = section.get("driver")
     band = Node(flags["band"], name="--band") if role == "receiver" and "band" in flags else None
     for flag in flags.keys() & FLAGS[role]:
-        kind = SERIAL_VNA if flag == "vna" and _SERIAL_PORT.match(flags[flag].strip()) else flag
+        kind = driver_of(flag, flags[flag])
         if driver and not driver.says(kind):
             # A misspelt driver must not pass for another kind, or its power ceiling would be lost.
             driver_at(role, driver)
@@ -70,6 +81,10 @@ def read_instrument(role: Role, node: Node | None, flags: Mapping[str, str]) -> 
     return _device(role, driver, section, None, band)
 
 
+def driver_of(flag: str, address: str) -> str:
+    return SERIAL_VNA if flag == "vna" and _SERIAL_PORT.match(address.strip()) else flag
+
+
 def leaving_the_sending(receiver: Device) -> Device:
     """A radio beside a transmitter only receives, unless its section says otherwise."""
     settings = receiver.settings
@@ -78,7 +93,7 @@ def leaving_the_sending(receiver: Device) -> Device:
     return replace(receiver, settings=settings.model_copy(update={"transmit": False}))
 
 
-def _as_section(node: Node) -> Node:
+def as_section(node: Node) -> Node:
     if isinstance(node.value, list):
         raise node.error("give one device, with its `driver` and `address` indented below")
     if isinstance(node.value, str):

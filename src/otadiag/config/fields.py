@@ -11,6 +11,7 @@ from otadiag.errors import UsageError
 from otadiag.model import units
 from otadiag.model.panel import Panel
 from otadiag.model.sizes import MAX_ANTENNAS
+from otadiag.model.text import quoted, shortened
 from otadiag.plugin import Settings
 
 MAX_DISTANCE = 10e3  # metres
@@ -22,7 +23,13 @@ def _span(written: object) -> tuple[int, int]:
         first, last = int(match[1]), int(match[2] or match[1])
         if 1 <= first <= last:
             return first, last
-    raise UsageError(f"can't read {written!r}; count from 1, and write it like 7 or 3-6")
+    raise UsageError(f"can't read {quoted(written)}; count from 1, and write it like 7 or 3-6")
+
+
+def read_block(written: object) -> tuple[int, int]:
+    if size := re.fullmatch(r"([1-9][0-9]{0,5})\s*[x×]\s*([1-9][0-9]{0,5})", units.plain(written)):
+        return int(size[1]), int(size[2])
+    raise UsageError(f"can't read {quoted(written)}; give columns by rows, like 1x8")
 
 
 def _in_front(position: tuple[float, float, float]) -> tuple[float, float, float]:
@@ -34,7 +41,7 @@ def _in_front(position: tuple[float, float, float]) -> tuple[float, float, float
 def _fraction(written: object) -> float:
     value = units.parse(units.FRACTION, written)
     if not 0 <= value <= 1:
-        raise UsageError(f"{written} is not a fraction; give 0 to 1, or 0% to 100%")
+        raise UsageError(f"{shortened(written)} is not a fraction; give 0 to 1, or 0% to 100%")
     return value
 
 

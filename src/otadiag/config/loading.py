@@ -17,7 +17,7 @@ from otadiag.config.limits_section import read_limits
 from otadiag.config.locations import find_bench_file
 from otadiag.config.node import Node
 from otadiag.config.own_devices import read_own_devices
-from otadiag.config.panel_section import PRESET, read_panel
+from otadiag.config.panel_section import PRESET, read_panel, with_tiles
 from otadiag.config.simulator_section import Simulation, built_in_simulation, read_simulation
 from otadiag.config.validation import read
 from otadiag.errors import UsageError, warn
@@ -119,6 +119,9 @@ def describe(
         panel = simulation.scene.panel
     else:
         devices = _read_devices(file, addresses if band is None else addresses | {"band": band})
+        if surface := devices["surface"]:
+            with root.at("surface").blamed():
+                panel = with_tiles(panel, surface.tiles(panel))
     if file.calibration:
         source = read_calibration(file.calibration, panel, simulation.scene if simulation else None)
     else:

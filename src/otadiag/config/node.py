@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from otadiag.errors import ConfigError, UsageError
-from otadiag.model.text import fold
+from otadiag.model.text import fold, shortened
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Node:
     def describe(self, message: str) -> str:
         place = f"{self.file}, line {self.line}" if self.file else ""
         ending = "" if message.endswith((".", "?")) else "."
-        return ": ".join(filter(None, (place, self.name, message + ending)))
+        return ": ".join(filter(None, (place, shortened(self.name), message + ending)))
 
     def error(self, message: str) -> ConfigError:
         return ConfigError(self.describe(message))

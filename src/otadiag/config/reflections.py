@@ -15,6 +15,7 @@ from otadiag.model.calibration import SAME_FREQUENCY
 from otadiag.model.panel import Panel
 from otadiag.model.presets import DEFAULT_FREQUENCY, OPEN_SOURCE_RIS, reflection
 from otadiag.model.sizes import MAX_STATES
+from otadiag.model.text import quoted, shortened
 from otadiag.plugin import Gain, Settings
 from otadiag.storage.importers.curves import MAX_MAGNITUDE, Curves, read_curves
 from otadiag.storage.importers.tables import parse_number
@@ -33,6 +34,7 @@ _PRESET_BAND = (
     (5.7, -3.9, -2.1, 243),
     (5.875, -1.9, -3.2, 268),
 )
+PRESET_RANGE = _PRESET_BAND[0][0] * 1e9, _PRESET_BAND[-1][0] * 1e9
 
 
 class PolarSection(Settings):
@@ -68,14 +70,14 @@ def _read_entry(node: Node, frequency: float) -> list[complex]:
         if (number := parse_number(node.value)) is not None:
             if abs(number) > MAX_MAGNITUDE:
                 raise node.error(
-                    f"{node.value} is well above 1. Use a decimal point, not a comma; or for dB "
-                    "and degrees, write it like {gain: -2 dB, phase: 90 deg}"
+                    f"{shortened(node.value)} is well above 1. Use a decimal point, not a comma; "
+                    "or for dB and degrees, write it like {gain: -2 dB, phase: 90 deg}"
                 )
             return [number]
         if not path_at(node).suffix[1:2].isalpha():
             raise node.error(
-                f"can't read {node.value!r}; give {{gain: -2 dB, phase: 90 deg}}, a complex "
-                "number like 0.3-0.8j, or the name of a Touchstone or CSV file"
+                f"can't read {quoted(node.value)}; give {{gain: -2 dB, phase: 90 deg}}, a "
+                "complex number like 0.3-0.8j, or the name of a Touchstone or CSV file"
             )
         node = replace(node, value={"file": node})
     if node.get("file"):

@@ -1,6 +1,6 @@
 """The `simulator` section: a chamber that the file fixes, and the faults of the units in it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
@@ -11,12 +11,11 @@ from otadiag.config.fault_entries import Placement, placed_faults, read_faults
 from otadiag.config.fields import Angle, Distance, Fraction, Part, Position, Positions
 from otadiag.config.node import Node
 from otadiag.config.validation import read
-from otadiag.model.geometry import wavenumber
 from otadiag.model.panel import Panel
 from otadiag.model.sizes import MAX_ANTENNAS, MAX_FREQUENCIES
 from otadiag.plugin import Frequency, Gain, Settings
 from otadiag.sim.faults import Faults, draw_faults
-from otadiag.sim.scene import Scene, lab_scene
+from otadiag.sim.scene import Scene, lab_scene, with_pitch
 from otadiag.sim.unit import SimulatedUnit
 
 DEFAULT_FAULT = "block"
@@ -104,9 +103,6 @@ def read_simulation(node: Node, panel: Panel) -> Simulation:
             raise node.error(f"say in which slot it begins, like `{needed}: 100`")
     if section.dipoles:
         given.setdefault("coupling", 1.0)
-    if panel.pitch is None:
-        half_wavelength = np.pi / wavenumber(panel)
-        panel = replace(panel, pitch=(half_wavelength, half_wavelength))
     with node.blamed():
-        scene = Scene(panel=panel, **given)
+        scene = Scene(panel=with_pitch(panel), **given)
     return Simulation(scene, *read_faults(section.faults or Node(DEFAULT_FAULT), panel))

@@ -1,32 +1,32 @@
 """A planted fault beside the one that was found."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from rich.console import Console, Group
 from rich.text import Text
 
 from otadiag.model.panel import Element
-from otadiag.model.result import Result, Verdict
+from otadiag.model.result import FaultKind, Result, Verdict
 from otadiag.model.text import counted, paragraph
 from otadiag.report.banner import TONE_STYLES
 from otadiag.report.findings import element_sections, reason_sections, verdict_of
-from otadiag.report.marks import Mark, marks_of
+from otadiag.report.marks import marks_of, marks_of_faults
 from otadiag.report.terminal import MAP_LINES, section_lines, width_of
 from otadiag.report.text_map import draw_map, legend, mark_glyphs, side_by_side
 
 COLUMN_WIDTH = 40
 
 
-def agrees(planted: Sequence[Element], result: Result) -> bool:
+def agrees(planted: Collection[Element], result: Result) -> bool:
     due = Verdict.DEFECTIVE if planted else Verdict.HEALTHY
     return (result.verdict, result.defective, result.suspects) == (due, list(planted), [])
 
 
 def print_comparison(
     console: Console,
-    planted: Sequence[Element],
+    planted: Mapping[Element, FaultKind],
     result: Result,
     phases: Sequence[str],
     calibration_slots: int,
@@ -36,7 +36,7 @@ def print_comparison(
     sections = [*element_sections(result), *reason_sections(result)]
     console.print(Group(*section_lines(console, sections), Text()))
 
-    truth, found = np.where(result.panel.mask(planted), Mark.STUCK, Mark.CLEAR), marks_of(result)
+    truth, found = marks_of_faults(result.panel, planted), marks_of(result)
     left, right = [
         [Text(f"   {title}", "bold"), *draw_map(marks, mark_glyphs(fancy), COLUMN_WIDTH, MAP_LINES)]
         for title, marks in (("Planted (simulated)", truth), (f"Found by {result.method}", found))

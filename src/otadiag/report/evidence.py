@@ -30,7 +30,8 @@ class Evidence:
 
 def evidence_of(result: Result) -> list[Evidence]:
     """The probabilities, and the responses if any were measured."""
-    found = [Evidence("Probability of being defective", result.probability, 0, 1, "0%", "100%")]
+    probability = np.where(result.panel.populated, result.probability, np.nan)
+    found = [Evidence("Probability of being defective", probability, 0, 1, "0%", "100%")]
     if not np.isnan(result.response).all():
         found.append(Evidence("Response to switching", result.response, 1, 0, "full", "none"))
     return found

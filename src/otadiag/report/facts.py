@@ -6,7 +6,7 @@ from otadiag.events import Started
 from otadiag.model.arrays import decibels
 from otadiag.model.calibration import Calibration
 from otadiag.model.devices import Identity
-from otadiag.model.text import percent, printable, serial_text
+from otadiag.model.text import counted, percent, printable, serial_text
 from otadiag.model.units import gigahertz
 from otadiag.report.summary import origin_of
 
@@ -27,6 +27,10 @@ def settings_facts(started: Started) -> dict[str, str]:
     facts = {}
     if panel := started.panel:
         facts["Panel"] = f"{panel.columns} columns, {panel.rows} rows"
+        if panel.unpopulated:
+            facts["Unpopulated"] = counted(len(panel.unpopulated), "position")
+        if panel.polarisations:
+            facts["Polarisations"] = printable(", ".join(panel.polarisations))
         facts["States"] = str(len(panel.reflections))
         if panel.frequency:
             facts["Frequency"] = gigahertz(panel.frequency)

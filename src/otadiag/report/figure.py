@@ -21,6 +21,7 @@ LEGEND_COLUMNS = 5
 
 _OUTLINED = ("d", "^", "s")
 _MARKERS = {
+    Mark.UNPOPULATED: ".",
     Mark.WEAK: "_",
     Mark.SUSPECT: "$?$",
     Mark.LOST_BIT: "+",

@@ -6,7 +6,7 @@ from typing import Literal
 
 from otadiag.errors import ExitCode
 from otadiag.model.acceptance import Check
-from otadiag.model.panel import Element
+from otadiag.model.panel import Element, Panel
 from otadiag.model.result import Result, Verdict
 from otadiag.model.run import Run
 from otadiag.model.text import counted, duration, paragraph, percent, printable, serial_text
@@ -64,7 +64,7 @@ def outcome_of(run: Run) -> Outcome:
 
 
 def verdict_of(result: Result) -> Outcome:
-    elements = counted(result.panel.size, "element")
+    elements = counted(int(result.panel.populated.sum()), "element")
     parts = {
         Verdict.HEALTHY: [f"no fault in {elements}"],
         Verdict.DEFECTIVE: [f"{len(result.defective):,} of {elements}"],
@@ -152,10 +152,16 @@ def _places(result: Result, elements: list[Element]) -> list[str]:
     for element in elements:
         by_bits.setdefault(result.lost_bits.get(element, ()), []).append(element)
     return [
-        f"{place}: bit{'s' * (len(bits) > 1)} {', '.join(map(str, bits))}" if bits else place
+        f"{place}: {_bit_names(result.panel, bits)}" if bits else place
         for bits, alike in sorted(by_bits.items())
         for place in places(alike)
     ]
+
+
+def _bit_names(panel: Panel, bits: tuple[int, ...]) -> str:
+    if panel.polarisations:
+        return printable(", ".join(map(panel.bit_name, bits)))
+    return f"bit{'s' * (len(bits) > 1)} {', '.join(map(str, bits))}"
 
 
 def reason_sections(result: Result) -> list[Section]:

@@ -56,11 +56,12 @@ def places(elements: Iterable[Element]) -> list[str]:
 def repair_hints(result: Result) -> list[str]:
     """The shared parts that failed, then what to check for each kind of fault that they leave."""
     groups = _failed_groups(result)
+    suspects = set(result.suspects)
     shared = {element for group in groups for element in group.elements}
     # A stuck group points to its part, but any other kind says more than the group does.
     left = {e: kind for e, kind in result.faults.items() if e not in shared or kind != "stuck"}
     return [
-        *(_hint(group, sum(e not in result.faults for e in group.elements)) for group in groups),
+        *(_hint(group, len(suspects.intersection(group.elements))) for group in groups),
         *(f"{WORDINGS[kind].name}: {WORDINGS[kind].check}" for kind in by_kind(left)),
     ]
 
@@ -74,10 +75,12 @@ def _failed_groups(result: Result) -> list[WiringGroup]:
     """Each wiring group that failed as a whole, unless a larger one explains it."""
     defective = set(result.defective)
     silent = defective | set(result.suspects)
+    unpopulated = set(result.panel.unpopulated)
     failed = [
         (group, members)
         for group in result.panel.wiring
-        if (members := set(group.elements)) <= silent
+        if (members := set(group.elements) - unpopulated)
+        and members <= silent
         and len(members & defective) >= LEAST_CONFIRMED * len(members)
     ]
     return [group for group, members in failed if not any(members < others for _, others in failed)]

@@ -51,6 +51,8 @@ def failure_map(lot: Summary) -> dict[str, object] | None:
     for column, row, units in cells:
         counts[row - 1, column - 1] = units
     most = int(counts.max())
+    for column, row in panel.get("unpopulated", ()):
+        counts[row - 1, column - 1] = np.nan
     return {
         "panel": panel,
         "image": pictures.heat_image(counts / most),

@@ -1,10 +1,12 @@
 """What each element is shown as, on every map."""
 
+from collections.abc import Mapping
 from enum import IntEnum
 
 import numpy as np
 
 from otadiag.model.arrays import Integer, Real
+from otadiag.model.panel import Element, Panel
 from otadiag.model.result import FaultKind, Result, Verdict
 from otadiag.report.kinds import WORDINGS, by_kind
 
@@ -16,25 +18,27 @@ LIKELY_ABOVE = 0.99
 class Mark(IntEnum):
     """In rising order of concern: where elements share a cell, the highest shows."""
 
-    CLEAR = 0
-    UNDECIDED = 1
-    WEAK = 2
-    SUSPECT = 3
-    LOST_BIT = 4
-    INTERMITTENT = 5
-    BRIDGED = 6
-    WRONG_STATE = 7
-    REVERSED = 8
-    FAINT = 9
-    STUCK = 10
+    UNPOPULATED = 0
+    CLEAR = 1
+    UNDECIDED = 2
+    WEAK = 3
+    SUSPECT = 4
+    LOST_BIT = 5
+    INTERMITTENT = 6
+    BRIDGED = 7
+    WRONG_STATE = 8
+    REVERSED = 9
+    FAINT = 10
+    STUCK = 11
 
     @property
     def is_defect(self) -> bool:
         return self > Mark.SUSPECT
 
 
-SYMBOLS = dict(zip(Mark, ".-w?BI=SRFX", strict=True))
+SYMBOLS = dict(zip(Mark, "o.-w?BI=SRFX", strict=True))
 MEANINGS = {
+    Mark.UNPOPULATED: "no element",
     Mark.CLEAR: "no fault found",
     Mark.UNDECIDED: "undecided",
     Mark.WEAK: "weak",
@@ -47,6 +51,7 @@ MEANINGS_SO_FAR = MEANINGS | {
     Mark.STUCK: "likely defective",
 }
 COLOURS = {
+    Mark.UNPOPULATED: "#ffffff",
     Mark.CLEAR: "#e4efe7",
     Mark.UNDECIDED: "#d9dce1",
     Mark.WEAK: "#8ec5f0",
@@ -68,20 +73,24 @@ def marks_of(result: Result) -> Integer:
         marks[~(result.probability < CLEAR_BELOW)] = Mark.UNDECIDED
     elif result.verdict == Verdict.DEFECTIVE:
         marks[np.isnan(result.probability)] = Mark.UNDECIDED
-    for mark, elements in (
-        (Mark.WEAK, result.weak),
-        (Mark.SUSPECT, result.suspects),
-        *((Mark[FaultKind(kind).name], at) for kind, at in by_kind(result.faults).items()),
-    ):
-        marks[result.panel.mask(elements)] = mark
+    marks[result.panel.mask(result.weak)] = Mark.WEAK
+    marks[result.panel.mask(result.suspects)] = Mark.SUSPECT
+    known = marks_of_faults(result.panel, result.faults)
+    return np.where(known == Mark.CLEAR, marks, known)
+
+
+def marks_of_faults(panel: Panel, faults: Mapping[Element, FaultKind]) -> Integer:
+    marks = np.where(panel.populated, Mark.CLEAR, Mark.UNPOPULATED).astype(np.uint8)
+    for kind, elements in by_kind(faults).items():
+        marks[panel.mask(elements)] = Mark[FaultKind(kind).name]
     return marks
 
 
-def marks_of_belief(belief: Real) -> Integer:
+def marks_of_belief(panel: Panel, belief: Real) -> Integer:
     """The same for a search under way. NaN is undecided."""
     return np.select(
-        [belief > LIKELY_ABOVE, belief > DOUBTFUL_ABOVE, belief < CLEAR_BELOW],
-        [Mark.STUCK, Mark.SUSPECT, Mark.CLEAR],
+        [~panel.populated, belief > LIKELY_ABOVE, belief > DOUBTFUL_ABOVE, belief < CLEAR_BELOW],
+        [Mark.UNPOPULATED, Mark.STUCK, Mark.SUSPECT, Mark.CLEAR],
         Mark.UNDECIDED,
     )
 

@@ -21,6 +21,7 @@ MOST_LABELS = 16  # along the longer side
 
 # Strokes from a cell's corner. Each is its own mirror image, so one drawing serves both sides.
 _STROKES = {
+    Mark.UNPOPULATED: "m5 5v.1",
     Mark.UNDECIDED: "m4 5h2",
     Mark.WEAK: "m3 3.5l2 3 2-3",
     Mark.SUSPECT: "m3 5a2 2 0 0 0 4 0 2 2 0 0 0-4 0",

@@ -45,7 +45,7 @@ class Notes:
 
     def marks(self, panel: Panel) -> Integer:
         belief = np.full(panel.shape, np.nan) if self._belief is None else self._belief
-        return marks_of_belief(belief)
+        return marks_of_belief(panel, belief)
 
     def count(self, slot: Slot) -> str:
         if not slot.slots_left:

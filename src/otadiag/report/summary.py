@@ -15,6 +15,7 @@ from otadiag.report.hints import repair_hints, shared_parts
 if TYPE_CHECKING:
     from otadiag.model.calibration import Calibration
     from otadiag.model.devices import Identity
+    from otadiag.model.panel import Panel
     from otadiag.model.result import Result
     from otadiag.model.run import Run
 
@@ -95,7 +96,7 @@ def summarise(run: Run, record: Path | None = None) -> Summary:
         "slots": slots,
         "retries": len(run.retries),
         "seconds": round(seconds, 3),
-        "panel": panel and {"columns": panel.columns, "rows": panel.rows},
+        "panel": panel and _panel(panel),
         "time": started.time.isoformat(timespec="seconds"),
         "meta": dict(started.meta),
         "instruments": {role: _instrument(one) for role, one in started.instruments.items()},
@@ -113,7 +114,7 @@ def summarise_result(result: Result) -> Summary:
         "simulated": result.simulated,
         "limits": asdict(result.limits),
         "slots": result.slots,
-        "panel": {"columns": result.panel.columns, "rows": result.panel.rows},
+        "panel": _panel(result.panel),
     }
 
 
@@ -127,6 +128,20 @@ def origin_of(calibration: Calibration) -> dict[str, str | None]:
         "dut": golden.details.get("dut") if golden else None,
         "board": str(golden.serial) if golden and golden.serial else None,
     }
+
+
+def _panel(panel: Panel) -> Summary:
+    summary: Summary = {"columns": panel.columns, "rows": panel.rows}
+    if panel.unpopulated:
+        summary["unpopulated"] = [list(position) for position in panel.unpopulated]
+    if panel.polarisations:
+        summary["polarisations"] = list(panel.polarisations)
+    return summary
+
+
+def _lost_bits(panel: Panel, bits: tuple[int, ...]) -> Summary:
+    names = {"names": [panel.bit_name(bit) for bit in bits]} if panel.polarisations else {}
+    return {"bits": list(bits), **names}
 
 
 def _instrument(identity: Identity) -> dict[str, str]:
@@ -153,7 +168,7 @@ def _findings(result: Result) -> Summary:
             for element, kind in sorted(result.faults.items())
         ],
         "lost_bits": [
-            {"element": list(element), "bits": list(bits)}
+            {"element": list(element), **_lost_bits(result.panel, bits)}
             for element, bits in sorted(result.lost_bits.items())
         ],
         "hints": repair_hints(result),

@@ -19,6 +19,7 @@ class Glyph:
 
 
 _STYLES = {
+    Mark.UNPOPULATED: "dim",
     Mark.CLEAR: "green",
     Mark.UNDECIDED: "dim",
     Mark.WEAK: "color(16) on color(117)",

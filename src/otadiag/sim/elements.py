@@ -31,6 +31,7 @@ class Elements:
         panel.mask(faults.elements)  # refuses those off the panel
         self._codes = np.array(panel.state_codes)
         spread = 1 + scene.spread * complex_normal(rng, *panel.shape)
+        spread *= panel.populated
         self._table: Complex = np.multiply.outer(np.asarray(panel.reflections), spread)
         """[state, row, column]."""
         self._centre = self._table.mean(axis=0)

@@ -2,7 +2,7 @@
 
 import cmath
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from math import degrees, radians
 from typing import Any, Literal
@@ -15,6 +15,7 @@ from otadiag.model.arrays import Mask
 from otadiag.model.limits import Limits
 from otadiag.model.panel import Element, Panel, elements_of
 from otadiag.model.result import FaultKind
+from otadiag.model.text import quoted
 from otadiag.sim.scene import Scene
 from otadiag.sim.shapes import SHAPES, block
 
@@ -88,6 +89,18 @@ class Faults:
             both[name] = {e: value for e, value in both[name].items() if e not in both["stuck"]}
         return Faults(**both)
 
+    def without(self, positions: Iterable[Element]) -> "Faults":
+        """Less those at `positions`, and the bridges that end there."""
+        gone, kept = set(positions), dict[str, Any]()
+        for name, given in vars(self).items():
+            if name == "bridged":
+                kept[name] = {pair: logic for pair, logic in given.items() if gone.isdisjoint(pair)}
+            elif isinstance(given, Mapping):
+                kept[name] = {e: value for e, value in given.items() if e not in gone}
+            else:
+                kept[name] = frozenset(given) - gone
+        return Faults(**kept)
+
     @property
     def _altered(self) -> set[Element]:
         return {*self.weak, *self.reversed, *self.turned, *self.detuned}
@@ -134,7 +147,7 @@ def _lost_bits(elements: list[Element], panel: Panel, rng: Generator) -> Faults:
 
 def _bridges(elements: list[Element], panel: Panel, rng: Generator) -> Faults:
     bridged: dict[tuple[Element, Element], Logic] = {}
-    taken: set[Element] = set()
+    taken = set(panel.unpopulated)
     for column, row in elements:
         around = (column + 1, row), (column - 1, row), (column, row + 1), (column, row - 1)
         free = [(c, r) for c, r in around if 1 <= c <= panel.columns and 1 <= r <= panel.rows]
@@ -171,6 +184,7 @@ PRODUCTION_YIELD = 0.75
 _SIZE = r"([1-9]\d{0,3})x([1-9]\d{0,3})"
 _FEW = "few"
 FEW_COUNT = 3
+MOST_DRAWS = 100
 
 
 def parse_kind(kind: str) -> list[tuple[str | None, str]]:
@@ -183,7 +197,7 @@ def parse_kind(kind: str) -> list[tuple[str | None, str]]:
             shape = _FEW
         elif shape not in (*SHAPES, PRODUCTION) and not re.fullmatch(_SIZE, shape):
             raise UsageError(
-                f"There is no fault called {part!r}. Use a size such as 4x4, or one of: "
+                f"There is no fault called {quoted(part)}. Use a size such as 4x4, or one of: "
                 f"{', '.join([*FAULT_KINDS, PRODUCTION, *SWITCHING_KINDS])}."
             )
         parts.append((way, shape))
@@ -201,11 +215,20 @@ def _drawn_shape(shape: str, panel: Panel, rng: Generator) -> Mask:
     return SHAPES[shape](panel, rng)
 
 
+def _on_elements(shape: str, panel: Panel, rng: Generator) -> Mask:
+    """A shape that falls wholly on unpopulated positions is drawn again."""
+    for _ in range(MOST_DRAWS):
+        mask = _drawn_shape(shape, panel, rng)
+        if not mask.any() or (mask & panel.populated).any():
+            break
+    return mask & panel.populated
+
+
 def draw_faults(kind: str, panel: Panel, rng: Generator) -> Faults:
     """Place at random a named kind, a size such as `4x4`, or several joined by +."""
     masks: dict[str | None, Any] = {}
     for way, shape in parse_kind(kind):
-        masks[way] = masks.get(way, False) | _drawn_shape(shape, panel, rng)
+        masks[way] = masks.get(way, False) | _on_elements(shape, panel, rng)
     faults = Faults()
     for way, mask in masks.items():
         elements = elements_of(mask)

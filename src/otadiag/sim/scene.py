@@ -134,9 +134,16 @@ class Scene:
         transmitter, receivers = self.antenna_positions()
         u = ELEMENT_PATH * self.illumination(transmitter, elements)
         channels = np.stack([u * self.illumination(r, elements) for r in receivers], axis=-1)
+        channels *= self.panel.populated[..., None]
         return Calibration.from_channels(
             self.panel, channels, noise_power=self.noise_power, tolerance=self.spread
         )
+
+
+def with_pitch(panel: Panel) -> Panel:
+    """Half a wavelength, unless it has its own."""
+    half_wavelength = np.pi / wavenumber(panel)
+    return panel if panel.pitch else replace(panel, pitch=(half_wavelength, half_wavelength))
 
 
 def _somewhere_in_front(rng: np.random.Generator) -> Real:

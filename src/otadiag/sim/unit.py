@@ -21,6 +21,8 @@ class SimulatedUnit:
         if isinstance(faults, str):
             fault_rng = np.random.default_rng([scene.seed, serial, *b"faults"])
             faults = draw_faults(faults, scene.panel, fault_rng)
+        if scene.panel.unpopulated:
+            faults = faults.without(scene.panel.unpopulated)
         self.faults = faults
         self.identity = Identity("otadiag simulator", serial=str(serial))
         self.reads = 0

@@ -15,6 +15,7 @@ from otadiag.methods.plan import Plan, Request
 from otadiag.model.arrays import Mask, Pattern
 from otadiag.model.devices import Surface
 from otadiag.model.panel import Element, Panel
+from otadiag.model.text import quoted
 from otadiag.session.orchestrator import Orchestrator
 from otadiag.station.one_sided import off_and_on, surface_alone
 from otadiag.storage.record import read_record
@@ -37,25 +38,44 @@ def targets_of(words: Sequence[str], panel: Panel) -> Targets:
     for word, match in zip(words, matches, strict=True):
         if not match:
             raise UsageError(
-                f"{word!r} is neither COLUMN,ROW nor the only record given. Write elements like "
-                "7,3 with no space inside, or give the path of one record that exists."
+                f"{quoted(word)} is neither COLUMN,ROW nor the only record given. Write elements "
+                "like 7,3 with no space inside, or give the path of one record that exists."
             )
     elements = sorted({(int(match[1]), int(match[2])) for match in matches if match})
     panel.mask(elements)  # refuses those off the panel
     return Targets(elements, [])
 
 
+def states_shown(panel: Panel, state: int | None) -> tuple[int, int]:
+    """That of the chosen elements, which is `state` or else on, and that of the others."""
+    off, on = off_and_on(panel)
+    if state is None:
+        return on, off
+    if not 0 <= state < len(panel.reflections):
+        raise UsageError(
+            f"--state is {quoted(state)}; give a state from 0 to {len(panel.reflections) - 1}."
+        )
+    return state, on if state == off else off
+
+
 def light_up(
-    panel: Panel, surface: Surface, lit: Mask, *, blink: bool, carry_on: Callable[[], bool]
+    panel: Panel,
+    surface: Surface,
+    lit: Mask,
+    *,
+    blink: bool,
+    carry_on: Callable[[], bool],
+    state: int | None = None,
 ) -> None:
     """Hold or blink `lit` while `carry_on()`, which waits one beat, is true. Ends all off."""
-    off, on = off_and_on(panel)
-    shown, dark = np.where(lit, on, off), np.full(panel.shape, off)
+    chosen, others = states_shown(panel, state)
+    shown, between = np.where(lit, chosen, others), np.full(panel.shape, others)
+    dark = np.full(panel.shape, off_and_on(panel)[0])
     going = True
 
     def beats() -> Plan[None]:
         # A held pattern is sent again too, in case the board has restarted.
-        for pattern in cycle([shown, dark] if blink else [shown]):
+        for pattern in cycle([shown, between] if blink else [shown]):
             yield Request(pattern, "locate")
             if not going:
                 return

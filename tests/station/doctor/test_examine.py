@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from otadiag import calibrate
 from otadiag.cli.doctor_display import summary
 from otadiag.config.calibration_section import CalibrationSource
 from otadiag.errors import BenchError, ConfigError, TransientError
@@ -51,8 +52,8 @@ def test_a_sound_bench_is_fit_even_with_a_faulty_unit(seed):
     assert (report.flaws, report.exit_code) == ({}, 0)
 
 
-@pytest.mark.parametrize("size", [(1, 1), (2, 3), (64, 64)])
-def test_any_panel_takes_the_same_few_slots(size):
+@pytest.mark.parametrize("size", [(1, 1), (2, 3), (65, 64)])
+def test_a_panel_too_small_or_large_for_the_order_takes_few_slots(size):
     chamber = Chamber(panel=ideal_panel(*size), coupling=0)
     assert Report(chamber).flaws == {}
     assert chamber.unit.reads == 120
@@ -266,3 +267,34 @@ def test_an_unreadable_calibration_fails_alone():
 
     report = Report(Chamber(), calibration_source=CalibrationSource(load))
     assert (report.flaws, report["time"].status) == ({"calibration": "failed"}, "ok")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_power_alone_is_fit_and_its_snr_is_measured(seed):
+    chamber = Chamber(seed, "block", measures_phase=False)
+    chamber.measures_phase = False
+    report = Report(chamber, seed=seed)
+    assert (report.flaws, report["order"].status) == ({}, "skipped")
+    assert report["signal"].figures["element_snr_db"] == pytest.approx(20, abs=6)
+
+
+def test_undeclared_powers_name_the_setting():
+    report = Report(Chamber(measures_phase=False))
+    assert report.flaws == {"readings": "failed"}
+    assert "measures_phase = False" in report["readings"].mend
+
+
+def test_decibels_are_no_powers():
+    chamber = Chamber(measures_phase=False)
+    chamber.measures_phase, chamber.read = False, lambda: 10 * np.log10(chamber.unit.read())
+    assert "decibels" in Report(chamber)["readings"].mend
+
+
+@pytest.mark.parametrize("measures_phase", [True, False])
+def test_a_band_is_judged_by_antenna_with_its_calibration(measures_phase):
+    band = {"frequencies": (5.0e9, 5.53e9, 5.8e9), "measures_phase": measures_phase}
+    chamber = Chamber(antennas=2, panel=ideal_panel(8, 8), coupling=0, **band)
+    vars(chamber).update(band)
+    report = Report(chamber, **with_calibration(calibrate(chamber.unit.bench())))
+    assert (report.flaws, len(report["signal"].figures["by_antenna_db"])) == ({}, 2)
+    assert report["order"].status == ("ok" if measures_phase else "skipped")

@@ -9,19 +9,21 @@ import numpy as np
 
 from otadiag.errors import BenchError, OtadiagError, TransientError, explain
 from otadiag.events import Event, Retry, Slot
+from otadiag.model.arrays import Integer
+from otadiag.model.channels import Channels
 from otadiag.model.devices import Bench, identity_of
 from otadiag.model.units import gigahertz
 from otadiag.session.orchestrator import Orchestrator
-from otadiag.station.doctor import judgement
+from otadiag.station.doctor import judgement, order
 from otadiag.station.doctor.checkup import Checkup, Status, Step
-from otadiag.station.doctor.figures import Figures, explained_share, figures_of
+from otadiag.station.doctor.figures import Figures, best_channels, explained_share, figures_of
 from otadiag.station.doctor.survey import Survey, load_plan, survey_plan
 from otadiag.station.one_sided import Absent, surface_alone
 from otadiag.station.setup import Setup
 
 STEPS = (
-    *("set-up", "surface", "supply", "receiver", "exchanges", "noise", "signal", "clipping"),
-    *("settling", "drift", "calibration", "time"),
+    *("set-up", "surface", "supply", "receiver", "exchanges", "readings", "noise", "signal"),
+    *("clipping", "settling", "drift", "order", "calibration", "time"),
 )
 """A transmitter of the bench's own adds a step before the receiver's."""
 
@@ -36,6 +38,14 @@ class _Heard:
     survey: Survey
     figures: Figures
     slot_seconds: float
+    layout: Channels
+    channels: Integer
+    """Those that `survey` has kept: one for each antenna."""
+
+
+def _failure_with_rf_on(name: str, error: OtadiagError) -> Step:
+    """With any warning that RF may still be on."""
+    return replace(Step.failure(name, error), finding=explain(error)[1])
 
 
 class _Round:
@@ -55,12 +65,19 @@ class _Round:
                 surface = self._check_surface(devices)
                 bench = self._check_instruments(surface, devices)
                 heard = self._listen(bench) if bench else None
+            if bench and heard and not self._has_failed:
+                self._tell(self._check_order(bench, heard))
             calibrated = self._check_calibration(bench, heard)
         if heard and self._steps[self._names.index("signal")].status in (Status.OK, Status.WARNING):
+            rate = judgement.slots_an_element(calibrated, heard.layout.measures_phase)
             panel = self._setup.panel
-            self._tell(judgement.time_needed(heard.figures, panel, heard.slot_seconds, calibrated))
+            self._tell(judgement.time_needed(heard.figures, panel, heard.slot_seconds, rate))
         self._skip_to(len(self._names))
         return Checkup(tuple(self._steps), self._simulated)
+
+    @property
+    def _has_failed(self) -> bool:
+        return any(step.status == Status.FAILED for step in self._steps)
 
     def _lock(self, devices: ExitStack) -> bool:
         setup, panel = self._setup, self._setup.panel
@@ -140,11 +157,17 @@ class _Round:
             rng = np.random.default_rng(self._setup.seed)
             survey = Orchestrator(bench, listen).run(survey_plan(bench.panel, rng))
         except OtadiagError as error:
-            step = Step.failure("exchanges", error)
-            self._tell(replace(step, finding=explain(error)[1]))  # with any warning of RF
+            self._tell(_failure_with_rf_on("exchanges", error))
             return None
-        figures, slot_seconds = figures_of(survey), float(np.median(np.diff(times)))
+        layout, slot_seconds = Channels.of(bench.receiver), float(np.median(np.diff(times)))
         self._tell(judgement.exchanges(len(times), self._retries))
+        self._tell(judgement.readings(survey.readings, layout))
+        if self._steps[-1].status == Status.FAILED:
+            return None
+        survey = survey if layout.measures_phase else survey.as_amplitudes()
+        channels = best_channels(survey, len(layout.frequencies))
+        survey = survey.of_channels(channels)
+        figures = figures_of(survey, int(bench.panel.populated.sum()))
         self._tell(judgement.noise(figures))
         if has_surface := not isinstance(bench.surface, Absent):
             self._tell(judgement.signal(figures))
@@ -152,7 +175,20 @@ class _Round:
         if has_surface and figures.element_snr.any():
             self._tell(judgement.settling(figures, bench.settling_time, slot_seconds))
         self._tell(judgement.drift(figures, bench.panel))
-        return _Heard(survey, figures, slot_seconds) if has_surface else None
+        return _Heard(survey, figures, slot_seconds, layout, channels) if has_surface else None
+
+    def _check_order(self, bench: Bench, heard: _Heard) -> Step:
+        setup, panel = self._setup, bench.panel
+        has_phase = bool(heard.survey.readings.imag.any())
+        if unchecked := order.why_unchecked(panel, has_phase):
+            return unchecked
+        plan = order.responses_plan(panel, heard.channels, np.random.default_rng(setup.seed))
+        try:
+            responses = Orchestrator(bench).run(plan)
+        except OtadiagError as error:
+            return _failure_with_rf_on("order", error)
+        boards = setup.surface.board_orders(panel) if setup.surface else []
+        return order.judge_order(panel, boards, responses)
 
     def _check_calibration(self, bench: Bench | None, heard: _Heard | None) -> bool:
         """Whether a diagnosis would profit from one."""
@@ -163,8 +199,8 @@ class _Round:
                 calibration.check_fits(bench)
             if calibration and heard:
                 calibration.check_antennas(heard.survey.readings.shape[2])
-                if not any(step.status == Status.FAILED for step in self._steps):
-                    explained = explained_share(heard.survey, calibration)
+                if heard.layout.measures_phase and not self._has_failed:
+                    explained = explained_share(heard.survey, calibration, heard.channels)
         except OtadiagError as error:
             self._tell(Step.failure("calibration", error))
             return False

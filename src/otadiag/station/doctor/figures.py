@@ -1,10 +1,10 @@
-"""What a survey says of the bench, in numbers. One wild reading sways none of them."""
+"""What a survey says of the bench, in numbers. One outlier sways none of them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.model.arrays import Complex, Real, power
+from otadiag.model.arrays import Complex, Integer, Real, power
 from otadiag.model.calibration import Calibration
 from otadiag.station.doctor.survey import Survey
 
@@ -36,8 +36,15 @@ class Figures:
     """The most power that any pattern can give, over the most that the survey saw."""
 
 
-def figures_of(survey: Survey) -> Figures:
-    readings, elements = survey.readings, survey.patterns[0].size
+def best_channels(survey: Survey, frequencies: int) -> Integer:
+    """[antenna]: its channel at the frequency where the patterns stand out most."""
+    snr = figures_of(survey, elements=1).element_snr.reshape(-1, frequencies or 1)
+    channels: Integer = np.arange(len(snr)) * snr.shape[1] + snr.argmax(axis=1)
+    return channels
+
+
+def figures_of(survey: Survey, elements: int) -> Figures:
+    readings = survey.readings
     lags, scatter = zip(*(_lag(readings, r) for r in range(readings.shape[1] - 1)), strict=True)
     floor = max(ROUNDING * power(readings).mean(), np.finfo(float).tiny)
     noise_power = np.maximum(_trimmed_mean(power(scatter[-1])) / 2, floor)
@@ -63,11 +70,12 @@ def figures_of(survey: Survey) -> Figures:
     )
 
 
-def explained_share(survey: Survey, calibration: Calibration) -> float:
+def explained_share(survey: Survey, calibration: Calibration, channels: Integer) -> float:
     """How much of the readings' variation a calibration predicts, given each antenna's gain."""
     distinct = ~survey.is_anchor
     heard = _settled(survey)[distinct]
     expected = np.array([calibration.predict(pattern) for pattern in survey.patterns[distinct]])
+    expected = expected[:, channels]
     heard, expected = heard - heard.mean(axis=0), expected - expected.mean(axis=0)
     energy = np.maximum(power(expected).sum(axis=0), np.finfo(float).tiny)
     explained = power((expected.conj() * heard).sum(axis=0)) / energy

@@ -1,4 +1,4 @@
-"""From figures to findings: the limits, and what to mend beyond each."""
+"""From figures to findings: the limits, and what to fix beyond each."""
 
 import math
 from collections import Counter
@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from otadiag.events import Retry
-from otadiag.model.arrays import decibels
+from otadiag.inference.receiver import looks_like_power
+from otadiag.model.arrays import Complex, decibels
 from otadiag.model.calibration import Calibration
+from otadiag.model.channels import Channels
 from otadiag.model.devices import Identity
 from otadiag.model.panel import Panel
 from otadiag.model.text import counted, duration, percent
@@ -27,6 +29,7 @@ NO_SUPPLY_VOLTS = 1.0
 MOST_SAG = 0.1
 LEAST_EXPLAINED = 0.35  # a unit with half its elements stuck still gives about 0.5
 SCAN_SLOTS, CALIBRATED_SLOTS = 1.25, 0.25  # for each element and switch
+POWER_SLOTS = 3.0, 1.4  # the same two, from power alone
 HALF_SPEED_SNR = 2.5  # where averaging doubles the slots, as fitted to simulated scans
 
 _FIND_THE_SIGNAL = (
@@ -35,7 +38,7 @@ _FIND_THE_SIGNAL = (
 )
 _RAISE_THE_SNR = (
     "Raise the transmit level, average longer (a lower `if_bandwidth`, or more `samples` on a "
-    "Pluto), or move the antennas closer."
+    "radio), or move the antennas closer."
 )
 _STEADY_THE_PHASE = (
     "The noise is of phase, so power won't help: tie the cables down, screen the antennas from "
@@ -74,6 +77,23 @@ def exchanges(slots: int, retries: Sequence[Retry]) -> Step:
     return Step("exchanges", WARNING, finding, f"Check the {role}'s cable and supply.", figures)
 
 
+def readings(values: Complex, layout: Channels) -> Step:
+    """Whether they are what the receiver says that they are."""
+    count = len(layout.frequencies)
+    numbers = {"measures_phase": layout.measures_phase, "frequencies": count or 1}
+    if not layout.measures_phase and np.median(values.real) < 0:
+        mend = "Return linear powers, such as watts, and not decibels."
+        return Step("readings", FAILED, "The powers are negative.", mend, numbers)
+    if layout.measures_phase and not values.imag.any() and (values != values[0, 0]).any():
+        finding = "Every reading is a real number, but the receiver says that it measures phase."
+        mend = "If it measures power, give it `measures_phase = False`, and return linear powers."
+        status = FAILED if looks_like_power(values) else WARNING
+        return Step("readings", status, finding, mend, numbers)
+    kind = "Amplitude and phase" if layout.measures_phase else "Power alone"
+    band = f", at {count} frequencies. Each antenna is judged at its best one" if count > 1 else ""
+    return Step("readings", OK, f"{kind}{band}.", figures=numbers)
+
+
 def noise(figures: Figures) -> Step:
     level_db = [round(decibels(power), 1) for power in figures.noise_power]
     numbers = {"noise_db": level_db, "spoilt_share": round(figures.spoilt_share, 3)}
@@ -84,7 +104,7 @@ def noise(figures: Figures) -> Step:
     if _settles_late(figures):
         return _hidden_by_settling("noise")
     if figures.spoilt_share:
-        finding += f", but {figures.spoilt_share:.0%} of patterns had a wild one."
+        finding += f", but {figures.spoilt_share:.0%} of patterns had an outlier."
         mend = "Close the chamber, switch off Wi-Fi nearby, and tighten the connectors."
         return Step("noise", WARNING, finding, mend, numbers)
     kind = ", mostly of phase." if figures.noise_is_phase else "."
@@ -102,7 +122,7 @@ def signal(figures: Figures) -> Step:
         "by_antenna_db": [round(decibels(each), 1) if each else None for each in snr],
     }
     together = f", with {len(snr)} antennas together" if len(snr) > 1 else ""
-    finding = f"An average element is heard at an SNR of {round(total_db)} dB{together}."
+    finding = f"An average element has an SNR of {round(total_db)} dB{together}."
     if total_db < QUICK_SNR_DB:
         if _settles_late(figures):
             return _hidden_by_settling("signal")
@@ -123,7 +143,7 @@ def clipping(figures: Figures, headroom_db: float | None) -> Step:
         return Step("clipping", Status.SKIPPED, finding)
     needed_db = max(decibels(figures.co_phased_gain), 0)
     numbers = {"headroom_db": round(headroom_db, 1), "needed_db": round(needed_db, 1)}
-    mend = "Lower the transmit level, or attenuate the input. On a Pluto, raise `headroom`."
+    mend = "Lower the transmit level, or attenuate the input. On a radio, raise `headroom`."
     if headroom_db <= 0:
         return Step("clipping", FAILED, "The receiver clipped.", mend, numbers)
     need = f"; the loudest pattern may need {needed_db:.0f} dB" if figures.element_snr.any() else ""
@@ -144,7 +164,7 @@ def settling(figures: Figures, settling_time: float, slot_seconds: float) -> Ste
     return Step(
         "settling",
         status,
-        f"After a wait of {wait}, {min(lag, 1):.0%} of the last pattern is still heard.",
+        f"After a wait of {wait}, {min(lag, 1):.0%} of the last pattern is still in the reading.",
         f"Set `settling_time: {better_ms} ms` in the bench file, and run doctor again.",
         {"lag": round(lag, 4), "suggested_seconds": better_ms / 1e3},
     )
@@ -181,17 +201,22 @@ def calibration(found: Calibration | None, explained: float | None, checked: boo
         return Step("calibration", Status.SKIPPED, finding, figures=numbers)
     if explained is None:
         return Step("calibration", OK, f"{origin}, and accepted.", figures=numbers)
-    finding = f"{origin}, and accepted. It predicts {explained:.0%} of what is heard."
+    finding = f"{origin}, and accepted. It predicts {explained:.0%} of what is measured."
     if explained < LEAST_EXPLAINED:
         mend = "Unless this unit is mostly dead, the antennas have moved: calibrate again."
         return Step("calibration", WARNING, finding, mend, numbers)
     return Step("calibration", OK, finding, figures=numbers)
 
 
-def time_needed(figures: Figures, panel: Panel, slot_seconds: float, calibrated: bool) -> Step:
-    slots_an_element = CALIBRATED_SLOTS if calibrated else SCAN_SLOTS
+def slots_an_element(calibrated: bool, measures_phase: bool) -> float:
+    scan, screen = (SCAN_SLOTS, CALIBRATED_SLOTS) if measures_phase else POWER_SLOTS
+    return screen if calibrated else scan
+
+
+def time_needed(figures: Figures, panel: Panel, slot_seconds: float, rate: float) -> Step:
+    """`rate` is in slots for each element and switch."""
     slowing = 1 + HALF_SPEED_SNR / figures.element_snr.sum()
-    slots = math.ceil(slots_an_element * panel.size * len(panel.state_pairs) * slowing)
+    slots = math.ceil(rate * int(panel.populated.sum()) * len(panel.state_pairs) * slowing)
     seconds = slots * slot_seconds
     finding = (
         f"A slot takes {slot_seconds * 1e3:.2f} ms, so a diagnosis takes about "
@@ -211,7 +236,7 @@ def _settles_late(figures: Figures) -> bool:
 
 
 def _hidden_by_settling(name: str) -> Step:
-    return Step(name, Status.SKIPPED, "It can't be measured until the settling time is mended.")
+    return Step(name, Status.SKIPPED, "It can't be measured until the settling time is fixed.")
 
 
 def _grade(value: float, limits: tuple[float, float]) -> Status:

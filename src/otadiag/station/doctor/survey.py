@@ -1,11 +1,12 @@
 """The doctor's measurements, as plans. Their length does not depend on the panel's size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from otadiag.methods.plan import Plan, Request
-from otadiag.model.arrays import Complex, Mask, Pattern, power
+from otadiag.model.arrays import Complex, Integer, Mask, Pattern, power
 from otadiag.model.panel import Panel
 from otadiag.station.one_sided import off_and_on
 
@@ -22,9 +23,16 @@ class Survey:
     patterns: Pattern
     """[visit, row, column]."""
     readings: Complex
-    """[visit, repeat, antenna]."""
+    """[visit, repeat, channel]."""
     is_anchor: Mask
     """[visit]."""
+
+    def of_channels(self, channels: Integer) -> Self:
+        return replace(self, readings=self.readings[..., channels])
+
+    def as_amplitudes(self) -> Self:
+        """For powers, whose noise would otherwise grow with the reading."""
+        return replace(self, readings=np.sqrt(abs(self.readings)).astype(complex))
 
 
 def survey_plan(panel: Panel, rng: np.random.Generator) -> Plan[Survey]:
@@ -36,7 +44,7 @@ def survey_plan(panel: Panel, rng: np.random.Generator) -> Plan[Survey]:
         for _ in range(REPEATS):
             repeats.append((yield Request(pattern, "doctor")))
         patterns.append(pattern)
-        readings.append(np.array(repeats))
+        readings.append(np.array(repeats, complex).reshape(REPEATS, -1))
 
     anchor = None
     for _ in range(ROUNDS):
