@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from otadiag.model.version import __version__
 
 if TYPE_CHECKING:
-    from otadiag.api import calibrate, diagnose
+    from otadiag.api import analyse, calibrate, diagnose
     from otadiag.errors import BenchError, ConfigError, OtadiagError, TransientError, UsageError
     from otadiag.model.calibration import Calibration
     from otadiag.model.devices import Bench, Identity
@@ -37,6 +37,7 @@ __all__ = [
     "Verdict",
     "WiringGroup",
     "__version__",
+    "analyse",
     "calibrate",
     "diagnose",
     "open_bench",

@@ -1,22 +1,29 @@
-"""The two things to do with a bench: calibrate it, and diagnose a unit on it."""
+"""What to do with a bench: calibrate it, and diagnose a unit on it. Or judge its readings."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 
+from numpy.typing import ArrayLike
+
 from otadiag.errors import UsageError
 from otadiag.events import Listener, Started
+from otadiag.inference.risks import Criteria
 from otadiag.inference.verdict import out_of_slots
 from otadiag.methods.calibrating import calibration_plan
 from otadiag.methods.diagnosis import diagnosis_plan
+from otadiag.methods.logged import METHOD, judge_log
 from otadiag.model.calibration import Calibration
 from otadiag.model.channels import Channels
 from otadiag.model.described_bench import DescribedBench
 from otadiag.model.devices import Bench
 from otadiag.model.limits import Limits
+from otadiag.model.logs import checked_patterns, checked_readings
+from otadiag.model.panel import Panel
 from otadiag.model.result import Result
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator, OutOfSlots
+from otadiag.session.threads import one_blas_thread
 from otadiag.storage.files import AnyPath
 
 SLOTS_PER_ELEMENT, PAIRS_A_BUDGET = 40, 2
@@ -48,12 +55,7 @@ def diagnose(
 
     Raises `UsageError` if the call or the calibration is wrong, `BenchError` if the bench fails.
     """
-    if not isinstance(calibration, Calibration | None):
-        raise UsageError(
-            "calibration must be a Calibration or None; Calibration.load reads a file."
-        )
-    if not isinstance(limits, Limits | None):
-        raise UsageError("limits must be an otadiag.Limits, or None.")
+    _check_kinds(calibration, limits)
     if limits is None:
         limits = bench.limits if isinstance(bench, DescribedBench) else Limits()
     started = replace(
@@ -110,9 +112,51 @@ def calibrate(
     return conduct(bench, started, work, record, on_event)
 
 
-def _default_budget(bench: Bench) -> int:
-    usual = max(SLOTS_PER_ELEMENT * bench.panel.size, SMALLEST_BUDGET)
-    return usual * max(len(bench.panel.state_pairs) // PAIRS_A_BUDGET, 1)
+def analyse(
+    panel: Panel,
+    patterns: ArrayLike,
+    readings: ArrayLike,
+    calibration: Calibration | None = None,
+    *,
+    limits: Limits | None = None,
+) -> Result:
+    """Judge the complex `readings` [slot, antenna] of any `patterns` [slot, row, column].
+
+    Nothing is switched to confirm, so `confirmed` is false and the doubtful elements are suspects.
+    Patterns that are too few to measure the elements are inconclusive.
+
+    Raises `UsageError` if the arrays or the calibration don't fit the panel.
+    """
+    if not isinstance(panel, Panel):
+        raise UsageError("panel must be an otadiag.Panel.")
+    _check_kinds(calibration, limits)
+    limits, states = limits or Limits(), checked_patterns(panel, patterns)
+    values = checked_readings(len(states), readings)
+    if calibration is not None:
+        calibration.check_panel(panel, {})
+        calibration.check_channels(Channels(frequencies=calibration.layout.frequencies))
+        calibration.check_antennas(values.shape[1])
+        if values[0].size != calibration.channels.shape[2]:
+            raise UsageError("readings and the calibration must have the same frequencies.")
+    with one_blas_thread():
+        values = values.reshape(len(states), -1)
+        finding = judge_log(panel, states, values, calibration, Criteria(limits))
+    started = Started(command="analyse", method=METHOD, panel=panel)
+    return replace(finding.result(started, len(states)), limits=limits)
+
+
+def default_budget(panel: Panel) -> int:
+    usual = max(SLOTS_PER_ELEMENT * panel.size, SMALLEST_BUDGET)
+    return usual * max(len(panel.state_pairs) // PAIRS_A_BUDGET, 1)
+
+
+def _check_kinds(calibration: object, limits: object) -> None:
+    if not isinstance(calibration, Calibration | None):
+        raise UsageError(
+            "calibration must be a Calibration or None; Calibration.load reads a file."
+        )
+    if not isinstance(limits, Limits | None):
+        raise UsageError("limits must be an otadiag.Limits, or None.")
 
 
 def _started(
@@ -128,7 +172,7 @@ def _started(
     if not isinstance(meta, Mapping | None):
         raise UsageError("meta must be a dictionary, such as {'operator': 'Op 7'}.")
     if max_slots is None:
-        max_slots = _default_budget(bench)
+        max_slots = default_budget(bench.panel)
     for name, value, least in (("seed", seed, 0), ("max_slots", max_slots, 1)):
         if isinstance(value, Integral) and abs(int(value)) >= 10**MAX_DIGITS:
             raise UsageError(f"{name} has over {MAX_DIGITS} digits; give a smaller number.")

@@ -14,6 +14,7 @@ from otadiag.cli.doctor import doctor
 from otadiag.cli.emulate import emulate
 from otadiag.cli.init import init
 from otadiag.cli.locate import locate
+from otadiag.cli.offline import analyse, plan
 from otadiag.cli.replay import replay
 from otadiag.cli.report import report
 from otadiag.cli.serve import serve
@@ -60,6 +61,8 @@ for command in (
     batch,
     serve,
     report,
+    plan,
+    analyse,
     replay,
     emulate,
     benchmark,

@@ -218,18 +218,19 @@ class Calibration:
 
     def check_fits(self, bench: Bench) -> None:
         """Refuse a bench of another kind. Addresses and serial numbers may differ."""
-        ours, theirs = (
-            _traits(self.panel, self.instruments),
-            _traits(bench.panel, bench.instruments),
-        )
+        self.check_panel(bench.panel, bench.instruments)
+        self.check_channels(Channels.of(bench.receiver))
+
+    def check_panel(self, panel: Panel, instruments: Mapping[str, Identity]) -> None:
+        ours, theirs = _traits(self.panel, self.instruments), _traits(panel, instruments)
         for trait in ours.keys() & theirs.keys():
             if ours[trait] != theirs[trait]:
                 raise _mismatch(trait, ours[trait], theirs[trait])
-        made_at, used_at = self.panel.frequency, bench.panel.frequency
+        made_at, used_at = self.panel.frequency, panel.frequency
         if made_at and used_at and not isclose(made_at, used_at, rel_tol=SAME_FREQUENCY):
             raise _mismatch("frequency", f"{made_at / 1e9:.9g} GHz", f"{used_at / 1e9:.9g} GHz")
 
-        channels = Channels.of(bench.receiver)
+    def check_channels(self, channels: Channels) -> None:
         if self.source == "measured" and channels.measures_phase != self.layout.measures_phase:
             readings = {True: "amplitude and phase", False: "power alone"}
             raise _mismatch(

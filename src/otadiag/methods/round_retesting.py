@@ -1,0 +1,124 @@
+"""Retests and inspections side by side, so that they take few rounds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from otadiag.inference.closeup import deviations, is_bridged, lone_corner
+from otadiag.inference.coupling import adjacent_pairs
+from otadiag.inference.judgement import BACKGROUNDS
+from otadiag.inference.statistics import OUTLIER_POWER
+from otadiag.inference.verdict import Examination
+from otadiag.methods.inspection import (
+    BRIDGE_SNR,
+    BRIDGE_TRIES,
+    CORNERS,
+    FEWEST_REPEATS,
+    GLANCE,
+    GLANCE_SNR,
+    NEARLY_ALIKE,
+    ROOM,
+    Inspector,
+)
+from otadiag.methods.plan import Plan
+from otadiag.methods.retesting import MOST_QUIET, MOST_TRIES, PHASE_TRIES, Retester
+from otadiag.methods.rounds import RoundPlayer, together
+from otadiag.model.arrays import Integer, Mask
+from otadiag.model.result import FaultKind
+
+MOST_STAGES = 8
+
+
+class RoundInspector(Inspector):
+    def bridged_to(self, element: int, level: float) -> Plan[int | None]:
+        panel, background = self.player.panel, self.player.random_pattern()
+        pairs = adjacent_pairs(panel.shape)
+        pairs = pairs[(pairs == element).any(axis=1) & panel.populated.ravel()[pairs].all(axis=1)]
+        bridged = yield from together([self._is_bridge(pair, background, level) for pair in pairs])
+        return int(pairs[bridged.index(True)].sum() - element) if any(bridged) else None
+
+    def _is_bridge(self, pair: Integer, background: Mask, level: float) -> Plan[bool]:
+        glance = self._repeats(GLANCE_SNR, level)
+        apart, lone = lone_corner((yield from self._repeat(pair, CORNERS, background, glance)))
+        if apart > min(NEARLY_ALIKE * level, lone / 2):
+            return False
+        both = [self._is_bridge_on(pair, held, level) for held in (background, ~background)]
+        return all((yield from together(both)))
+
+    def _is_bridge_on(self, pair: Integer, background: Mask, level: float) -> Plan[bool]:
+        bridged, repeats = None, 2 * max(self._repeats(BRIDGE_SNR, level), FEWEST_REPEATS)
+        for _ in range(BRIDGE_TRIES - 1):
+            if bridged is None and len(CORNERS) * repeats < self.player.slots_left / 2:
+                readings = yield from self._repeat(pair, CORNERS, background, repeats)
+                bridged = is_bridged(readings, level, self.least_error, self.player.criteria)
+                repeats *= 4
+        return bool(bridged)
+
+    def _halve(self, candidates: Integer, state: bool, background: Mask, calm: float) -> Plan[int]:
+        """All the halvings at once: each tells one bit of the element's place among them."""
+        places = np.arange(len(candidates))
+        halves = [candidates[places >> bit & 1 == 1] for bit in range(int(places[-1]).bit_length())]
+        readings = yield from together(
+            [self._repeat(h, np.full((1, len(h)), state), background, 2 * GLANCE) for h in halves]
+        )
+        jumps = [deviations(r[:, 0], self.level)[0] > OUTLIER_POWER * calm for r in readings]
+        return int(candidates[sum(int(jump) << bit for bit, jump in enumerate(jumps)) % len(places)])
+
+
+class RoundRetester(Retester):
+    player: RoundPlayer
+
+    @property
+    def _step(self) -> float:
+        return max(self._first_step, self.player.latest_step)
+
+    @_step.setter
+    def _step(self, step: float) -> None:
+        self._first_step = step
+
+    def run(self) -> Plan[Examination]:
+        for _ in range(MOST_STAGES):
+            if self._quiet_rounds >= MOST_QUIET or not self.judgement.working.any():
+                break
+            if not (plans := self._next_stage()):
+                break
+            most = self._tries + BACKGROUNDS  # a sweep and a confirmation together are not two tries
+            yield from together(plans)
+            self._tries = np.where(
+                self._tries < MOST_TRIES, np.minimum(self._tries, most), self._tries
+            )
+        return Examination(self.player.pair, self.evidence, self.judgement, self._cause())
+
+    def _next_stage(self) -> list[Plan[None]]:
+        judgement, inspected = self.judgement, self._inspected()
+        open_ = self._undecided() & (self._tries < MOST_TRIES)
+        looks = np.where(judgement.may_be_turned, PHASE_TRIES, BACKGROUNDS * judgement.wants_retest)
+        second_look = (self._tries < looks) & ~inspected
+        suspects = open_ & judgement.looks_silent & ~self._measure_apart
+        doubtful = open_ & (~suspects | (self._tries > 0)) | second_look
+        odd = (judgement.erratic | judgement.low & ~second_look) & ~inspected & ~self._too_costly
+        plans = [self._sweep(doubtful) for _ in range(BACKGROUNDS * bool(doubtful.any()))]
+        if suspects.any():
+            plans.append(self._confirm(suspects))
+        affordable = np.flatnonzero(odd)[: max(self.player.slots_left, 0) // ROOM]
+        return plans + [self._inspect_one(element) for element in affordable.tolist()]
+
+    def _inspect_one(self, element: int) -> Plan[None]:
+        level = float(self.judgement.level[element])
+        inspector = RoundInspector(
+            self.player, level, self.errors.rate, self._errors[True], self._step
+        )
+        if not inspector.can_afford_bridges(level):
+            self._too_costly[element] = True
+            return
+        plans: list[Plan[int | None]] = [inspector.bridged_to(element, level)]
+        control = int(self._controls(np.arange(len(self._tries)) == element)[0])
+        if self.judgement.low[element] and control != element:
+            plans.append(inspector.is_intermittent(element, control))
+        partner, *flickers = yield from together(plans)
+        found = dict(self.evidence.inspected)
+        if partner is not None:
+            found[element] = found[partner] = FaultKind.BRIDGED
+        else:
+            found.setdefault(element, FaultKind.INTERMITTENT if any(flickers) else None)
+        self.evidence = replace(self.evidence, inspected=found)

@@ -1,0 +1,117 @@
+"""The method `scan` in a few whole rounds, which may be days apart.
+
+The first holds the opening and, with phase, the chessboard survey. Each later one holds the sweeps
+of the doubtful, the confirmation of the suspects and the inspections.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from otadiag.events import Started
+from otadiag.inference.causes import Cause, Obstructed, largest_error
+from otadiag.inference.design import Block
+from otadiag.inference.evidence import Evidence
+from otadiag.inference.expectation import Reference
+from otadiag.inference.risks import Criteria
+from otadiag.inference.verdict import Examination, Finding, conclude, no_verdict
+from otadiag.methods.auto import NOT_NOISE, Examiner, _lifeless
+from otadiag.methods.marking import marked
+from otadiag.methods.opening import read_opposites, read_uniform
+from otadiag.methods.plan import Plan
+from otadiag.methods.round_power import PowerRoundPlayer, power_survey_in_rounds
+from otadiag.methods.round_retesting import RoundInspector, RoundRetester
+from otadiag.methods.rounds import RoundPlayer, together
+from otadiag.methods.survey import SPARE_A_COLOUR, shows_life, survey
+from otadiag.methods.sweeps import LARGEST_GROUP, split, sweep
+from otadiag.model.arrays import Complex
+from otadiag.model.calibration import Calibration
+from otadiag.model.result import FaultKind
+
+
+def scan_in_rounds(started: Started) -> Plan[Finding]:
+    """The same settings and readings always give the same rounds and the same finding."""
+    panel, measures_phase = started.panel, started.channels.measures_phase
+    assert panel is not None
+    assert started.max_slots is not None
+    rng, pairs = np.random.default_rng([started.seed, *b"rounds"]), panel.state_pairs
+    kind = RoundPlayer if measures_phase else PowerRoundPlayer
+    examiners: list[RoundExaminer] = []
+    for pair, own_rng in zip(pairs, rng.spawn(len(pairs)), strict=True):
+        player = kind(panel, own_rng, started.max_slots // len(pairs), Criteria(started.limits))
+        player.pair = pair
+        examiners.append(RoundExaminer(player, started.calibration, *examiners[:1]))
+    scans = together([examiner.scan() for examiner in examiners])
+    try:
+        return conclude(panel, (yield from marked(scans, panel, rng, measures_phase)))
+    except Obstructed as obstructed:
+        return no_verdict(obstructed.cause.value)
+
+
+class RoundExaminer(Examiner):
+    """Of one pair of states. The `leader` has the first pair, which serves as a reference."""
+
+    player: RoundPlayer
+
+    def __init__(
+        self,
+        player: RoundPlayer,
+        calibration: Calibration | None,
+        leader: "RoundExaminer | None" = None,
+    ) -> None:
+        super().__init__(player, calibration, gain_holds=False)  # a file's units are the lab's own
+        self.leader = leader
+
+    def scan(self, uniform: Complex | None = None) -> Plan[Examination]:
+        player, leader = self.player, self.leader
+        blocks = self._chessboard() if player.measures_phase else []
+        yield from player.order(player.foresee(read_uniform, read_opposites), ahead=blocks)
+        if leader:
+            player.selection = leader.player.selection
+        errors, jitter_rules = yield from self._measure_errors(None)
+        if isinstance(player, PowerRoundPlayer):
+            reference = self.prior.reference.responses if self.prior else None
+            measurement, player.field = yield from power_survey_in_rounds(player, errors, reference)
+        else:
+            measurement, player.field = yield from survey(player, errors, jitter_rules)
+        self._check_phase(measurement.error_power > NOT_NOISE * errors.noise.sum())
+        if leader and leader.player.selection is player.selection:
+            self._earlier = leader._earlier
+        errors, rows = replace(errors, rate=measurement.drift.rate), measurement.estimates
+        expectation, notes = self._expectation(rows)
+        evidence = Evidence.of_survey(
+            player.panel, rows, expectation, errors, player.measures_phase
+        )
+        evidence = replace(evidence, inspected=self._flickering)
+        if not shows_life(rows):
+            return _lifeless(player, evidence, largest_error(errors, measurement))
+        retester = RoundRetester(player, evidence, errors, float(errors.noise.sum()), measurement)
+        sound = retester.judgement.working & ~retester.judgement.may_be_turned
+        self._earlier = Reference(
+            responses=evidence.known * sound[:, None], variance=evidence.known_variance
+        )
+        return replace((yield from retester.run()), notes=notes)
+
+    def _chessboard(self) -> list[Block]:
+        """The survey that a good bench needs. A worse one gets another in the next round."""
+        player, panel, blocks = self.player, self.player.panel, []
+        for colour in range(2):
+            own = np.flatnonzero(panel.populated.ravel() & (panel.colours == colour))
+            for group in split(player, own, LARGEST_GROUP, apart=True):
+                background = np.full(panel.size, colour, bool)
+                block = sweep(player, group, len(group) + SPARE_A_COLOUR, background, group[:0])
+                blocks.append(replace(block, kind=colour))
+        return blocks
+
+    def _pin_flicker(self, uniform: Complex, level: float, rate: Complex) -> Plan[Complex]:
+        player = self.player
+        inspector = RoundInspector(player, level, rate, 0.0, player.rounding_step(level**2))
+        found = yield from inspector.find_flicker(player.select(uniform))
+        if found is None:
+            raise Obstructed(Cause.FLICKER)
+        self._flickering = dict.fromkeys(found, FaultKind.INTERMITTENT)
+        if not found:
+            return uniform
+        blocks = self._chessboard() if player.measures_phase else []
+        yield from player.order(player.foresee(read_uniform), ahead=blocks)
+        return (yield from read_uniform(player))

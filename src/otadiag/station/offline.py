@@ -1,0 +1,138 @@
+"""A diagnosis through files, worked out again from the start each time."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from otadiag.errors import ConfigError, UsageError
+from otadiag.events import Ended, Slot, Started
+from otadiag.inference.verdict import Finding, no_verdict
+from otadiag.methods.marking import OutOfOrder
+from otadiag.methods.plan import Plan
+from otadiag.methods.round_scan import scan_in_rounds
+from otadiag.methods.rounds import Round
+from otadiag.model.arrays import Reading, power
+from otadiag.model.calibration import LARGEST
+from otadiag.model.channels import Channels
+from otadiag.model.run import Run
+from otadiag.model.text import counted
+from otadiag.session.threads import one_blas_thread
+from otadiag.storage.importers.readings import read_readings
+from otadiag.storage.job_folder import JobFolder
+
+MOST_ELEMENTS = 128 * 128  # a file of patterns grows as their square
+
+_Outcome = TypeVar("_Outcome")
+
+
+@dataclass
+class Job(Generic[_Outcome]):
+    """How far a folder has got: to an `outcome`, or to the patterns to play `next`."""
+
+    folder: JobFolder
+    started: Started
+    slots: list[Slot] = field(default_factory=list)
+    outcome: _Outcome | None = None
+    next: Path | None = None
+    instruction: str = ""
+
+    def follow(self, plan: Plan[_Outcome]) -> None:
+        with one_blas_thread():
+            request, number = next(plan), 1
+            while True:
+                assert isinstance(request, Round)
+                self.folder.keep_patterns(number, request.pattern)
+                if (file := self.folder.readings_file(number)) is None:
+                    return self._wait_for(number, len(request.pattern))
+                readings = self._read(file, number, request)
+                try:
+                    request, number = plan.send(readings), number + 1
+                except StopIteration as finished:
+                    self.outcome = finished.value
+                    return None
+                except OutOfOrder:
+                    raise _out_of_order(file, self.folder.patterns_file(number), number) from None
+
+    def _wait_for(self, number: int, count: int) -> None:
+        self.next = self.folder.patterns_file(number)
+        self.instruction = (
+            f"Play the {counted(count, 'pattern')} of {self.next} in order, save a reading for "
+            f"each in readings-{number}.csv beside it, and run `otadiag analyse` on the folder."
+        )
+
+    def _read(self, file: Path, number: int, played: Round) -> Reading:
+        """[slot, channel]."""
+        readings, started = read_readings(file), self.started
+        values, measures_phase = readings.values, started.channels.measures_phase
+        if len(values) != len(played.pattern):
+            raise ConfigError(
+                f"{file} has {counted(len(values), 'reading')}, but "
+                f"{self.folder.patterns_file(number).name} has {len(played.pattern):,} patterns. "
+                "Give one for each, in the order played."
+            )
+        if abs(values).max() > LARGEST:
+            raise ConfigError(f"{file} has a value over {LARGEST:g}. Measure that slot again.")
+        if measures_phase and not readings.channels.measures_phase:
+            raise ConfigError(
+                f"{file} has no phase. Save real and imaginary parts, or dB and degrees. If the "
+                "receiver measures power alone, start again with `otadiag plan --power`."
+            )
+        if readings.channels.measures_phase and not measures_phase:
+            values = power(values)
+        channels = Channels(measures_phase=measures_phase, frequencies=readings.channels.frequencies)
+        if not self.slots:
+            self.started = replace(started, channels=channels)
+            if started.calibration:
+                started.calibration.check_channels(channels)
+                started.calibration.check_antennas(values.shape[1])
+        elif (channels, values.shape[1:]) != (started.channels, self.slots[0].reading.shape):
+            raise ConfigError(
+                f"{file} has other antennas or frequencies than round 1. Measure it as that was."
+            )
+        slots = zip(played.pattern, played.phases, values, strict=True)
+        self.slots += [
+            Slot(number=at, seconds=0.0, phase=phase, pattern=pattern, reading=reading)
+            for at, (pattern, phase, reading) in enumerate(slots, start=len(self.slots) + 1)
+        ]
+        return np.asarray(values, complex).reshape(len(values), -1)
+
+
+def start_job(path: Path, started: Started) -> JobFolder:
+    assert started.panel is not None
+    if started.panel.size > MOST_ELEMENTS:
+        raise UsageError(
+            f"Files of patterns serve up to {MOST_ELEMENTS:,} elements. Connect this panel with "
+            "--devices."
+        )
+    if started.calibration:
+        started.calibration.check_panel(started.panel, {})
+        frequencies = started.calibration.layout.frequencies  # only the readings will tell
+        started.calibration.check_channels(replace(started.channels, frequencies=frequencies))
+    folder = JobFolder(path)
+    folder.start(started)
+    return folder
+
+
+def diagnose_from_files(folder: JobFolder) -> tuple[Run, Path | None]:
+    """And the file of patterns to play next. Until there is none, the run is inconclusive."""
+    started = folder.settings()
+    job: Job[Finding] = Job(folder, started)
+    job.follow(scan_in_rounds(started))
+    finding, count = job.outcome or no_verdict(job.instruction), len(job.slots)
+    result = replace(finding.result(job.started, count), limits=started.limits)
+    ended = Ended(exit_code=result.exit_code, slots=count, result=result)
+    return Run(job.started, job.slots, (), ended), job.next
+
+
+def _out_of_order(readings: Path, patterns: Path, number: int) -> ConfigError:
+    other_cause = (
+        "nothing answers: check the panel's supply, the cables and the settling time"
+        if number == 1
+        else "the unit or an antenna has been moved since round 1, or has stopped working"
+    )
+    return ConfigError(
+        f"The readings in {readings} don't fit the order of {patterns.name}: patterns that were "
+        f"played twice read differently. Give them in the order played. If they are, {other_cause}."
+    )

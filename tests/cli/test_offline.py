@@ -1,0 +1,97 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.cli.running import otadiag
+from tests.simulated import golden, lab_unit
+
+JOB = Path("job")
+
+
+def play(unit, number):
+    patterns = np.loadtxt(JOB / f"patterns-{number}.csv", int, delimiter=",")
+    return np.array([(unit.apply(p.reshape(16, 16)), unit.read()[0])[1] for p in patterns]) / 1e3
+
+
+def save(readings, number=1):
+    lines = ["real,imag", *(f"{y.real:.8e},{y.imag:.8e}" for y in readings)]
+    (JOB / f"readings-{number}.csv").write_text("\n".join(lines))
+
+
+def save_dbm(readings, number=1):
+    lines = ["dBm", *(f"{20 * np.log10(abs(y)):.3f}" for y in readings)]
+    (JOB / f"readings-{number}.csv").write_text("\n".join(lines))
+
+
+def save_array(readings, number):
+    np.save(JOB / f"readings-{number}.npy", readings)
+
+
+def finish(unit, write, *flags):
+    for number in range(1, 9):
+        write(play(unit, number), number)
+        finished = otadiag("analyse", JOB, "--json", *flags)
+        if not finished.json["next"]:
+            break
+        assert finished.json["next"] == str(JOB / f"patterns-{number + 1}.csv")
+        assert (finished.code, finished.json["defective"]) == (4, [])
+    return finished
+
+
+@pytest.mark.parametrize(("flags", "write"), [([], save), (["--power"], save_dbm)])
+def test_a_diagnosis_through_files(flags, write):
+    unit = lab_unit("block")
+    assert "patterns-1.csv" in otadiag("plan", "--out", JOB, "--dut", "A1", *flags).out
+    assert otadiag("analyse", JOB, "--json").json["next"] == str(JOB / "patterns-1.csv")
+    finished = finish(unit, write)
+    assert (finished.code, finished.json["dut"], finished.json["slots"]) == (1, "A1", unit.reads)
+    assert [tuple(element) for element in finished.json["defective"]] == unit.faults.defective
+    assert "DEFECTIVE" in otadiag("analyse", JOB, "--html", "a.html", "--junit", "a.xml").out
+    assert "Solder side" in Path("a.html").read_text(encoding="utf-8")
+    assert 'failures="1"' in Path("a.xml").read_text(encoding="utf-8")
+
+
+def test_the_limits_and_the_calibration_are_those_of_the_plan():
+    bench = Path("otadiag.yaml")
+    bench.write_text("frequency: 5.53 GHz\npanel: opensourceris\nlimits: {max_defective: 1}\n")
+    golden().save("golden.npz")
+    assert otadiag("plan", "--out", JOB, "--calibration", "golden.npz", "--json").json["next"]
+    bench.unlink()
+    summary = finish(lab_unit("single"), save_array).json
+    assert (summary["verdict"], summary["accepted"], summary["exit_code"]) == ("defective", True, 0)
+    assert (summary["calibration"]["source"], summary["notes"]) == ("measured", [])
+
+
+def edit(name, change):
+    (JOB / name).write_text(change((JOB / name).read_text()))
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        (lambda y: save(y[1:]), "has 323 readings, but patterns-1.csv has 324"),
+        (lambda y: save([*y, y[0]]), "has 325 readings"),
+        (lambda y: save(np.roll(y, 1)), "don't fit the order of patterns-1.csv"),
+        (save_dbm, "otadiag plan --power"),
+        (lambda y: (save(y), save_array(y, 1)), "Keep one"),
+        (lambda y: (save(y), (JOB / "patterns-1.csv").unlink()), "has no patterns-1.csv"),
+        (lambda y: edit("patterns-1.csv", lambda text: text.replace("0", "1", 1)), "was changed"),
+        (lambda y: edit("plan.json", lambda text: text[:50]), "is damaged"),
+        (lambda y: (JOB / "plan.json").unlink(), "that `otadiag plan` made"),
+    ],
+)
+def test_a_wrong_folder_gets_no_verdict(answer, cause):
+    otadiag("plan", "--out", JOB)
+    answer(play(lab_unit(), 1))
+    finished = otadiag("analyse", JOB, "--json")
+    assert (finished.code, finished.json["verdict"]) == (2, None)
+    assert cause in finished.json["error"]
+    assert not (JOB / "patterns-2.csv").exists()
+
+
+def test_a_job_is_never_overwritten():
+    assert otadiag("plan", "--out", JOB).code == 0
+    before = (JOB / "patterns-1.csv").read_bytes()
+    assert "a new folder" in otadiag("plan", "--out", JOB, "--seed", 1).err
+    assert (JOB / "patterns-1.csv").read_bytes() == before

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+
+from otadiag.events import Started
+from otadiag.methods.marking import MARKERS, OutOfOrder
+from otadiag.methods.round_scan import scan_in_rounds
+from otadiag.model.channels import Channels
+from otadiag.model.panel import Panel
+from tests.simulated import assert_exact, assert_not_wrong, golden, lab_unit
+
+
+def read_all(unit, patterns):
+    return np.array([(unit.apply(pattern), unit.read())[1] for pattern in patterns])
+
+
+def in_rounds(unit, alter=lambda readings, number: readings, power=False, calibration=None):
+    panel, channels = unit.scene.panel, Channels(measures_phase=not power)
+    started = Started(
+        command="diagnose",
+        panel=panel,
+        channels=channels,
+        max_slots=40 * panel.size,
+        calibration=calibration,
+    )
+    plan, number = scan_in_rounds(started), 1
+    request = next(plan)
+    try:
+        while True:
+            readings = alter(read_all(unit, request.pattern), number)
+            request, number = plan.send(abs(readings) ** 2 if power else readings), number + 1
+    except StopIteration as finished:
+        return finished.value.result(started, unit.reads), number
+
+
+def on_other_days(readings, number):
+    return readings * np.exp((0.4 + 2j) * number)
+
+
+@pytest.mark.parametrize("faults", ["none", "block", "scattered"])
+@pytest.mark.parametrize(("power", "most_rounds", "most_slots"), [(False, 3, 2), (True, 6, 5)])
+def test_few_rounds_find_the_faults_at_any_gain(faults, power, most_rounds, most_slots):
+    unit = lab_unit(faults)
+    result, rounds = in_rounds(unit, on_other_days, power)
+    assert_exact(result, unit)
+    assert rounds <= most_rounds
+    assert result.slots <= most_slots * unit.scene.panel.size
+
+
+@pytest.mark.parametrize("faults", ["bridged", "intermittent", "reversed"])
+def test_other_kinds_of_fault_are_named(faults):
+    unit = lab_unit(faults)
+    result, _ = in_rounds(unit, on_other_days, calibration=golden())
+    assert result.faults == unit.faults.kinds
+
+
+def test_each_pair_of_states_shares_the_rounds():
+    panel = Panel(6, 6, (1, 1j, -1, -1j), frequency=5.53e9, pitch=(0.02, 0.02))
+    unit = lab_unit("single", panel=panel)
+    result, rounds = in_rounds(unit, on_other_days)
+    assert_exact(result, unit)
+    assert rounds <= 5
+
+
+@pytest.mark.parametrize("power", [False, True])
+@pytest.mark.parametrize("spoilt_round", [1, 2])
+@pytest.mark.parametrize(
+    "disorder",
+    [
+        lambda y: y[::-1],
+        lambda y: np.roll(y, 1, axis=0),
+        lambda y: np.vstack([y[:20], y[21:], y[-1:]]),
+        lambda y: y[np.argsort([str(number) for number in range(len(y))])],
+    ],
+    ids=["reversed", "late", "one lost and one extra", "sorted as text"],
+)
+def test_rows_out_of_order_are_refused(disorder, spoilt_round, power):
+    with pytest.raises(OutOfOrder):
+        in_rounds(lab_unit("block"), lambda y, n: disorder(y) if n == spoilt_round else y, power)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda y: np.round(y / 3) * 3,
+        lambda y: np.vstack([np.tile(y[0], (len(y) - MARKERS, 1)), y[-MARKERS:]]),
+    ],
+    ids=["rounded", "frozen"],
+)
+def test_a_later_round_that_shows_nothing_names_nobody(spoil):
+    unit = lab_unit("block")
+    result, _ = in_rounds(unit, lambda y, number: y if number == 1 else spoil(y))
+    assert_not_wrong(result, unit)
+    assert not result.defective
