@@ -81,7 +81,7 @@ def test_rows_out_of_order_are_refused(disorder, spoilt_round, power):
 @pytest.mark.parametrize(
     "spoil",
     [
-        lambda y: np.round(y / 3) * 3,
+        lambda y: np.round(y / (step := y[-MARKERS:].std() / 3)) * step,
         lambda y: np.vstack([np.tile(y[0], (len(y) - MARKERS, 1)), y[-MARKERS:]]),
     ],
     ids=["rounded", "frozen"],

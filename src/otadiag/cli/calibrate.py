@@ -20,11 +20,18 @@ Out = Annotated[
         help="Where to save it. Otherwise where the bench file keeps its calibration.",
     ),
 ]
+From = Annotated[
+    Path | None,
+    typer.Option(
+        "--from", metavar="FOLDER", help="Learn it from a batch's units, and measure nothing."
+    ),
+]
 
 
 def calibrate(
     bench: BenchFlags,
     out: Out = None,
+    lot: From = None,
     dut: options.Dut = None,
     seed: options.Seed = 0,
     json: options.Json = False,
@@ -42,11 +49,14 @@ def calibrate(
         from otadiag.report.findings import Section
         from otadiag.report.summary import exit_code_of, origin_of
         from otadiag.station.attempt import ended_by
+        from otadiag.station.learning import learn_from_batch
         from otadiag.station.procedure import Procedure
         from otadiag.station.station import Station
 
         procedure = Procedure(seed=seed, meta=read_meta(meta))
-        record = record or new_record_path(dut or "calibrate")
+        if lot and (record or dut):
+            raise UsageError("--from measures no unit, so it takes neither --record nor --dut.")
+        record = None if lot else record or new_record_path(dut or "calibrate")
         check_outputs({"--record": record, "--out": out}, bench.inputs)
         measured: list[tuple[Calibration, Path, Path | None]] = []
 
@@ -56,7 +66,10 @@ def calibrate(
             if path is None:
                 raise UsageError("Say where to save the calibration, such as --out golden.npz.")
             check_outputs({"--out": path}, {**bench.inputs, "the record": record})
-            made = Station(setup).calibrate(procedure, dut, record, listener)
+            if lot:
+                made = learn_from_batch(lot, setup, request, listener)
+            else:
+                made = Station(setup).calibrate(procedure, dut, record, listener)
             measured.append((made, path, setup.calibration_path))
 
         request = procedure.request("calibrate", dut, bench.sim)

@@ -81,12 +81,13 @@ class LinearModel:
     def determined(self, pair: StatePair) -> Integer:
         """The elements whose response between two states the patterns tell apart from all else."""
         played = np.flatnonzero((self.columns[:, [pair.low, pair.high]] != UNUSED).all(axis=1))
-        return played[power(self.swings(self.unseen + 0j, pair, played)).sum(axis=1) < DETERMINED]
+        unseen: Real = power(self.swings(self.unseen + 0j, pair, played)).sum(axis=1)
+        return played[unseen < DETERMINED]
 
     def swings(self, unknowns: Complex, pair: StatePair, elements: Integer) -> Complex:
         """[element, k]: half the change from the pair's low state to its high one."""
         low, high = (self.columns[elements, state] for state in (pair.low, pair.high))
-        swings: Complex = (unknowns[high] * (high > 0)[:, None] - unknowns[low] * (low > 0)[:, None])
+        swings: Complex = unknowns[high] * (high > 0)[:, None] - unknowns[low] * (low > 0)[:, None]
         return swings / 2
 
 

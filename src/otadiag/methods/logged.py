@@ -97,7 +97,9 @@ class _LogExaminer(Examiner):
         """Noise can't be told from coupling here, so all of the error counts as coupling."""
         player, signal = self.player, power(rows.response).sum(axis=0)
         coupling = min(float(error.sum() / signal.sum()), 1)
-        errors = BenchErrors(noise=error, jitter=0, rate=0j * error, signal=signal, coupling=coupling)
+        errors = BenchErrors(
+            noise=error, jitter=0, rate=0j * error, signal=signal, coupling=coupling
+        )
         expectation, notes = self._expectation(rows)
         evidence = Evidence.of_survey(player.panel, rows, expectation, errors, measures_phase=True)
         judgement = judge(evidence, player.criteria)

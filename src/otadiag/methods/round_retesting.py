@@ -1,6 +1,7 @@
 """Retests and inspections side by side, so that they take few rounds."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from otadiag.model.arrays import Integer, Mask
 from otadiag.model.result import FaultKind
 
 MOST_STAGES = 8
+BRANCHES = 16
 
 
 class RoundInspector(Inspector):
@@ -55,14 +57,28 @@ class RoundInspector(Inspector):
         return bool(bridged)
 
     def _halve(self, candidates: Integer, state: bool, background: Mask, calm: float) -> Plan[int]:
-        """All the halvings at once: each tells one bit of the element's place among them."""
-        places = np.arange(len(candidates))
-        halves = [candidates[places >> bit & 1 == 1] for bit in range(int(places[-1]).bit_length())]
+        """It traces all that flicker at once. It gives one, and tests and pins the others."""
+        first, *others = (yield from self._trace(candidates, state, background, calm)) or [0]
+        controls = self.player.rng.choice(candidates, len(others))
+        tested = [(e, int(c)) for e, c in zip(others, controls, strict=True) if e != c]
+        flicker = yield from together([self._flickers(e, c, state, background) for e, c in tested])
+        self.player.pinned |= {e: not state for e, _ in compress(tested, flicker)}
+        return first
+
+    def _trace(
+        self, candidates: Integer, state: bool, background: Mask, calm: float
+    ) -> Plan[list[int]]:
+        if len(candidates) == 1:
+            return [int(candidates[0])]
+        parts = np.array_split(candidates, min(BRANCHES, len(candidates)))
+        if self.player.slots_left < len(parts) * GLANCE + ROOM:
+            return []
         readings = yield from together(
-            [self._repeat(h, np.full((1, len(h)), state), background, 2 * GLANCE) for h in halves]
+            [self._repeat(p, np.full((1, len(p)), state), background, GLANCE) for p in parts]
         )
         jumps = [deviations(r[:, 0], self.level)[0] > OUTLIER_POWER * calm for r in readings]
-        return int(candidates[sum(int(jump) << bit for bit, jump in enumerate(jumps)) % len(places)])
+        traced = [self._trace(part, state, background, calm) for part in compress(parts, jumps)]
+        return [element for found in (yield from together(traced)) for element in found]
 
 
 class RoundRetester(Retester):
@@ -82,7 +98,9 @@ class RoundRetester(Retester):
                 break
             if not (plans := self._next_stage()):
                 break
-            most = self._tries + BACKGROUNDS  # a sweep and a confirmation together are not two tries
+            most = (
+                self._tries + BACKGROUNDS
+            )  # a sweep and a confirmation together are not two tries
             yield from together(plans)
             self._tries = np.where(
                 self._tries < MOST_TRIES, np.minimum(self._tries, most), self._tries

@@ -109,8 +109,8 @@ class RoundExaminer(Examiner):
         found = yield from inspector.find_flicker(player.select(uniform))
         if found is None:
             raise Obstructed(Cause.FLICKER)
-        self._flickering = dict.fromkeys(found, FaultKind.INTERMITTENT)
-        if not found:
+        self._flickering = dict.fromkeys(player.pinned, FaultKind.INTERMITTENT)
+        if not player.pinned:
             return uniform
         blocks = self._chessboard() if player.measures_phase else []
         yield from player.order(player.foresee(read_uniform), ahead=blocks)

@@ -6,7 +6,7 @@ A plan of rounds is a `Plan` whose requests are `Round`s. It is sent readings [s
 from collections import deque
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self, TypeVar
 
 import numpy as np

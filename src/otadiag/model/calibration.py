@@ -1,6 +1,6 @@
 """A calibration: how each element of a working panel is heard on this bench."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from math import ceil, isclose
@@ -48,7 +48,7 @@ class Coupling:
 
 @dataclass(frozen=True, eq=False)
 class GoldenScan:
-    """The raw readings of a known-good unit, for patterns between the two states of a pair."""
+    """The readings of a known-good unit or a lot, for patterns between the states of a pair."""
 
     pair: StatePair
     packed_patterns: Integer
@@ -61,7 +61,7 @@ class GoldenScan:
     misfit: Complex
     """[slot, antenna]: what the responses and the coupling leave unexplained."""
     opening_slots: int
-    """This many first patterns are an orthogonal set by themselves, as are the rest."""
+    """Diagnoses play this many first patterns again. A golden unit's are an orthogonal set."""
 
     def is_high(self, slot: int) -> Mask:
         """[row, column]: the pattern of one slot."""
@@ -74,7 +74,8 @@ class GoldenScan:
         slots, offsets = len(self.readings), len(self.coupling.offsets)
         values = self.readings, self.responses, self.misfit, self.coupling.coefficients
         return (
-            rows * columns + 2 < self.opening_slots <= slots
+            0 < self.opening_slots <= slots
+            and rows * columns + 2 < slots
             and self.packed_patterns.shape == (slots, ceil(rows * columns / 8))
             and self.readings.shape == self.misfit.shape == (slots, antennas)
             and self.coupling.offsets.shape == (offsets, 2)
@@ -88,7 +89,7 @@ class GoldenScan:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Calibration:
-    """Made by `otadiag.calibrate`, `from_channels`, `from_geometry` or `load`."""
+    """Made by `otadiag.calibrate`, `from_records`, `from_channels`, `from_geometry` or `load`."""
 
     panel: Panel
     channels: Complex
@@ -167,6 +168,16 @@ class Calibration:
         return cls(
             panel=panel, channels=channels, noise_power=None, tolerance=tolerance, source="geometry"
         )
+
+    @classmethod
+    def from_records(cls, paths: Iterable[str | PathLike[str]]) -> "Calibration":
+        """What several units have in common, from the records of their diagnoses on one bench.
+
+        None of them need be sound: each one's faulty elements are left out.
+        """
+        from otadiag.session.learning import learn_calibration
+
+        return learn_calibration(paths)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Calibration":

@@ -81,7 +81,9 @@ class Job(Generic[_Outcome]):
             )
         if readings.channels.measures_phase and not measures_phase:
             values = power(values)
-        channels = Channels(measures_phase=measures_phase, frequencies=readings.channels.frequencies)
+        channels = Channels(
+            measures_phase=measures_phase, frequencies=readings.channels.frequencies
+        )
         if not self.slots:
             self.started = replace(started, channels=channels)
             if started.calibration:

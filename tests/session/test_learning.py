@@ -1,0 +1,71 @@
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import otadiag
+from otadiag.sim.faults import Faults
+from otadiag.sim.scene import lab_scene
+from otadiag.sim.unit import SimulatedUnit
+from tests.cli import running
+from tests.simulated import assert_exact
+
+SCENE = lab_scene()
+SMALL = lab_scene(panel=otadiag.Panel(8, 8, (1, -1), frequency=5.53e9, pitch=(0.02, 0.02)))
+
+
+def record(scene, serial, faults="single", calibration=None, **options):
+    path = Path(f"{serial}.jsonl")
+    bench = SimulatedUnit(scene, faults, serial).bench()
+    otadiag.diagnose(bench, calibration, seed=serial, record=path, **options)
+    return path
+
+
+def test_faulty_units_teach_a_calibration_and_so_do_those_screened_with_it():
+    calibration = None
+    for first in (10, 20):
+        paths = [record(SCENE, first + n, "scattered", calibration) for n in range(6)]
+        otadiag.Calibration.from_records(paths).save("lot.npz")
+        calibration = otadiag.Calibration.load("lot.npz")
+        assert calibration.tolerance == pytest.approx(SCENE.spread, rel=0.3)
+        unit = SimulatedUnit(SCENE, "block", 1)
+        result = otadiag.diagnose(unit.bench(), calibration)
+        assert_exact(result, unit)
+        assert (result.notes, result.slots < 170) == ((), True)
+
+
+@pytest.mark.parametrize("spread", [0.03, 0.15])
+def test_the_spread_between_units_is_measured(spread):
+    paths = [record(replace(SMALL, spread=spread), n) for n in range(6)]
+    assert otadiag.Calibration.from_records(paths).tolerance == pytest.approx(spread, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("last", "cause"),
+    [
+        (lambda: record(SMALL, 3, max_slots=20), "2 units with a verdict"),
+        (lambda: Path("1.jsonl"), "2 units with a verdict"),
+        (lambda: record(replace(SMALL, seed=5), 3), "does not agree with the other records"),
+        (lambda: record(SCENE, 3), "different panels"),
+        (lambda: record(replace(SMALL, measures_phase=False), 3, "none"), "needs the phase"),
+    ],
+)
+def test_records_that_teach_nothing_are_refused(last, cause):
+    with pytest.raises(otadiag.UsageError, match=cause):
+        otadiag.Calibration.from_records([record(SMALL, 1), record(SMALL, 2), last()])
+
+
+def test_an_element_that_never_worked_is_refused():
+    paths = [record(SMALL, n, Faults(stuck=frozenset({(4, 5)}))) for n in range(3)]
+    with pytest.raises(otadiag.UsageError, match="Every unit is defective at column 4, row 5"):
+        otadiag.Calibration.from_records(paths)
+
+
+def test_the_command_learns_from_a_batch():
+    running.small_bench("single")
+    running.otadiag("batch", "--out", "lot", stdin=b"A\nB\nC\nD\n")
+    finished = running.otadiag("calibrate", "--from", "lot", "--out", "lot.npz", "--json")
+    assert (finished.code, finished.json["calibration"]["dut"]) == (0, "a lot of 4")
+    assert running.otadiag("diagnose", "--calibration", "lot.npz").code == 1
+    assert running.otadiag("calibrate", "--from", "nowhere", "--out", "other.npz").code == 2
+    assert not Path("other.npz").exists()
