@@ -149,8 +149,8 @@ def _fit(
     misfits = max(models, key=_snr).misfits
     if not misfits.max() < WORST_FIT:
         raise UsageError(
-            f"{records[int(misfits.argmax())].path} does not agree with the other records: an antenna "
-            "or the mount has moved, or the units differ too much. Give records of one set-up."
+            f"{records[int(misfits.argmax())].path} does not agree with the other records: an "
+            "antenna has moved, or the units differ too much. Give records of one set-up."
         )
     is_high = np.vstack([log.is_high for log in by_channel[0]])
     # Diagnoses play the first again, so it should be like a random pattern.
