@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from otadiag.errors import BenchError, ConfigError, OtadiagError, TransientError, UsageError
     from otadiag.model.calibration import Calibration
     from otadiag.model.devices import Bench, Identity
+    from otadiag.model.element_map import ElementMap
     from otadiag.model.limits import Limits
     from otadiag.model.panel import Panel, WiringGroup
     from otadiag.model.result import FaultKind, Result, Verdict
     from otadiag.model.run import Run
+    from otadiag.station.characterising import characterise
     from otadiag.station.setup import open_bench
     from otadiag.storage.record import read_record
 
@@ -25,6 +27,7 @@ __all__ = [
     "BenchError",
     "Calibration",
     "ConfigError",
+    "ElementMap",
     "FaultKind",
     "Identity",
     "Limits",
@@ -39,6 +42,7 @@ __all__ = [
     "__version__",
     "analyse",
     "calibrate",
+    "characterise",
     "diagnose",
     "open_bench",
     "read_record",
@@ -52,9 +56,11 @@ _PROVIDERS = (
     "model.limits",
     "model.result",
     "model.calibration",
+    "model.element_map",
     "storage.record",
     "api",
     "station.setup",
+    "station.characterising",
 )
 
 if not TYPE_CHECKING:

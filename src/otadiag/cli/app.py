@@ -4,10 +4,13 @@ from typing import Annotated
 
 import typer
 
+from otadiag.cli.apply import apply
 from otadiag.cli.batch import batch
 from otadiag.cli.bench_flags import with_bench_flags
 from otadiag.cli.benchmark import benchmark
 from otadiag.cli.calibrate import calibrate
+from otadiag.cli.characterise import characterise
+from otadiag.cli.codebook import codebook
 from otadiag.cli.demo import demo
 from otadiag.cli.diagnose import diagnose
 from otadiag.cli.doctor import doctor
@@ -64,6 +67,9 @@ for command in (
     plan,
     analyse,
     replay,
+    characterise,
+    codebook,
+    apply,
     emulate,
     benchmark,
 ):

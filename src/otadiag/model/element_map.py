@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -71,3 +74,31 @@ class ElementMap:
         at = self.test_point
         responses = self.responses[..., 0, at].reshape(self.panel.size, -1)
         return strongest_states(responses, complex(self.baseline[0, at])).reshape(self.panel.shape)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The findings as plain values, as `--json` has them under `elements`."""
+        from otadiag.report.elements import Findings
+
+        return Findings(self).summary()
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """As `.npz`, which `load` reads; or as `.csv`, `.mat`, or an `.html` report."""
+        from otadiag.report.elements_page import render_elements
+        from otadiag.storage.element_file import save_elements
+        from otadiag.storage.files import write_atomically
+
+        if Path(path).suffix.lower() in (".html", ".htm"):
+            write_atomically(path, render_elements(self).encode())
+        else:
+            save_elements(self, path)
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> "ElementMap":
+        from otadiag.storage.element_file import load_elements
+
+        return load_elements(path)
+
+    def _repr_html_(self) -> str:
+        from otadiag.report.elements_page import render_elements_for_notebook
+
+        return render_elements_for_notebook(self)

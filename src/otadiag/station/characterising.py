@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from otadiag.api import _started
+from otadiag.errors import UsageError
 from otadiag.events import Listener
 from otadiag.methods.characterising import (
     Schedule,
@@ -13,8 +16,10 @@ from otadiag.methods.characterising import (
 )
 from otadiag.model.devices import Bench
 from otadiag.model.element_map import ElementMap
+from otadiag.model.sizes import MAX_STATES
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator
+from otadiag.station.setup import Setup
 from otadiag.storage.files import AnyPath
 
 
@@ -50,3 +55,24 @@ def characterise(
         )
 
     return conduct(bench, started, work, record, on_event)
+
+
+def with_even_levels(setup: Setup, count: int) -> Setup:
+    """A DAC board with `count` levels from its lowest code to its highest, so none is unsafe.
+
+    Their declared reflections are interpolated between the bench file's.
+    """
+    panel = setup.panel
+    if panel.control != "dac" or setup.simulated:
+        raise UsageError(
+            "--levels is for a real board with `control: dac`. Other panels are measured in the "
+            "states that their bench file lists."
+        )
+    order = np.argsort(panel.state_codes)
+    codes, declared = np.array(panel.state_codes)[order], np.array(panel.reflections)[order]
+    if not 2 <= count <= (most := min(MAX_STATES, codes[-1] - codes[0] + 1)):
+        raise UsageError(f"--levels is {count}; give a number from 2 to {most}.")
+    levels = np.linspace(codes[0], codes[-1], count).round().astype(int)
+    gains = np.interp(levels, codes, abs(declared))
+    reflections = gains * np.exp(1j * np.interp(levels, codes, np.unwrap(np.angle(declared))))
+    return replace(setup, panel=replace(panel, codes=levels.tolist(), reflections=reflections))

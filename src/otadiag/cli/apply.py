@@ -1,0 +1,82 @@
+"""otadiag apply"""
+
+import sys
+from contextlib import ExitStack, redirect_stdout
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otadiag.cli import options
+from otadiag.cli.bench_flags import BenchFlags
+from otadiag.cli.measuring import deliver
+from otadiag.cli.paths import check_outputs, new_record_path
+from otadiag.errors import UsageError
+from otadiag.session.signals import deferred_stop
+
+Codebook = Annotated[
+    Path, typer.Argument(metavar="CODEBOOK", help="A CSV file with a line for each pattern.")
+]
+Number = Annotated[
+    int | None,
+    typer.Option("--pattern", min=1, metavar="N", help="Which line, from 1, if there are several."),
+]
+Hold = Annotated[
+    bool, typer.Option("--hold", help="Keep the port open until Enter, for a board that resets.")
+]
+
+
+def apply(
+    codebook: Codebook,
+    bench: BenchFlags,
+    pattern: Number = None,
+    hold: Hold = False,
+    json: options.Json = False,
+    record: options.Record = None,
+) -> None:
+    """Set one pattern of a codebook on the board.
+
+    Nothing is transmitted, and no receiver is needed.
+    """
+    from otadiag.cli.messages import trace_if_bug
+    from otadiag.events import Listener
+    from otadiag.model.text import counted
+    from otadiag.station.attempt import Watch, attempt
+    from otadiag.station.beams import apply_pattern
+    from otadiag.station.one_sided import surface_alone
+    from otadiag.station.procedure import Procedure
+    from otadiag.storage.codebook_file import read_patterns
+
+    setup = bench.load()
+    patterns = read_patterns(codebook, setup.panel)
+    if (pattern is None and len(patterns) > 1) or (number := pattern or 1) > len(patterns):
+        raise UsageError(
+            f"{codebook} has {counted(len(patterns), 'pattern')}. Give --pattern with a number "
+            f"from 1 to {len(patterns)}."
+        )
+    record = record or new_record_path("apply")
+    check_outputs({"--record": record}, {**bench.inputs, "the codebook": codebook})
+    with ExitStack() as held, deferred_stop() as stop_if_asked:
+
+        def send(listener: Listener) -> None:
+            with ExitStack() as opened:
+                opened.enter_context(setup.lock())
+                board = surface_alone(setup.panel, opened.enter_context(setup.open_surface()))
+                board = replace(board, simulated=setup.simulated)
+                apply_pattern(board, patterns[number - 1], record, listener)
+                if hold:
+                    held.enter_context(opened.pop_all())
+
+        request = Procedure().request("apply", None, setup.simulated)
+        watch = Watch(stop_if_asked=stop_if_asked, on_failure=trace_if_bug)
+        with redirect_stdout(sys.stderr):  # a driver that prints must not spoil the JSON
+            run = attempt(send, request, record, watch)
+        done = f"Pattern {number} is set" if run.ended and not run.ended.error else ""
+        code = deliver(run, record, stop_if_asked, json, last_line=done, pattern=number)
+        still_open = held.pop_all()
+    with redirect_stdout(sys.stderr), still_open:
+        if hold and done and sys.stdin:
+            print("Press Enter to end.")
+            sys.stdin.readline()
+    raise typer.Exit(code)

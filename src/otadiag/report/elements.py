@@ -1,0 +1,174 @@
+"""An element map in words and figures, the same for the terminal, the page and JSON."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from otadiag.inference.resonances import Resonances, find_resonances
+from otadiag.inference.states import Levels, States, best_levels, measure_states
+from otadiag.inference.statistics import TINY
+from otadiag.model.arrays import Real, decibels
+from otadiag.model.element_map import ElementMap
+from otadiag.model.panel import Element, elements_of
+from otadiag.model.text import counted, paragraph
+from otadiag.report.findings import Section
+from otadiag.report.hints import places
+
+LEVEL_BITS = (1, 2, 3)
+DB_PER_NEPER = 20 / np.log(10)
+TWO_STATES = (
+    "With two states, only their difference can be measured over the air, so the bench file's "
+    "reflections can't be checked."
+)
+
+
+@dataclass(frozen=True)
+class Findings:
+    elements: ElementMap
+
+    @cached_property
+    def states(self) -> States:
+        return measure_states(self.elements)
+
+    @cached_property
+    def band(self) -> Resonances | None:
+        return find_resonances(self.elements)
+
+    @cached_property
+    def levels(self) -> list[Levels]:
+        panel = self.elements.panel
+        enough = [bits for bits in LEVEL_BITS if 2**bits <= len(panel.reflections) > 2]
+        is_dac = panel.control == "dac"
+        return [best_levels(self.states.reflections, bits) for bits in enough if is_dac]
+
+    @cached_property
+    def silent(self) -> list[Element]:
+        return elements_of(self.elements.panel.populated & ~self.elements.responding)
+
+    @cached_property
+    def widest_state(self) -> int:
+        """The one that differs most from state 0."""
+        reflections = self.states.reflections
+        return int(abs(reflections - reflections[0]).argmax())
+
+    @cached_property
+    def relative_error(self) -> float:
+        """Of the median element's widest response, at the first antenna."""
+        elements = self.elements
+        there = elements.responding if elements.responding.any() else elements.panel.populated
+        at = there, self.widest_state, 0, elements.test_point
+        return float(np.median(elements.errors[at] / (abs(elements.responses[at]) + TINY)))
+
+    @cached_property
+    def gains_db(self) -> Real:
+        return np.array([decibels(abs(r) ** 2) for r in self.states.reflections])
+
+    @cached_property
+    def phases(self) -> Real:
+        """Degrees. A DAC's are unwrapped along its levels."""
+        panel, phases = self.elements.panel, np.angle(self.states.reflections, deg=True)
+        if panel.control == "dac":
+            order = np.argsort(panel.state_codes)
+            phases[order] = np.unwrap(phases[order], period=360)
+        return np.asarray(phases)
+
+    @property
+    def headline(self) -> str:
+        elements, (db, degrees) = self.elements, _in_db_and_degrees(self.relative_error)
+        return (
+            f"{int(elements.responding.sum()):,} of "
+            f"{counted(int(elements.panel.populated.sum()), 'element')} respond, typically "
+            f"measured to {db:.2f} dB and {degrees:.1f} deg rms"
+        )
+
+    def to_paste(self, states: Sequence[int] | None = None) -> list[str]:
+        """Lines for the bench file's `panel` section."""
+        panel = self.elements.panel
+        states = range(len(panel.reflections)) if states is None else states
+        codes = [f"codes: {[panel.state_codes[s] for s in states]}"] * (panel.control == "dac")
+        entries = (
+            f"gain: {self.gains_db[s]:z.2f} dB, phase: {self.phases[s]:z.1f}" for s in states
+        )
+        return [*codes, "reflections:", *(f"  - {{{entry} deg}}" for entry in entries)]
+
+    def sections(self, with_paste: bool = True) -> list[Section]:
+        doubt = "They are faulty, or too weakly illuminated; `otadiag diagnose` tells which."
+        sections = [
+            Section("States", self._state_lines()),
+            Section("Paste under `panel:`", self.to_paste() * (with_paste and self.states.differ)),
+            Section("Best levels", [self._level_line(levels) for levels in self.levels]),
+            *self._band_sections(),
+            Section(
+                f"No response above the error ({len(self.silent):,})",
+                [doubt, *places(self.silent)] if self.silent else [],
+            ),
+            Section("Notes", [paragraph(note) for note in self.elements.notes]),
+        ]
+        return [section for section in sections if section.lines]
+
+    def summary(self) -> dict[str, Any]:
+        band, codes = self.band, self.elements.panel.state_codes
+        states = zip(codes, self.gains_db, self.phases, self.states.errors, strict=True)
+        return {
+            "frequency": self.elements.test_frequency,
+            "relative_error": self.relative_error,
+            "no_response": [list(element) for element in self.silent],
+            "states": [
+                {"code": code, "gain_db": float(db), "phase_deg": float(deg), "error": float(error)}
+                for code, db, deg, error in states
+                if len(codes) > 2
+            ],
+            "states_differ": self.states.differ if len(codes) > 2 else None,
+            "best_levels": [
+                {"bits": one.bits, "codes": [codes[s] for s in one.states], "loss_db": one.loss_db}
+                for one in self.levels
+            ],
+            "usable_band": band and list(band.usable),
+            "odd_resonances": [
+                {"element": list(element), "shift_hz": shift}
+                for element, shift in (band.odd if band else {}).items()
+            ],
+            "notes": list(self.elements.notes),
+        }
+
+    def _state_lines(self) -> list[str]:
+        panel, states = self.elements.panel, self.states
+        if len(panel.reflections) == 2:
+            return [TWO_STATES]
+        origin = "the centre of their circle" if states.on_circle else "fitted to the bench file's"
+        agreement = "differ from" if states.differ else "agree with"
+        shares = states.errors / (abs(states.reflections) + TINY)
+        db, degrees = _in_db_and_degrees(float(shares[0] + shares[1:].max()))
+        lines = [
+            f"They {agreement} the bench file's. The origin is {origin}.",
+            f"From the first, with errors up to {db:.2f} dB and {degrees:.1f} deg rms:",
+        ]
+        gains, phases = self.gains_db - self.gains_db[0], self.phases - self.phases[0]
+        for state, code in list(enumerate(panel.state_codes))[1:]:
+            name = f"level {code}" if panel.control == "dac" else f"state {state}"
+            phase = phases[state] if panel.control == "dac" else phases[state] % 360
+            lines.append(f"{name}: {gains[state]:+z.2f} dB, {phase:z.1f} deg")
+        return lines
+
+    def _level_line(self, levels: Levels) -> str:
+        codes = ", ".join(str(self.elements.panel.state_codes[s]) for s in levels.states)
+        return f"{counted(levels.bits, 'bit')}: {codes}; {levels.loss_db:.1f} dB below free phase"
+
+    def _band_sections(self) -> list[Section]:
+        if (band := self.band) is None:
+            return []
+        (low, high), peak = band.usable, band.frequencies[band.typical.argmax()]
+        lines = [f"{low / 1e9:.4f} to {high / 1e9:.4f} GHz, within 3 dB of {peak / 1e9:.4f} GHz"]
+        if low == band.frequencies[0] or high == band.frequencies[-1]:
+            lines.append("It reaches the end of the sweep, so it may be wider.")
+        odd = [f"column {c}, row {r}: about {s / 1e6:+.0f} MHz" for (c, r), s in band.odd.items()]
+        return [Section("Usable band", lines), Section(f"Odd resonances ({len(odd):,})", odd)]
+
+
+def _in_db_and_degrees(relative_error: float) -> tuple[float, float]:
+    """Half of a complex error's power lies in the amplitude, and half in the phase."""
+    each = relative_error / np.sqrt(2)
+    return float(DB_PER_NEPER * each), float(np.degrees(each))

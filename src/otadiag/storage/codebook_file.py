@@ -1,0 +1,56 @@
+"""A codebook as CSV: a line for each pattern, with a column of state indices for each element."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from otadiag.errors import ConfigError
+from otadiag.model.arrays import Pattern
+from otadiag.model.beam import Beam
+from otadiag.model.panel import Panel
+from otadiag.storage.files import write_atomically
+from otadiag.storage.importers.tables import read_table
+
+FIRST_HEADINGS = "pattern,description,vs_ideal_db"
+_ELEMENT = re.compile(r"c[0-9]+r[0-9]+")
+
+
+def save_codebook(beams: Sequence[Beam], path: Path) -> None:
+    lines = [["pattern", "description", *beams[0].figures, *_headings(beams[0].pattern.shape)]]
+    for number, beam in enumerate(beams, start=1):
+        cells = number, beam.name, *beam.figures.values(), *beam.pattern.ravel().tolist()
+        lines.append([str(cell) for cell in cells])
+    write_atomically(path, "".join(",".join(line) + "\n" for line in lines).encode())
+
+
+def holds_codebook(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(len(FIRST_HEADINGS)) == FIRST_HEADINGS.encode()
+    return False
+
+
+def read_patterns(path: Path, panel: Panel) -> Pattern:
+    """[pattern, row, column]. Without headings, a line holds the states row by row."""
+    table, wanted = read_table(path, "codebook"), _headings(panel.shape)
+    named = {h: at for at, h in enumerate(table.headings) if _ELEMENT.fullmatch(h)}
+    if not any(table.headings) and len(table.headings) == panel.size:
+        named = {heading: at for at, heading in enumerate(wanted)}
+    if named.keys() != set(wanted):
+        raise ConfigError(
+            f"{path} does not hold patterns for this bench's {panel.columns}x{panel.rows} panel. "
+            "Give a codebook made for it, or the right bench with --bench."
+        )
+    states = np.column_stack([table.real(named[heading]) for heading in wanted])
+    if (wrong := ~np.isin(states, range(len(panel.reflections)))).any():
+        raise ConfigError(
+            f"{path}, line {table.lines[wrong.any(axis=1).argmax()]}: {states[wrong][0]:g} is not "
+            f"a state of this panel. Give indices from 0 to {len(panel.reflections) - 1}."
+        )
+    return states.astype(int).reshape(-1, *panel.shape)
+
+
+def _headings(shape: tuple[int, ...]) -> list[str]:
+    return [f"c{column + 1}r{row + 1}" for row, column in np.ndindex(shape)]

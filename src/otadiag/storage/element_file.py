@@ -1,0 +1,145 @@
+"""An element map as files: `.npz`, which loads again, and `.csv` and `.mat` for other programs."""
+
+import io
+import json
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from otadiag.errors import ConfigError, UsageError
+from otadiag.model.arrays import frozen
+from otadiag.model.element_map import ElementMap
+from otadiag.model.sizes import MAX_DATA_FILE_BYTES
+from otadiag.model.version import __version__
+from otadiag.storage import values
+from otadiag.storage.calibration_file import _DAMAGED_ARCHIVE
+from otadiag.storage.files import AnyPath, read_limited, write_atomically
+
+FORMAT, KIND = 1, "element map"
+HEADINGS = "column,row,state,antenna,frequency_hz,real,imag,error,db,deg"
+MAT_TITLE = b"MATLAB 5.0 MAT-file, otadiag element map"
+FLOOR = 1e-15  # -300 dB stands for no response at all
+
+
+def save_elements(elements: ElementMap, path: AnyPath) -> None:
+    write_atomically(path, encoder_for(Path(path))(elements))
+
+
+def encoder_for(path: Path) -> Callable[[ElementMap], bytes]:
+    encoders = {".npz": _npz, ".csv": _csv, ".mat": _mat}
+    if path.suffix.lower() not in encoders:
+        raise UsageError(f"Can't tell the format of {path}. End its name in .npz, .csv or .mat.")
+    return encoders[path.suffix.lower()]
+
+
+def holds_elements(path: Path) -> bool:
+    """Whether an existing file is one of these, in any of the formats."""
+    with suppress(*_DAMAGED_ARCHIVE), path.open("rb") as file:
+        if file.read(len(HEADINGS)).startswith((HEADINGS.encode(), MAT_TITLE)):
+            return True
+        with zipfile.ZipFile(file) as archive:
+            return {"header.npy", "baseline.npy"} <= set(archive.namelist())
+    return False
+
+
+def load_elements(path: AnyPath) -> ElementMap:
+    data = read_limited(path, KIND, 2 * MAX_DATA_FILE_BYTES)
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > 2 * MAX_DATA_FILE_BYTES:
+                raise ValueError("it unpacks to more than the limit")
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            if header["kind"] != KIND:
+                raise ValueError("it is of another kind")
+            values.check_format(header, FORMAT, f"The {KIND} {path}")
+            return _decoded(header, arrays)
+    except ConfigError:
+        raise
+    except (*values.MALFORMED, *_DAMAGED_ARCHIVE) as error:
+        raise ConfigError(
+            f"{path} is not an otadiag element map, or is damaged. Give the .npz file that "
+            "`otadiag characterise` wrote."
+        ) from error
+
+
+def _decoded(header: values.Json, arrays: Any) -> ElementMap:
+    def array(name: str, dtype: type) -> Any:
+        return frozen(arrays[name].astype(dtype, casting="safe", copy=False))
+
+    return ElementMap(
+        panel=values.decode_panel(header["panel"]),
+        responses=array("responses", complex),
+        errors=array("errors", float),
+        baseline=array("baseline", complex),
+        frequencies=values.decode_channels({"frequencies": arrays["frequencies"]}).frequencies,
+        slots=int(header["slots"]),
+        notes=tuple(map(str, header["notes"])),
+        dut=None if header["dut"] is None else str(header["dut"]),
+        simulated=bool(header["simulated"]),
+        instruments=values.decode_instruments(header["instruments"]),
+        created=datetime.fromisoformat(header["created"]),
+    )
+
+
+def _header(elements: ElementMap) -> str:
+    header = {
+        "kind": KIND,
+        "format": FORMAT,
+        "version": __version__,
+        "created": elements.created.isoformat(),
+        "panel": values.encode_panel(elements.panel),
+        "instruments": values.encode_instruments(elements.instruments),
+        "slots": elements.slots,
+        "notes": elements.notes,
+        "dut": elements.dut,
+        "simulated": elements.simulated,
+    }
+    return json.dumps(header, default=float)
+
+
+def _arrays(elements: ElementMap) -> dict[str, Any]:
+    return {
+        "responses": elements.responses,
+        "errors": elements.errors,
+        "baseline": elements.baseline,
+        "frequencies": np.array(elements.frequencies, float),
+    }
+
+
+def _npz(elements: ElementMap) -> bytes:
+    file = io.BytesIO()
+    np.savez(file, header=np.frombuffer(_header(elements).encode(), np.uint8), **_arrays(elements))
+    return file.getvalue()
+
+
+def _mat(elements: ElementMap) -> bytes:
+    from scipy.io import savemat
+
+    file = io.BytesIO()
+    savemat(file, {"header": _header(elements), **_arrays(elements)})
+    file.seek(0)
+    file.write(MAT_TITLE + b", ")  # the format begins with free text
+    return file.getvalue()
+
+
+def _csv(elements: ElementMap) -> bytes:
+    """A line for each value. State 0 is the reference, so it has none."""
+    wanted = np.zeros(elements.responses.shape, bool)
+    wanted[elements.panel.populated, 1:] = True
+    row, column, state, antenna, point = np.nonzero(wanted)
+    band = np.array(elements.frequencies or [elements.panel.frequency or np.nan])
+    found = elements.responses[wanted]
+    table = [
+        *(column + 1, row + 1, state, antenna + 1, band[point]),
+        *(found.real, found.imag, elements.errors[wanted]),
+        *(20 * np.log10(abs(found).clip(min=FLOOR)), np.angle(found, deg=True)),
+    ]
+    file, forms = io.BytesIO(), "%d,%d,%d,%d,%.0f,%.7g,%.7g,%.4g,%.3f,%.2f"
+    np.savetxt(file, np.column_stack(table), forms, header=HEADINGS, comments="")
+    return file.getvalue()

@@ -1,0 +1,118 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from otadiag import ElementMap, read_record
+from otadiag.sim.scene import lab_scene
+from otadiag_drivers.emulators.chamber import serve_chamber
+from tests.cli.running import otadiag, small_bench
+from tests.docs.test_commands import Reader
+
+DAC_BENCH = (
+    "frequency: 3.5 GHz\npanel: {columns: 4, rows: 3, control: dac, codes: [100, 2000, 4000], "
+    "reflections: [1, 1j, -1]}\n"
+)
+DAC_DEVICES = """\
+import numpy as np
+class Unit:
+    def apply(self, states):
+        Unit.gamma = np.exp(1j * self.levels[states] / 1000)
+    def read(self):
+        return [np.sum(Unit.gamma.ravel() * np.exp(1j * np.arange(12)))]
+def surface(panel):
+    Unit.levels = np.array(panel.codes)
+    return Unit()
+def receiver(panel):
+    return Unit()
+"""
+
+
+@pytest.fixture
+def characterised():
+    small_bench("single")
+    assert otadiag("characterise", "--out", "e.npz").code == 0
+
+
+def test_the_page_through_a_board_and_an_analyser():
+    with serve_chamber(lab_scene(), "block", "keysight-pna") as chamber:
+        addresses = "--irs", chamber.board.address, "--vna", chamber.vna.address
+        assert otadiag("init", *addresses).code == 0
+        page = Reader("characterise.md")
+        page.run("characterise")
+        elements = ElementMap.load("elements.npz")
+        assert not elements.responding[elements.panel.mask(chamber.unit.faults.defective)].any()
+        assert "Usable band" in page.run("characterise").out
+        (beam,) = page.run("codebook").json["beams"]
+        assert beam["measured_db"] == pytest.approx(beam["predicted_db"], abs=1.5)
+        assert "Saved 13 patterns" in page.run("codebook").out
+        page.run("apply")
+        sent = np.packbits(chamber.unit.states).tobytes().hex().upper()
+        assert Path("frames/pattern-4.bin").read_text() == f"!0x{sent}\n"
+        assert not chamber.vna.rf_on
+        assert not page.left
+
+
+def test_json_files_and_the_record():
+    small_bench("{columns: 2, rows: 3}")
+    done = otadiag("characterise", "--json", "--out", "e.csv", "--html", "e.html", "--dut", "A")
+    assert (done.code, done.json["elements"]["no_response"]) == (0, [[2, 3]])
+    kept, *others = done.json["files"]
+    assert others == ["e.csv", "e.html"]
+    assert ElementMap.load(kept).slots == len(read_record(done.json["record"]).slots)
+    assert otadiag("characterise", "--out", "e.csv").code == 0
+
+
+def test_levels_finds_a_dacs_curve():
+    Path("otadiag.yaml").write_text(DAC_BENCH)
+    Path("mine.py").write_text(DAC_DEVICES)
+    done = otadiag("characterise", "--devices", "mine.py", "--levels", 14, "--json")
+    states = done.json["elements"]["states"]
+    assert [state["code"] for state in states] == list(range(100, 4001, 300))
+    assert np.diff([s["phase_deg"] for s in states]) == pytest.approx(np.degrees(0.3), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("characterise --out golden.npz", "not an element map"),
+        ("characterise --out otadiag.yaml", "Can't tell the format"),
+        ("characterise --levels 9", "control: dac"),
+        ("characterise --passes 101", "1 to 100"),
+        ("characterise --band 5:6:3", "unit"),
+        ("codebook golden.npz", "not an otadiag element map"),
+        ("codebook e.npz --out e.npz", "not a codebook"),
+        ("codebook e.npz --direction 30,0", "--receiver-at"),
+        ("codebook e.npz --direction 30", "AZIMUTH,ELEVATION"),
+        ("codebook e.npz --direction 0:100:3,0", "-90 to 90"),
+        ("codebook e.npz --direction 0:9:99,0:9:99", "over the limit"),
+        ("codebook e.npz --point 0,0,-1", "in front"),
+        ("codebook e.npz --frames f", "needs a board"),
+        ("codebook e.npz --verify --sim", "another panel"),
+        ("apply two.csv", "from 1 to 2"),
+        ("apply two.csv --pattern 3", "from 1 to 2"),
+        ("apply two.csv --sim", "16x16 panel"),
+        ("apply wrong.csv", "line 1: 2 is not a state"),
+    ],
+)
+def test_bad_input_is_explained_and_destroys_nothing(characterised, words, message):
+    np.savez("golden.npz", header=[1])
+    np.savetxt("two.csv", np.ones((2, 24)), "%d", ",")
+    np.savetxt("wrong.csv", np.full((1, 24), 2), "%d", ",")
+    before = {path: path.read_bytes() for path in Path().glob("*.*")}
+    done = otadiag(*words.split(), "--json")
+    assert done.code == 2
+    assert message in done.json["error"]
+    assert {path: path.read_bytes() for path in Path().glob("*.*")} == before
+
+
+def test_a_power_receiver_can_verify_but_not_characterise(characterised):
+    bench = Path("otadiag.yaml")
+    bench.write_text(bench.read_text().replace("snr:", "measures_phase: false, snr:"))
+    refused = otadiag("characterise")
+    assert (refused.code, "measures no phase" in refused.err) == (2, True)
+    (beam,) = otadiag("codebook", "e.npz", "--verify", "--json").json["beams"]
+    assert beam["measured_db"] == pytest.approx(beam["predicted_db"], abs=0.5)
+    held = otadiag("apply", "codebook.csv", "--hold", "--json", stdin=b"\n")
+    (slot,) = read_record(held.json["record"]).slots
+    assert np.array_equal(slot.pattern, ElementMap.load("e.npz").best_pattern())
