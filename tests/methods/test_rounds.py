@@ -53,6 +53,18 @@ def test_other_kinds_of_fault_are_named(faults):
     assert result.faults == unit.faults.kinds
 
 
+@pytest.mark.parametrize("slots", [{1: [50, 90, 250]}, {2: [-MARKERS - 5, -3]}])
+def test_outliers_cost_no_round(slots):
+    def spoil(readings, number):
+        readings[slots.get(number, [])] += 10 * readings[-MARKERS:].std()
+        return readings
+
+    unit = lab_unit("block")
+    result, rounds = in_rounds(unit, spoil)
+    assert_exact(result, unit)
+    assert rounds == 2
+
+
 def test_each_pair_of_states_shares_the_rounds():
     panel = Panel(6, 6, (1, 1j, -1, -1j), frequency=5.53e9, pitch=(0.02, 0.02))
     unit = lab_unit("single", panel=panel)

@@ -26,7 +26,7 @@ from otadiag.methods.survey import AIM, BUDGET_SHARE, PHASE, SMALLEST_GROUP, sho
 from otadiag.methods.sweeps import LARGEST_GROUP, split, sweep
 from otadiag.model.arrays import Complex, Integer, Mask, Real
 
-CANDIDATES = 32
+CANDIDATES = 24
 PASSES = 3  # across the field; each steers by the one before
 
 
@@ -115,7 +115,8 @@ def _most_across(player: PowerRoundPlayer, along: Field) -> Plan[Mask]:
     tries = [
         along.steer(player.random_pattern(), nobody, free, 0, player.rng) for _ in range(CANDIDATES)
     ]
-    amplitudes = player.select((yield from player.read_all(tries, "steer")))[:, 0].real
+    twice = player.select((yield from player.read_all(tries * 2, "steer")))[:, 0].real
+    amplitudes = twice.reshape(2, -1).min(axis=0)  # or an outlier would win
     known = np.array([along.of(background, nobody)[0].real for background in tries])
     return tries[int(np.argmax(amplitudes**2 - known**2))]
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from otadiag.inference.design import Block, Played
 from otadiag.inference.measuring import Measurement
+from otadiag.inference.outlying import solve_without_outliers
 from otadiag.inference.receiver import rounding_step
 from otadiag.inference.risks import Criteria
 from otadiag.methods.plan import Plan, Request
@@ -149,7 +150,6 @@ class RoundPlayer(Player):
         views: Sequence[Sequence[View]] | None = None,
         watch: Callable[[Block, list[Complex]], None] | None = None,
     ) -> Plan[tuple[Measurement, list[Played]]]:
-        """An outlier can't be read again. It widens the errors, which may cost another round."""
         ahead, self._blocks_ahead = self._blocks_ahead, ()
         if ahead and _longest(blocks) <= NEARLY_AS_LONG * _longest(ahead):
             blocks, views = ahead, [[View(block.background)] for block in ahead]
@@ -161,7 +161,7 @@ class RoundPlayer(Player):
             played.append((yield from self.play(block, phase, own_views)))
         self._check_rounding(self.select(np.array(self.log[first:])))
         self.check_receiver()
-        return solve(played), played
+        return solve_without_outliers(played, solve, orthogonal=phase != "confirm")
 
     def _check_rounding(self, readings: Complex) -> None:
         """Each file may be saved with fewer digits than the last."""
