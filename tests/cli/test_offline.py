@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from otadiag.storage.element_file import load_elements
 from tests.cli.running import otadiag
 from tests.simulated import golden, lab_unit
 
@@ -95,3 +96,21 @@ def test_a_job_is_never_overwritten():
     before = (JOB / "patterns-1.csv").read_bytes()
     assert "a new folder" in otadiag("plan", "--out", JOB, "--seed", 1).err
     assert (JOB / "patterns-1.csv").read_bytes() == before
+
+
+def test_a_characterisation_through_files():
+    unit = lab_unit("block")
+    assert otadiag("plan", "--out", JOB, "--characterise", "--power").code == 2
+    assert otadiag("plan", "--out", JOB, "--characterise").code == 0
+    assert otadiag("analyse", JOB).code == 4
+    readings = play(unit, 1)
+    save(readings[::-1])
+    assert "don't fit the order" in otadiag("analyse", JOB).err
+    save(readings)
+    for flags in (["--json"], ["--html", "elements.html"]):
+        assert otadiag("analyse", JOB, *flags).code == 0
+    assert Path("elements.html").exists()
+    responding = load_elements(JOB / "elements.npz").responding
+    stuck = unit.scene.panel.mask(unit.faults.defective)
+    assert not responding[stuck].any()
+    assert responding[~stuck].mean() > 0.9

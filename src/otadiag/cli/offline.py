@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,9 +10,17 @@ from otadiag.cli import options
 from otadiag.cli.bench_flags import BenchFlags
 from otadiag.cli.choices import choose_calibration, read_meta
 from otadiag.cli.paths import check_outputs
+from otadiag.errors import UsageError
+
+if TYPE_CHECKING:
+    from otadiag.model.element_map import ElementMap
+    from otadiag.station.offline import Job
 
 Out = Annotated[Path, typer.Option("--out", metavar="FOLDER", help="A new folder for the files.")]
 Power = Annotated[bool, typer.Option("--power", help="The receiver measures no phase.")]
+Characterise = Annotated[
+    bool, typer.Option("--characterise", help="Measure each element, in place of a diagnosis.")
+]
 Folder = Annotated[Path, typer.Argument(metavar="FOLDER", help="One that 'otadiag plan' made.")]
 
 
@@ -20,6 +28,7 @@ def plan(
     bench: BenchFlags,
     out: Out,
     power: Power = False,
+    characterise: Characterise = False,
     calibration: options.CalibrationFile = None,
     no_calibration: options.NoCalibration = False,
     dut: options.Dut = None,
@@ -33,24 +42,25 @@ def plan(
     from otadiag.model.channels import Channels
     from otadiag.model.text import printable
     from otadiag.report.summary import no_verdict, to_json
-    from otadiag.station.offline import diagnose_from_files, start_job
+    from otadiag.station.offline import CHARACTERISE, start_job
     from otadiag.station.procedure import Procedure
 
+    if characterise and (calibration or max_slots):
+        raise UsageError("--characterise takes neither --calibration nor --max-slots.")
     setup = bench.load(seed=seed)
     procedure = Procedure(method="scan", seed=seed, meta=read_meta(meta))
     started = replace(
-        procedure.request("diagnose", dut, setup.simulated),
+        procedure.request(CHARACTERISE if characterise else "diagnose", dut, setup.simulated),
         panel=setup.panel,
         limits=setup.limits,
         max_slots=max_slots or default_budget(setup.panel),
-        calibration=choose_calibration(setup, calibration, no_calibration),
+        calibration=choose_calibration(setup, calibration, no_calibration or characterise),
         channels=Channels(measures_phase=not power),
         gain_holds=False,
     )
-    run, patterns = diagnose_from_files(start_job(out, started))
-    assert run.result is not None
-    summary = no_verdict(0, None) | {"next": str(patterns)}
-    print(to_json(summary) if json else printable(run.result.reason))
+    job = start_job(out, started)
+    summary = no_verdict(0, None) | {"next": str(job.next)}
+    print(to_json(summary) if json else printable(job.instruction))
 
 
 def analyse(
@@ -61,13 +71,48 @@ def analyse(
 ) -> None:
     """Judge your script's readings, or plan another round."""
     from otadiag.cli.deliver import Delivery
-    from otadiag.station.offline import diagnose_from_files
+    from otadiag.model.text import printable
+    from otadiag.station.offline import CHARACTERISE, work_out
     from otadiag.storage.job_folder import JobFolder
 
-    job = JobFolder(folder)
-    check_outputs({"--html": html, "--junit": junit}, {"the plan": job.settings_file})
-    run, patterns = diagnose_from_files(job)
-    delivery = Delivery(run, None)
+    files = JobFolder(folder)
+    started = files.settings()
+    if junit and started.command == CHARACTERISE:
+        raise UsageError("A characterisation has no verdict for --junit. Leave that out.")
+    check_outputs({"--html": html, "--junit": junit}, {"the plan": files.settings_file})
+    job = work_out(files, started)
+    if job.elements:
+        raise typer.Exit(_deliver_elements(job, job.elements, json, html))
+    delivery = Delivery(job.run, None)
     delivery.write_reports(html, junit)
-    delivery.show(json, next=patterns and str(patterns))
+    if job.next and not json:
+        print(printable(job.instruction))
+    else:
+        delivery.show(json, next=job.next and str(job.next))
     raise typer.Exit(delivery.finish())
+
+
+def _deliver_elements(job: "Job", elements: "ElementMap", json: bool, html: Path | None) -> int:
+    from otadiag.cli.characterise import _save
+    from otadiag.cli.measuring import check_result_file, deliver
+    from otadiag.model.text import printable
+    from otadiag.report.elements import Findings
+    from otadiag.report.findings import Section
+    from otadiag.station.attempt import ended_by
+    from otadiag.storage.element_file import holds_elements
+
+    for path in job.folder.element_files:
+        check_result_file(path, "an element map", holds_elements, {"the report": html})
+    saved, failure = _save(elements, job.folder.element_files, html)
+    found = Findings(elements)
+    return deliver(
+        ended_by(failure, job.run) if failure else job.run,
+        None,
+        lambda: None,
+        json,
+        sections=[*found.sections(), Section("Saved", [printable(path) for path in saved])],
+        last_line=found.headline,
+        elements=found.summary(),
+        files=[str(path) for path in saved],
+        next=None,
+    )

@@ -10,6 +10,7 @@ from otadiag.inference.errors import BenchErrors
 from otadiag.inference.measuring import Measurement, solve_sweeps
 from otadiag.inference.projections import fit_field, from_two_views
 from otadiag.inference.receiver import has_clipped
+from otadiag.inference.statistics import outliers
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import View
 from otadiag.methods.power import (
@@ -26,7 +27,7 @@ from otadiag.methods.survey import AIM, BUDGET_SHARE, PHASE, SMALLEST_GROUP, sho
 from otadiag.methods.sweeps import LARGEST_GROUP, split, sweep
 from otadiag.model.arrays import Complex, Integer, Mask, Real
 
-CANDIDATES = 24
+CANDIDATES = 48
 PASSES = 3  # across the field; each steers by the one before
 
 
@@ -115,8 +116,8 @@ def _most_across(player: PowerRoundPlayer, along: Field) -> Plan[Mask]:
     tries = [
         along.steer(player.random_pattern(), nobody, free, 0, player.rng) for _ in range(CANDIDATES)
     ]
-    twice = player.select((yield from player.read_all(tries * 2, "steer")))[:, 0].real
-    amplitudes = twice.reshape(2, -1).min(axis=0)  # or an outlier would win
+    amplitudes = player.select((yield from player.read_all(tries, "steer")))[:, 0].real
+    amplitudes = amplitudes * ~outliers(amplitudes**2)
     known = np.array([along.of(background, nobody)[0].real for background in tries])
     return tries[int(np.argmax(amplitudes**2 - known**2))]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from otadiag.inference.closeup import deviations, is_bridged, lone_corner
 from otadiag.inference.coupling import adjacent_pairs
+from otadiag.inference.design import SHORTEST
 from otadiag.inference.judgement import BACKGROUNDS
 from otadiag.inference.statistics import OUTLIER_POWER
 from otadiag.inference.verdict import Examination
@@ -29,6 +30,7 @@ from otadiag.model.result import FaultKind
 
 MOST_STAGES = 8
 BRANCHES = 16
+SWEPT_TWICE = 1 / 14  # of the panel
 
 
 class RoundInspector(Inspector):
@@ -115,7 +117,12 @@ class RoundRetester(Retester):
         suspects = open_ & judgement.looks_silent & ~self._measure_apart
         doubtful = open_ & (~suspects | (self._tries > 0)) | second_look
         odd = (judgement.erratic | judgement.low & ~second_look) & ~inspected & ~self._too_costly
-        plans = [self._sweep(doubtful) for _ in range(BACKGROUNDS * bool(doubtful.any()))]
+        # One background clears most of those that were merely measured roughly.
+        by_doubt = np.argsort(np.where(doubtful, -np.nan_to_num(judgement.probability), np.inf))
+        twice = doubtful & (second_look | (self._tries > 0))
+        likeliest = by_doubt[: max(int(SWEPT_TWICE * len(by_doubt)), SHORTEST)]
+        twice[likeliest] = doubtful[likeliest]
+        plans = [self._sweep(doubtful), self._sweep(twice)] if doubtful.any() else []
         if suspects.any():
             plans.append(self._confirm(suspects))
         affordable = np.flatnonzero(odd)[: max(self.player.slots_left, 0) // ROOM]

@@ -19,7 +19,7 @@ from otadiag.inference.risks import Criteria
 from otadiag.methods.plan import Plan, Request
 from otadiag.methods.player import Player, View
 from otadiag.methods.steering import beyond_neighbours
-from otadiag.model.arrays import Complex, Mask
+from otadiag.model.arrays import Complex, Mask, Pattern
 from otadiag.model.panel import Panel
 
 NEARLY_AS_LONG = 1.5
@@ -43,6 +43,10 @@ class Round(Request):
             assert isinstance(part, Round)
             phases += part.phases
         return cls(np.concatenate([part.pattern for part in parts]), phases=tuple(phases))
+
+
+def at_once(patterns: Sequence[Pattern], phase: str) -> Plan[Complex]:
+    return (yield Round(np.array(patterns), phases=(phase,) * len(patterns)))
 
 
 def together(plans: Sequence[Plan[_Outcome]]) -> Plan[list[_Outcome]]:

@@ -1,18 +1,20 @@
-"""A diagnosis through files, worked out again from the start each time."""
+"""A diagnosis or a characterisation through files, worked out again from the start each time."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from otadiag.errors import ConfigError, UsageError
+from otadiag.errors import ConfigError, ExitCode, UsageError
 from otadiag.events import Ended, Slot, Started
 from otadiag.inference.verdict import Finding, no_verdict
-from otadiag.methods.marking import OutOfOrder
+from otadiag.methods.marking import OutOfOrder, marked
+from otadiag.methods.characterising import PHASE, Schedule, check_receiver, element_map
+from otadiag.model.element_map import ElementMap
 from otadiag.methods.plan import Plan
 from otadiag.methods.round_scan import scan_in_rounds
-from otadiag.methods.rounds import Round
+from otadiag.methods.rounds import Round, at_once
 from otadiag.model.arrays import Reading, power
 from otadiag.model.calibration import LARGEST
 from otadiag.model.channels import Channels
@@ -22,38 +24,52 @@ from otadiag.session.threads import one_blas_thread
 from otadiag.storage.importers.readings import read_readings
 from otadiag.storage.job_folder import JobFolder
 
+CHARACTERISE = "characterise"
 MOST_ELEMENTS = 128 * 128  # a file of patterns grows as their square
 
 _Outcome = TypeVar("_Outcome")
 
 
 @dataclass
-class Job(Generic[_Outcome]):
-    """How far a folder has got: to an `outcome`, or to the patterns to play `next`."""
+class Job:
+    """How far a folder has got: to a `finding` or `elements`, or to the patterns to play `next`."""
 
     folder: JobFolder
     started: Started
     slots: list[Slot] = field(default_factory=list)
-    outcome: _Outcome | None = None
+    finding: Finding | None = None
+    elements: ElementMap | None = None
     next: Path | None = None
     instruction: str = ""
 
-    def follow(self, plan: Plan[_Outcome]) -> None:
-        with one_blas_thread():
-            request, number = next(plan), 1
-            while True:
-                assert isinstance(request, Round)
-                self.folder.keep_patterns(number, request.pattern)
-                if (file := self.folder.readings_file(number)) is None:
-                    return self._wait_for(number, len(request.pattern))
-                readings = self._read(file, number, request)
-                try:
-                    request, number = plan.send(readings), number + 1
-                except StopIteration as finished:
-                    self.outcome = finished.value
-                    return None
-                except OutOfOrder:
-                    raise _out_of_order(file, self.folder.patterns_file(number), number) from None
+    @property
+    def run(self) -> Run:
+        """It is inconclusive while there are patterns to play."""
+        started, count = self.started, len(self.slots)
+        ended = Ended(exit_code=ExitCode.HEALTHY, slots=count)
+        if self.elements is None:
+            finding = self.finding or no_verdict(self.instruction)
+            result = replace(finding.result(started, count), limits=started.limits)
+            ended = replace(ended, exit_code=result.exit_code, result=result)
+        return Run(started, self.slots, (), ended)
+
+    def follow(self, plan: Plan[_Outcome]) -> _Outcome | None:
+        """As far as the readings go."""
+        request, number = next(plan), 1
+        while True:
+            assert isinstance(request, Round)
+            self.folder.keep_patterns(number, request.pattern)
+            if (file := self.folder.readings_file(number)) is None:
+                self._wait_for(number, len(request.pattern))
+                return None
+            readings = self._read(file, number, request)
+            try:
+                request, number = plan.send(readings), number + 1
+            except StopIteration as finished:
+                outcome: _Outcome = finished.value
+                return outcome
+            except OutOfOrder:
+                raise _out_of_order(file, self.folder.patterns_file(number), number) from None
 
     def _wait_for(self, number: int, count: int) -> None:
         self.next = self.folder.patterns_file(number)
@@ -101,7 +117,7 @@ class Job(Generic[_Outcome]):
         return np.asarray(values, complex).reshape(len(values), -1)
 
 
-def start_job(path: Path, started: Started) -> JobFolder:
+def start_job(path: Path, started: Started) -> Job:
     assert started.panel is not None
     if started.panel.size > MOST_ELEMENTS:
         raise UsageError(
@@ -112,20 +128,37 @@ def start_job(path: Path, started: Started) -> JobFolder:
         started.calibration.check_panel(started.panel, {})
         frequencies = started.calibration.layout.frequencies  # only the readings will tell
         started.calibration.check_channels(replace(started.channels, frequencies=frequencies))
+    if started.command == CHARACTERISE:
+        check_receiver(started.panel, started.channels)
     folder = JobFolder(path)
     folder.start(started)
-    return folder
+    return work_out(folder, folder.settings())
 
 
-def diagnose_from_files(folder: JobFolder) -> tuple[Run, Path | None]:
-    """And the file of patterns to play next. Until there is none, the run is inconclusive."""
-    started = folder.settings()
-    job: Job[Finding] = Job(folder, started)
-    job.follow(scan_in_rounds(started))
-    finding, count = job.outcome or no_verdict(job.instruction), len(job.slots)
-    result = replace(finding.result(job.started, count), limits=started.limits)
-    ended = Ended(exit_code=result.exit_code, slots=count, result=result)
-    return Run(job.started, job.slots, (), ended), job.next
+def work_out(folder: JobFolder, started: Started) -> Job:
+    job = Job(folder, started)
+    with one_blas_thread():
+        if started.command == CHARACTERISE:
+            job.elements = _characterise(job)
+        else:
+            job.finding = job.follow(scan_in_rounds(started))
+    return job
+
+
+def _characterise(job: Job) -> ElementMap | None:
+    panel, seed = job.started.panel, job.started.seed
+    assert panel is not None
+    schedule, rng = Schedule(panel, seed), np.random.default_rng(seed)
+    readings = job.follow(marked(at_once(list(schedule), PHASE), panel, rng, measures_phase=True))
+    if readings is None:
+        return None
+    return replace(
+        element_map(schedule, readings, job.started.channels),
+        slots=len(job.slots),
+        dut=job.started.dut,
+        simulated=job.started.simulated,
+        created=job.started.time,
+    )
 
 
 def _out_of_order(readings: Path, patterns: Path, number: int) -> ConfigError:

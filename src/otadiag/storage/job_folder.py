@@ -26,6 +26,10 @@ class JobFolder:
     def settings_file(self) -> Path:
         return self.path / SETTINGS
 
+    @property
+    def element_files(self) -> list[Path]:
+        return [self.path / f"elements{suffix}" for suffix in (".npz", ".mat", ".csv")]
+
     def start(self, started: Started) -> None:
         taken = [
             file.name
