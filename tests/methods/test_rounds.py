@@ -103,3 +103,8 @@ def test_a_later_round_that_shows_nothing_names_nobody(spoil):
     result, _ = in_rounds(unit, lambda y, number: y if number == 1 else spoil(y))
     assert_not_wrong(result, unit)
     assert not result.defective
+
+
+def test_a_single_element_cannot_be_judged_by_power():
+    unit = lab_unit(panel=Panel(1, 1, (1, -1), frequency=5.53e9, pitch=(0.02, 0.02)))
+    assert in_rounds(unit, power=True)[0].verdict == "inconclusive"

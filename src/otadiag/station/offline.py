@@ -9,15 +9,15 @@ import numpy as np
 from otadiag.errors import ConfigError, ExitCode, UsageError
 from otadiag.events import Ended, Slot, Started
 from otadiag.inference.verdict import Finding, no_verdict
-from otadiag.methods.marking import OutOfOrder, marked
 from otadiag.methods.characterising import PHASE, Schedule, check_receiver, element_map
-from otadiag.model.element_map import ElementMap
+from otadiag.methods.marking import OutOfOrder, marked
 from otadiag.methods.plan import Plan
 from otadiag.methods.round_scan import scan_in_rounds
 from otadiag.methods.rounds import Round, at_once
 from otadiag.model.arrays import Reading, power
 from otadiag.model.calibration import LARGEST
 from otadiag.model.channels import Channels
+from otadiag.model.element_map import ElementMap
 from otadiag.model.run import Run
 from otadiag.model.text import counted
 from otadiag.session.threads import one_blas_thread
