@@ -243,6 +243,6 @@ RISK = Study(
         ),
     ],
     methods={"auto": 1.0},
-    units=135,
+    units=132,
     kind="risk",
 )

@@ -70,6 +70,10 @@ class Cause(Enum):
         "They switch, but out of phase with the rest, as reversed elements do. Check their "
         "polarity. A calibration on a sound unit tells which side is right."
     )
+    ERRATIC = (
+        "They answer with some patterns and not with others. Look for a bridge to another line, "
+        "or a cracked joint."
+    )
     MARGINAL = "Their responses lie too near `min_response` to say on which side."
     OUT_OF_SLOTS = "The slot budget ran out. Allow more slots, with --max-slots."
 

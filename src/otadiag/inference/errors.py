@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.inference.gain import RATE_SIGMAS, fit_gain, without_drift
+from otadiag.inference.gain import RATE_SIGMAS, without_drift
 from otadiag.inference.statistics import (
     MEDIAN_POWER,
     TINY,
@@ -91,13 +91,17 @@ def measure_errors(repeats: Complex, opposites: Complex) -> BenchErrors:
 
 
 def drift_rate(repeats: Complex) -> Complex:
-    """The median over all pairs of repeats, shrunk where it is within its own error."""
+    """[channel]: the median over all pairs of repeats, or zero if that is within its own error.
+
+    It is taken from the steadier of the two patterns, as an element may flicker in the other.
+    """
     if len(repeats) < 2:
         return np.zeros(repeats.shape[-1], complex)
     first, later = np.triu_indices(len(repeats), 1)
-    ratios = fit_gain(repeats[later].swapaxes(0, 1), repeats[first].swapaxes(0, 1))
-    rates = np.log(ratios + TINY) / (2 * (later - first))[:, None]
+    logs = np.log((repeats[later] + TINY) / (repeats[first] + TINY))
+    rates = logs / (2 * (later - first))[:, None, None]
     rate = complex_median(rates)
     variance = np.median(power(rates - rate), axis=0) / MEDIAN_POWER / len(repeats)
-    shrunk: Complex = rate * (power(rate) > RATE_SIGMAS**2 * variance) * total_power(repeats).all()
-    return shrunk
+    clear = rate * (power(rate) > RATE_SIGMAS**2 * 2 * variance)
+    steadier: Complex = np.take_along_axis(clear, variance.argmin(axis=0)[None], axis=0)[0]
+    return steadier

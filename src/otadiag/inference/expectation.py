@@ -18,6 +18,10 @@ LEAST_SPREAD = 0.05
 CAUTION = 3.0  # standard errors
 BRIGHTEST = 2.0  # times its neighbourhood; a channel beyond that may be a slip in a table
 LEAKAGE = 0.05  # an answer under this share of its neighbourhood's says nothing of the light
+REVERSED_FROM = np.radians(120)
+PLAIN_SNR = 10.0  # with less, those that answer in a survey are a few lucky ones
+SMOOTH_SPREAD = 0.28
+EVENLY_LIT = 0.4  # the floor over the level; where it is less, phase may well jump at a null
 MEDIAN_DEVIATION = 0.6745  # of a real Gaussian
 
 
@@ -43,8 +47,9 @@ class Expectation:
     """[element]: its relative rms error."""
     floor: Real
     """[element]: a cautious magnitude. Zero where nothing can be said."""
-    phase_is_sure: Mask | bool = True
-    """False where it may be the others that are wrong, as when half of a panel is reversed."""
+    sure_from: Real | float = 0.0
+    """The turn, in radians, from which it is surely the element that is out of phase and not the
+    rest. Never, if half of a panel is reversed."""
     gain: Complex | None = None
     """[channel], if it comes from a reference."""
 
@@ -103,7 +108,9 @@ def fit_reference(
         return None
     expectation = from_reference(panel, reference, gain, mounting, np.sqrt(max(spread_power, 0)))
     votes = agrees[fitting & (weight > CAUTION**2 * variance)]
-    return replace(expectation, phase_is_sure=bool(votes.sum() >= CLEAR_MAJORITY * len(votes)))
+    return replace(
+        expectation, sure_from=0.0 if votes.sum() >= CLEAR_MAJORITY * len(votes) else np.inf
+    )
 
 
 def from_neighbours(panel: Panel, survey: Estimates, answered: Mask) -> Expectation:
@@ -113,11 +120,14 @@ def from_neighbours(panel: Panel, survey: Estimates, answered: Mask) -> Expectat
     responses[survey.element], variance[survey.element] = survey.response, survey.variance
     heard[survey.element[answered]] = True
     size = np.sqrt((total_power(responses) - variance).clip(min=0))
-    overall = np.median(size[heard]) if heard.any() else np.sqrt(np.mean(size**2))
+    if not heard.any() or survey.signal_power.mean() < PLAIN_SNR / 2 * survey.variance.mean():
+        heard[:], overall = False, np.sqrt(max(survey.signal_power.mean(), TINY))
+    else:
+        overall = np.median(size[heard])
     around = neighbourhood_level(size.reshape(panel.shape), heard.reshape(panel.shape)).ravel()
     around = np.where(around > 0, around, overall) + TINY
     sound = heard & (size > WEAK_RESPONSE * around)
-    level_spread = np.ones(panel.size)
+    level_spread = np.full(panel.size, WORST_FIT)
     if heard.any():
         scatter = median_by_colour(panel, abs(size / around - 1), heard) / MEDIAN_DEVIATION
         level_spread = np.maximum(scatter, LEAST_SPREAD)
@@ -134,7 +144,7 @@ def from_neighbours(panel: Panel, survey: Estimates, answered: Mask) -> Expectat
         level=level,
         level_spread=np.minimum(level_spread, spread / np.sqrt(2)),
         floor=(magnitude(predicted) - CAUTION * spread * level / np.sqrt(MEDIAN_POWER)).clip(min=0),
-        phase_is_sure=smooth.is_sure,
+        sure_from=np.where(smooth.is_sure & (spread < SMOOTH_SPREAD), REVERSED_FROM, np.inf),
     )
 
 
@@ -155,4 +165,8 @@ def as_lit(
     filled = np.hypot(size, np.sqrt(coupling) * around)  # coupling fills the nulls
     dimmest = dimmest_plausible(filled, lit, LEAKAGE).ravel()
     floor = np.minimum(np.maximum(dimmest, expectation.floor), level.ravel()) * dimmest.any()
-    return replace(expectation, level=level.ravel(), floor=floor)
+    by_neighbours = np.equal(expectation.sure_from, REVERSED_FROM)
+    sure_from = np.where(
+        by_neighbours & (floor < EVENLY_LIT * level.ravel()), np.inf, expectation.sure_from
+    )
+    return replace(expectation, level=level.ravel(), floor=floor, sure_from=sure_from)

@@ -100,7 +100,7 @@ def explain(
         parameters=parameters,
         silent=silent & ~odd,
         odd=odd,
-        doubtful=(doubtful | (bridged > 0)) & ~odd,
+        doubtful=(doubtful | (bridged > -nats(risks.half_is_overlooked))) & ~odd,
         unsafe=(doubtful & (pressing | hidden) | (bridged > 0)) & ~odd,
         log_odds=np.where(silent | odd, ODD, whitened.log_odds() * whitened.trusted),
         missing=missing,

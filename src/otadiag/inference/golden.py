@@ -43,7 +43,8 @@ def fit_golden(
         frozen(misfit),
         opening_slots=len(played[0].readings),
     )
-    order = np.argsort(times)
+    # Slots that were read again came later, and are no fair sample.
+    order = times - np.arange(len(times)) == np.median(times - np.arange(len(times)))
     jumped = _gain_jumps(misfit[order], (steady - misfit)[order], spare / len(design))
     return scan, power(drift.residual).sum(axis=0) / spare, jumped
 

@@ -11,7 +11,14 @@ from otadiag.inference.expectation import as_lit
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.probability import posterior
 from otadiag.inference.risks import Criteria, nats
-from otadiag.inference.statistics import TINY, chance_of_so_little, combined_chance, total_power
+from otadiag.inference.statistics import (
+    OUTLIER_POWER,
+    TINY,
+    chance_of_so_little,
+    combined_chance,
+    magnitude,
+    total_power,
+)
 from otadiag.model.arrays import Complex, Mask, Real, power
 from otadiag.model.limits import WEAK_RESPONSE
 
@@ -41,7 +48,7 @@ class Judgement:
     low: Mask
     """Working, but more like half of a response than a whole one."""
     erratic: Mask
-    """Working, but on some background not."""
+    """Working, but on some background silent, or twice as strong. A bridge does both."""
     size: Real
     """The measured magnitude. NaN where there is none."""
     error: Real
@@ -65,6 +72,14 @@ class _Sums:
 
     def mean(self, values: Real, weights: Real) -> Real:
         return self(values * weights) / (self(weights) + TINY)
+
+    def second_least(self, values: Real) -> Real:
+        order = np.lexsort((values, self.owner))
+        owners = self.owner[order]
+        is_second = np.arange(len(order)) - np.searchsorted(owners, owners) == 1
+        least = np.full(self.count, np.inf)
+        least[owners[is_second]] = values[order][is_second]
+        return least
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +134,10 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     # Is it whole?
     overlooked = nats(risks.half_is_overlooked)
     half = _odds_of_half(mean.size / level, reducible / 2, level_variance)
+    excess = mean.size / level - 1
+    doubled = (excess > 1 / 2) & (
+        excess**2 > nats(UNLIKELY_NULL**2) * (reducible + 2 * level_variance)
+    )
     tells_half = level_variance + evidence.scatter / 4 < TELLS_HALF**2
 
     # Is it in phase?
@@ -128,7 +147,8 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     off = power(ratio * (1 / np.maximum(abs(ratio), 1)) - 1) * total_power(expected.responses)
     distance = np.nan_to_num(off / level**2 / (reducible + variance))
     out_of_phase = moves & (beyond > 0) & (distance > nats(risks.sound_is_suspected))
-    sure = (beyond > margin) & (distance > nats(risks.sound_is_named)) & expected.phase_is_sure
+    sure = (beyond > margin) & (distance > nats(risks.sound_is_named))
+    sure &= abs(np.angle(ratio)) > expected.sure_from
     turned = out_of_phase & sure & (retests >= BACKGROUNDS)
     near_limit = (beyond > -margin) & (distance > 2 * overlooked)
 
@@ -145,7 +165,7 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
         & ((half > -overlooked) & tells_half | near_limit | screening.silent),
         may_be_turned=working & near_limit & (beyond > 0),
         low=working & measured & (half > overlooked) & (tells_half | (retests > 0)),
-        erratic=moves & measured & _has_nulls(evidence, limit),
+        erratic=moves & measured & (_has_nulls(evidence, limit) | doubled),
         size=np.where(silent, quiet.size, np.where(measured, mean.size, np.nan)),
         error=np.sqrt(np.where(silent, quiet.variance, mean.variance) / 2),
         ratio=ratio,
@@ -160,14 +180,17 @@ def _is_silent(evidence: Evidence, criteria: Criteria) -> Mask:
     rows, risks, least = evidence.confirmations, criteria.risks, criteria.limits.min_response
     floor = evidence.expectation.floor
     total, visible = _Sums(rows, len(floor)), floor[rows.element] * evidence.visibility
-    dof = total(rows.channels)
+    # A round in which another suspect answered is rough, and would drown a quiet one.
+    fine = total.second_least(rows.variance)
+    counted = rows.channels * (rows.variance < OUTLIER_POWER * fine[rows.element])
+    dof = total(counted)
     tested = (dof > 0) & (floor > 0)
 
     def is_ruled_out(share: float, scatter: float, risk: float) -> Mask:
         # Student's tail, for an error that was itself measured.
         doubt = np.minimum(nats(risk) / (2 * rows.spare * rows.channels), 1)
         true_power = (share * visible) ** 2
-        unit = rows.channels / (rows.variance * np.expm1(doubt) / doubt + scatter * true_power)
+        unit = counted / (rows.variance * np.expm1(doubt) / doubt + scatter * true_power)
         observed, true = total(unit * total_power(rows.response)), total(unit * true_power)
         chance = np.ones(len(floor))
         chance[tested] = chance_of_so_little(observed[tested], true[tested], dof[tested])
@@ -176,13 +199,16 @@ def _is_silent(evidence: Evidence, criteria: Criteria) -> Mask:
     excess = total(rows.channels * (rows.signal_power - (least * visible) ** 2) / rows.variance)
     not_marginal = is_ruled_out(min(GUARD * least, (1 + least) / 2), 0, risks.marginal_is_named)
     not_sound = is_ruled_out(1, evidence.scatter, risks.sound_is_silent)
-    return (excess < SIGMAS * np.sqrt(dof)) & not_marginal & not_sound
+    return (excess < SIGMAS * np.sqrt(total(rows.channels))) & not_marginal & not_sound
 
 
 def _has_nulls(evidence: Evidence, limit: Real) -> Mask:
     """Whether an element was silent on more backgrounds than error and coupling account for."""
     rows, expected = evidence.rows, evidence.expectation
-    level = expected.level[rows.element]
+    # One that is dim on every background lies in a shadow.
+    best = np.zeros(len(limit))
+    np.maximum.at(best, rows.element, magnitude(rows.response) - np.sqrt(rows.variance))
+    level = np.minimum(expected.level, best)[rows.element]
     scatter = np.maximum(2 * expected.level_spread[rows.element] ** 2, evidence.scatter)
     null = rows.signal_power < SIGMAS**2 * rows.variance + limit[rows.element] ** 2
     rows, level, scatter = rows[null], level[null], scatter[null]

@@ -8,7 +8,7 @@ import numpy as np
 from otadiag.events import Started
 from otadiag.inference.causes import Cause
 from otadiag.inference.evidence import Evidence
-from otadiag.inference.expectation import LEAKAGE
+from otadiag.inference.expectation import LEAKAGE, REVERSED_FROM
 from otadiag.inference.judgement import SIGMAS, Judgement
 from otadiag.inference.statistics import TINY
 from otadiag.model.arrays import Mask, Real, decibels, frozen
@@ -17,7 +17,6 @@ from otadiag.model.panel import Element, Panel, StatePair, elements_of
 from otadiag.model.result import FaultKind, Result, Verdict
 from otadiag.model.text import counted
 
-REVERSED_FROM = np.radians(135)
 PART_TIME = 0.5  # what a bridged or an intermittent element adds to a beam
 LEAST_BEAM = 1e-3
 AS_EXPECTED = 0.35  # of the ratio's distance from 1
@@ -180,7 +179,7 @@ def _kind(
         low, high = (panel.state_codes[s] for s in (examination.pair.low, examination.pair.high))
         ratio = examination.judgement.ratio[index]
         follows = examination.judgement.working[index] and abs(ratio - 1) < AS_EXPECTED
-        return bool(low ^ high == 1 << bit and follows)
+        return bool((low ^ high) >> bit & 1 and follows)
 
     dead = [
         e.pair.bit for e in examinations if e.judgement.silent[index] and e.pair.bit is not None

@@ -9,7 +9,13 @@ from otadiag.inference.calibrated import Prior
 from otadiag.inference.causes import Cause, Obstructed, largest_error
 from otadiag.inference.errors import BenchErrors, drift_rate
 from otadiag.inference.evidence import Evidence
-from otadiag.inference.expectation import Expectation, Reference, fit_reference, from_neighbours
+from otadiag.inference.expectation import (
+    PLAIN_SNR,
+    Expectation,
+    Reference,
+    fit_reference,
+    from_neighbours,
+)
 from otadiag.inference.judgement import judge
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.receiver import looks_like_power
@@ -17,7 +23,13 @@ from otadiag.inference.risks import nats
 from otadiag.inference.statistics import total_power
 from otadiag.inference.verdict import Examination
 from otadiag.methods.inspection import Inspector
-from otadiag.methods.opening import REPEATS, choose_channels, read_opposites, read_uniform
+from otadiag.methods.opening import (
+    POWER_REPEATS,
+    REPEATS,
+    choose_channels,
+    read_opposites,
+    read_uniform,
+)
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
 from otadiag.methods.power import PowerPlayer, power_survey
@@ -30,7 +42,6 @@ from otadiag.model.result import FaultKind
 
 EXACT = 0.03  # the tolerance under which screening shows a flicker without any repeats
 NOT_LINEAR, NOT_NOISE = 1e-3, 4.0  # a model's error over the signal, and over the noise
-PLAIN_SNR = 10.0
 WEAKER_DB = -3.0
 UNCALIBRATED = "With no calibration, the whole panel was scanned. A calibration makes it quicker."
 UNEXPLAINED = (
@@ -127,7 +138,8 @@ class Examiner:
         player, size = self.player, self.player.panel.size
         fresh = uniform is None or len(uniform) < REPEATS
         if uniform is None or fresh:
-            uniform, self._flickering = (yield from read_uniform(player)), {}
+            repeats = REPEATS if player.measures_phase else POWER_REPEATS
+            uniform, self._flickering = (yield from read_uniform(player, repeats)), {}
         opposites = yield from read_opposites(player)
         errors = choose_channels(player, uniform, opposites)
         self._check_phase(errors.coupling > NOT_LINEAR)
@@ -169,12 +181,12 @@ class Examiner:
             return fitted, self._gain_notes(fitted)
         expectation = from_neighbours(panel, rows, answered)
         if self._earlier and (own := fit_reference(panel, self._earlier, rows, answered | few)):
-            better = (own.level > 0) & (own.spread < expectation.spread)
+            better = own.level > 0
             expectation = replace(
                 expectation,
                 responses=np.where(better[:, None], own.responses, expectation.responses),
                 spread=np.where(better, own.spread, expectation.spread),
-                phase_is_sure=np.where(better, own.phase_is_sure, expectation.phase_is_sure),
+                sure_from=np.where(better, own.sure_from, expectation.sure_from),
             )
         return expectation, [STALE] if prior else []
 

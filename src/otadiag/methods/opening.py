@@ -10,7 +10,8 @@ from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
 from otadiag.model.arrays import Complex, Real
 
-REPEATS = 6
+REPEATS = 9  # an element that fails in half of the patterns gets through them once in 250 times
+POWER_REPEATS = 4
 OPPOSITES = 5
 NOISE_REPEATS = 12
 SIGNAL_OVER_AMPLITUDE = 3.0  # in variance: 2 on a strong direct path, and 4.7 with none

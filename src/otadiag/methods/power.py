@@ -35,7 +35,7 @@ LINEARITY = 45.0  # a field's power, over that of the members that are toggled o
 CANDIDATES, AXES = 6, 3
 SILENT = 0.1  # of its expected power; an element with less is not used to steer
 MOST_LOGGED = 400
-NEGATIVE_RUN = 12
+NEGATIVE_RUN = 16
 
 
 class PowerPlayer(Player):

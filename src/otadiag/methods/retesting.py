@@ -65,7 +65,7 @@ class Retester:
             np.clip(size / (CLEARING_SNR * errors.coupling + TINY), SHORTEST, LARGEST_GROUP)
         )
         self._tries, self._confirmed_once = np.zeros(size, int), np.zeros(size, bool)
-        self._measure_apart, self._too_costly = np.zeros((2, size), bool)
+        self._measure_apart, self._stood_out, self._too_costly = np.zeros((3, size), bool)
         self._split, self._quiet_rounds = FIRST_SPLIT, 0
         self._sees_all = player.sees_every_phase()
         self._backgrounds = self._sweep_backgrounds()
@@ -86,10 +86,17 @@ class Retester:
                 | judgement.low & ~second_look
                 | self.evidence.screening.odd & judgement.working
             )
+            odd |= judgement.turned & (
+                judgement.turned.sum() <= FIRST_SPLIT
+            )  # it may have a partner
             odd &= ~self._inspected()
+            # Silent by itself, yet loud in a confirmation: its neighbours may decide which.
+            torn = suspects & self._stood_out & ~self._inspected() & ~self._too_costly
             if self._quiet_rounds >= MOST_QUIET or not judgement.working.any():
                 break
-            if doubtful.any() and (
+            if torn.any() and self.player.slots_left > ROOM:
+                yield from self._inspect(np.flatnonzero(torn))
+            elif doubtful.any() and (
                 self._tries[doubtful].min() <= self._tries[suspects].min(initial=MOST_TRIES)
             ):
                 yield from self._sweep(doubtful)
@@ -206,6 +213,7 @@ class Retester:
         loudness = np.bincount(rows.element, rows.signal_power / rows.variance, len(left)) / count
         loud = left & (loudness > LOUD / np.sqrt(count * self._channels))
         if self._has_excess(measurement) and left.any():
+            self._stood_out |= loud
             # Someone answered, and may not stand out.
             loud[np.argsort(np.where(left, -loudness, np.inf))[: min(self._split, left.sum())]] = (
                 True
@@ -259,6 +267,8 @@ class Retester:
     def _cause(self) -> Cause:
         """The likeliest reason why some elements are still in doubt."""
         judgement, left = self.judgement, self._undecided()
+        if not left.any() and judgement.erratic.any():
+            return Cause.ERRATIC
         level, limit = self.judgement.level, self.player.criteria.limits.min_response
         rough = largest_error(self.errors, self.last) if self.last else Cause.NOISE
         if not left.any():
