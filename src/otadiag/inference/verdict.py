@@ -225,5 +225,5 @@ def _dead_pair(panel: Panel, pair: StatePair) -> str:
     control = states if pair.bit is None else f"{panel.bit_name(pair.bit)} ({states})"
     return (
         f"No element answers to {control}, though they answer otherwise. Check that control line "
-        "on the board, and the panel's codes and reflections."
+        "on the board, the panel's codes and reflections, and the antennas' polarisation."
     )

@@ -118,7 +118,7 @@ class Examiner:
             measurement, player.field = yield from survey(player, errors, jitter_rules)
         self._check_phase(measurement.error_power > NOT_NOISE * errors.noise.sum())
         errors, rows = replace(errors, rate=measurement.drift.rate), measurement.estimates
-        expectation, notes = self._expectation(rows)
+        expectation = self._expectation(rows)
         evidence = Evidence.of_survey(
             player.panel, rows, expectation, errors, player.measures_phase
         )
@@ -131,7 +131,7 @@ class Examiner:
             sound = examination.working & ~examination.defective
             known = evidence.known * sound[:, None]
             self._earlier = Reference(responses=known, variance=evidence.known_variance)
-        return replace(examination, notes=notes)
+        return replace(examination, notes=self._calibration_notes(examination))
 
     def _measure_errors(self, uniform: Complex | None) -> Plan[tuple[BenchErrors, bool]]:
         """And whether jitter is the largest of them."""
@@ -171,14 +171,14 @@ class Examiner:
         self._flickering = dict.fromkeys(found, FaultKind.INTERMITTENT)
         return (yield from read_uniform(player)) if found else uniform
 
-    def _expectation(self, rows: Estimates) -> tuple[Expectation, list[str]]:
+    def _expectation(self, rows: Estimates) -> Expectation:
         """From the calibration if it fits, or else the neighbours and an earlier pair of states."""
         panel, prior = self.player.panel, self.prior
         answered = rows.surprise() > nats(self.player.criteria.risks.marginal_passes)
         # With little signal, those that answered are a few lucky ones, so all are compared.
         few = rows.signal_power.mean() < PLAIN_SNR * rows.variance.mean()
         if prior and (fitted := fit_reference(panel, prior.reference, rows, answered | few)):
-            return fitted, self._gain_notes(fitted)
+            return fitted
         expectation = from_neighbours(panel, rows, answered)
         if self._earlier and (own := fit_reference(panel, self._earlier, rows, answered | few)):
             better = own.level > 0
@@ -188,12 +188,20 @@ class Examiner:
                 spread=np.where(better, own.spread, expectation.spread),
                 sure_from=np.where(better, own.sure_from, expectation.sure_from),
             )
-        return expectation, [STALE] if prior else []
+        return expectation
 
-    def _gain_notes(self, expectation: Expectation) -> list[str]:
+    def _calibration_notes(self, scanned: Examination) -> list[str]:
+        expectation = scanned.evidence.expectation
+        if expectation.gain is None:
+            return [STALE] if self.prior else []
+        # A gain that was fitted to dead elements too is lower than that of the rest.
+        responses = scanned.response[scanned.working]
+        return self._gain_notes(expectation, np.nanmedian(responses)) if len(responses) else []
+
+    def _gain_notes(self, expectation: Expectation, response: float = 1.0) -> list[str]:
         assert self.calibration is not None
         assert expectation.gain is not None
-        change = decibels(power(expectation.gain).mean())
+        change = decibels(power(response * expectation.gain).mean())
         if not self.gain_holds or self.calibration.noise_power is None or change > WEAKER_DB:
             return []
         return [

@@ -45,6 +45,7 @@ class Entry:
     simulated: bool
     size: tuple[int, int] | None
     """(columns, rows), unless the bench never opened."""
+    unpopulated: frozenset[Element]
     board: str
     """The serial number that the board itself told, if any."""
     meta: Mapping[str, str]
@@ -90,6 +91,7 @@ class Entry:
             seconds=float(summary["seconds"]),
             simulated=bool(summary["simulated"]),
             size=panel and (int(panel["columns"]), int(panel["rows"])),
+            unpopulated=_gaps(*map(tuple, (panel or {}).get("unpopulated", ()))),
             board=str(summary.get("instruments", {}).get("surface", {}).get("serial", "")),
             meta=_shared(*summary.get("meta", {}).items()),
             bench=_shared(*_bench(summary).items()),
@@ -127,6 +129,11 @@ def _element(column: int, row: int) -> Element:
 @lru_cache
 def _shared(*facts: tuple[str, str]) -> Mapping[str, str]:
     return {key: str(value) for key, value in facts}
+
+
+@lru_cache
+def _gaps(*positions: Element) -> frozenset[Element]:
+    return frozenset(_element(*position) for position in positions)
 
 
 def _faults(summary: Summary) -> dict[Element, FaultKind]:

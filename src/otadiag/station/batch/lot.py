@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from otadiag.errors import UsageError
+from otadiag.model.panel import Element
 from otadiag.model.version import __version__
 from otadiag.report.summary import Summary
 from otadiag.station.batch.entry import Entry
@@ -41,14 +42,19 @@ def read_lot(paths: Iterable[Path]) -> list[Test]:
     return tests
 
 
+def _panel(size: tuple[int, int], unpopulated: frozenset[Element]) -> Summary:
+    gaps = {"unpopulated": sorted(map(list, unpopulated))} if unpopulated else {}
+    return {"columns": size[0], "rows": size[1], **gaps}
+
+
 def overview(entries: Sequence[Entry]) -> Summary:
     """The yields and the failure map."""
     tally = Tally.of(entries)
-    size = next((entry.size for entry in entries if entry.size), None)
+    panels = (_panel(entry.size, entry.unpopulated) for entry in entries if entry.size)
     return {
         "exit_code": int(tally.exit_code),
         "simulated": any(entry.simulated for entry in entries),
-        "panel": size and {"columns": size[0], "rows": size[1]},
+        "panel": next(panels, None),
         "units": len(tally.latest) + len(tally.unjudged),
         "tests": len(entries),
         "voided": sum(entry.void for entry in entries),
