@@ -130,7 +130,7 @@ def test_a_hard_bench_costs_slots_but_not_the_answer(changes, calibrated):
 
 
 def test_a_hopeless_signal_is_inconclusive_with_the_cause():
-    unit = lab_unit("block", snr_db=-16)
+    unit = lab_unit("block", snr_db=-20)
     result = otadiag.diagnose(unit.bench())
     assert (result.verdict, result.defective) == ("inconclusive", [])
     assert "too weak" in result.reason

@@ -10,7 +10,6 @@ from otadiag.inference.statistics import (
     TINY,
     complex_median,
     far_from_the_rest,
-    outliers,
     rounding_power,
     total_power,
 )
@@ -80,9 +79,8 @@ def measure_errors(repeats: Complex, opposites: Complex) -> BenchErrors:
     )
 
     odd, even = np.diff(opposites, axis=1)[:, 0] / 2, opposites.mean(axis=1)
-    usual = ~far_from_the_rest(even)
+    usual = ~far_from_the_rest(even)  # a wild reading spoils both parts, and shows best in this
     unsteady = (noise + jitter * np.median(power(opposites), axis=(0, 1))) / 2
-    usual &= ~outliers(total_power(odd))
     signal = np.maximum(power(odd[usual]).mean(axis=0) - unsteady, floor)
     nonlinear = np.var(even[usual], axis=0, ddof=1) - unsteady
     weight = 1 / (noise + signal)
@@ -99,7 +97,7 @@ def drift_rate(repeats: Complex) -> Complex:
         return np.zeros(repeats.shape[-1], complex)
     first, later = np.triu_indices(len(repeats), 1)
     logs = np.log((repeats[later] + TINY) / (repeats[first] + TINY))
-    rates = logs / (2 * (later - first))[:, None, None]
+    rates = (logs / (2 * (later - first))[:, None, None]).astype(complex)
     rate = complex_median(rates)
     variance = np.median(power(rates - rate), axis=0) / MEDIAN_POWER / len(repeats)
     clear = rate * (power(rate) > RATE_SIGMAS**2 * 2 * variance)

@@ -131,7 +131,7 @@ class Examiner:
             sound = examination.working & ~examination.defective
             known = evidence.known * sound[:, None]
             self._earlier = Reference(responses=known, variance=evidence.known_variance)
-        return replace(examination, notes=self._calibration_notes(examination))
+        return self._with_notes(examination)
 
     def _measure_errors(self, uniform: Complex | None) -> Plan[tuple[BenchErrors, bool]]:
         """And whether jitter is the largest of them."""
@@ -190,13 +190,14 @@ class Examiner:
             )
         return expectation
 
-    def _calibration_notes(self, scanned: Examination) -> list[str]:
+    def _with_notes(self, scanned: Examination) -> Examination:
         expectation = scanned.evidence.expectation
         if expectation.gain is None:
-            return [STALE] if self.prior else []
+            return replace(scanned, notes=[STALE] if self.prior else [])
+        if not (responses := scanned.response[scanned.working]).size:
+            return scanned
         # A gain that was fitted to dead elements too is lower than that of the rest.
-        responses = scanned.response[scanned.working]
-        return self._gain_notes(expectation, np.nanmedian(responses)) if len(responses) else []
+        return replace(scanned, notes=self._gain_notes(expectation, float(np.nanmedian(responses))))
 
     def _gain_notes(self, expectation: Expectation, response: float = 1.0) -> list[str]:
         assert self.calibration is not None

@@ -100,7 +100,7 @@ class _LogExaminer(Examiner):
         errors = BenchErrors(
             noise=error, jitter=0, rate=0j * error, signal=signal, coupling=coupling
         )
-        expectation, notes = self._expectation(rows)
+        expectation = self._expectation(rows)
         evidence = Evidence.of_survey(player.panel, rows, expectation, errors, measures_phase=True)
         judgement = judge(evidence, player.criteria)
         # Half a response may be a bridge or a flicker, which only switching could tell.
@@ -110,7 +110,7 @@ class _LogExaminer(Examiner):
             self._earlier = Reference(responses=known, variance=evidence.known_variance)
         probability = np.where(np.isnan(judgement.size), np.nan, judgement.probability)
         judgement = replace(judgement, working=working, probability=probability)
-        return Examination(player.pair, evidence, judgement, Cause.NOISE, notes)
+        return self._with_notes(Examination(player.pair, evidence, judgement, Cause.NOISE))
 
 
 def _unconfirmed(panel: Panel, examinations: list[Examination], regression: Regression) -> Finding:

@@ -78,7 +78,7 @@ class RoundExaminer(Examiner):
         if leader and leader.player.selection is player.selection:
             self._earlier = leader._earlier
         errors, rows = replace(errors, rate=measurement.drift.rate), measurement.estimates
-        expectation, notes = self._expectation(rows)
+        expectation = self._expectation(rows)
         evidence = Evidence.of_survey(
             player.panel, rows, expectation, errors, player.measures_phase
         )
@@ -90,7 +90,7 @@ class RoundExaminer(Examiner):
         self._earlier = Reference(
             responses=evidence.known * sound[:, None], variance=evidence.known_variance
         )
-        return replace((yield from retester.run()), notes=notes)
+        return self._with_notes((yield from retester.run()))
 
     def _chessboard(self) -> list[Block]:
         """The survey that a good bench needs. A worse one gets another in the next round."""
