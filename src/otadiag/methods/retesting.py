@@ -101,7 +101,9 @@ class Retester:
             ):
                 yield from self._sweep(doubtful)
             elif suspects.any():
-                yield from self._confirm(suspects)
+                # One that has spoilt a confirmation may spoil the next, so the others go first.
+                quiet = suspects & ~self._stood_out
+                yield from self._confirm(quiet if quiet.any() else suspects)
             elif (odd := odd & ~self._too_costly).any() and self.player.slots_left > ROOM:
                 yield from self._inspect(np.flatnonzero(odd))
             else:
@@ -214,11 +216,10 @@ class Retester:
         loud = left & (loudness > LOUD / np.sqrt(count * self._channels))
         if self._has_excess(measurement) and left.any():
             self._stood_out |= loud
-            # Someone answered, and may not stand out.
-            loud[np.argsort(np.where(left, -loudness, np.inf))[: min(self._split, left.sum())]] = (
-                True
-            )
             self._tries[left & ~loud] -= 1
+            # Someone answered, and may not stand out.
+            loudest = np.argsort(np.where(left, -loudness, np.inf))[: min(self._split, left.sum())]
+            loud[loudest] = True
             self._split *= 2
         else:
             self._confirmed_once |= left
