@@ -10,7 +10,7 @@ from tests.cli.running import otadiag, records, small_bench, start
 
 COMMANDS = [
     *("demo", "init", "doctor", "calibrate", "diagnose", "batch", "serve", "report", "locate"),
-    *("replay", "emulate", "benchmark"),
+    *("replay", "emulate", "benchmark", "characterise", "codebook", "apply", "plan", "analyse"),
 ]
 
 

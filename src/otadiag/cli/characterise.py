@@ -97,7 +97,7 @@ def characterise(
         run = attempt(measure, request, record, stop_if_asked)
         if not measured:
             raise typer.Exit(deliver(run, record, stop_if_asked, json, elements=None, files=[]))
-        saved, failure = _save(measured[0], paths, html)
+        saved, failure = save_map(measured[0], paths, html)
         found = Findings(measured[0])
         code = deliver(
             ended_by(failure, run) if failure and not (run.ended and run.ended.error) else run,
@@ -112,7 +112,7 @@ def characterise(
         raise typer.Exit(code)
 
 
-def _save(
+def save_map(
     elements: "ElementMap", paths: list[Path], html: Path | None
 ) -> tuple[list[Path], UsageError | None]:
     """A file that fails stops no other."""

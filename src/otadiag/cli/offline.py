@@ -93,7 +93,7 @@ def analyse(
 
 
 def _deliver_elements(job: "Job", elements: "ElementMap", json: bool, html: Path | None) -> int:
-    from otadiag.cli.characterise import _save
+    from otadiag.cli.characterise import save_map
     from otadiag.cli.measuring import check_result_file, deliver
     from otadiag.model.text import printable
     from otadiag.report.elements import Findings
@@ -103,7 +103,7 @@ def _deliver_elements(job: "Job", elements: "ElementMap", json: bool, html: Path
 
     for path in job.folder.element_files:
         check_result_file(path, "an element map", holds_elements, {"the report": html})
-    saved, failure = _save(elements, job.folder.element_files, html)
+    saved, failure = save_map(elements, job.folder.element_files, html)
     found = Findings(elements)
     return deliver(
         ended_by(failure, job.run) if failure else job.run,

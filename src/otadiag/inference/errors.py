@@ -80,6 +80,7 @@ def measure_errors(repeats: Complex, opposites: Complex) -> BenchErrors:
 
     odd, even = np.diff(opposites, axis=1)[:, 0] / 2, opposites.mean(axis=1)
     usual = ~far_from_the_rest(even)  # a wild reading spoils both parts, and shows best in this
+    usual |= usual.sum() < 2
     unsteady = (noise + jitter * np.median(power(opposites), axis=(0, 1))) / 2
     signal = np.maximum(power(odd[usual]).mean(axis=0) - unsteady, floor)
     nonlinear = np.var(even[usual], axis=0, ddof=1) - unsteady

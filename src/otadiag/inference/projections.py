@@ -16,11 +16,13 @@ PIECED_TOGETHER = 0.3  # rms relative error
 
 
 def without_phase(expectation: Expectation) -> Expectation:
-    """Responses pieced together from amplitudes are rough. Only a reference judges their sign."""
-    spread = np.maximum(expectation.spread, 1 if expectation.gain is None else PIECED_TOGETHER)
+    """Responses pieced together from amplitudes are rough, and so is what they foretell of their
+    neighbours. That can raise a suspicion, but only a reference can name a turned element."""
+    by_neighbours = expectation.gain is None
     return replace(
         expectation,
-        spread=spread,
+        spread=np.maximum(expectation.spread, PIECED_TOGETHER * np.sqrt(1 + by_neighbours)),
+        sure_from=np.inf if by_neighbours else expectation.sure_from,
         level_spread=np.maximum(expectation.level_spread, PIECED_TOGETHER),
     )
 

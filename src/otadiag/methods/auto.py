@@ -17,7 +17,7 @@ from otadiag.inference.expectation import (
     from_neighbours,
 )
 from otadiag.inference.judgement import judge
-from otadiag.inference.measuring import Estimates
+from otadiag.inference.measuring import Estimates, Measurement
 from otadiag.inference.receiver import looks_like_power
 from otadiag.inference.risks import nats
 from otadiag.inference.statistics import total_power
@@ -35,6 +35,7 @@ from otadiag.methods.player import Player
 from otadiag.methods.power import PowerPlayer, power_survey
 from otadiag.methods.retesting import Retester
 from otadiag.methods.screening import Screen
+from otadiag.methods.steering import Field
 from otadiag.methods.survey import shows_life, survey
 from otadiag.model.arrays import Complex, Mask, decibels, power
 from otadiag.model.calibration import Calibration
@@ -77,6 +78,10 @@ class Examiner:
             return None
         return Prior.of(self.calibration, player.pair, player.selection)
 
+    @property
+    def _repeats(self) -> int:
+        return REPEATS if self.player.measures_phase else POWER_REPEATS
+
     def auto(self) -> Plan[Examination]:
         if self.calibration is None:
             return replace((yield from self.scan()), notes=[UNCALIBRATED])
@@ -111,11 +116,7 @@ class Examiner:
         """`uniform` has the repeats of 0− and 0+, if those have been read already."""
         player = self.player
         errors, jitter_rules = yield from self._measure_errors(uniform)
-        if isinstance(player, PowerPlayer):
-            reference = self.prior.reference.responses if self.prior else None
-            measurement, player.field = yield from power_survey(player, errors, reference)
-        else:
-            measurement, player.field = yield from survey(player, errors, jitter_rules)
+        measurement, player.field = yield from self._survey(errors, jitter_rules)
         self._check_phase(measurement.error_power > NOT_NOISE * errors.noise.sum())
         errors, rows = replace(errors, rate=measurement.drift.rate), measurement.estimates
         expectation = self._expectation(rows)
@@ -125,21 +126,33 @@ class Examiner:
         evidence = replace(evidence, inspected=self._flickering)
         if not shows_life(rows):
             return _lifeless(player, evidence, largest_error(errors, measurement))
-        retester = Retester(player, evidence, errors, float(errors.noise.sum()), measurement)
+        return self._with_notes((yield from self._retest(evidence, errors, measurement)))
+
+    def _survey(self, errors: BenchErrors, jitter_rules: bool) -> Plan[tuple[Measurement, Field]]:
+        if not isinstance(self.player, PowerPlayer):
+            return survey(self.player, errors, jitter_rules)
+        reference = self.prior.reference.responses if self.prior else None
+        return power_survey(self.player, errors, reference)
+
+    def _retest(
+        self, evidence: Evidence, errors: BenchErrors, measurement: Measurement
+    ) -> Plan[Examination]:
+        retester = Retester(self.player, evidence, errors, float(errors.noise.sum()), measurement)
         examination = yield from retester.run()
+        self._keep_as_reference(evidence, examination.working & ~examination.defective)
+        return examination
+
+    def _keep_as_reference(self, evidence: Evidence, sound: Mask) -> None:
         if self._earlier is None:
-            sound = examination.working & ~examination.defective
             known = evidence.known * sound[:, None]
             self._earlier = Reference(responses=known, variance=evidence.known_variance)
-        return self._with_notes(examination)
 
     def _measure_errors(self, uniform: Complex | None) -> Plan[tuple[BenchErrors, bool]]:
         """And whether jitter is the largest of them."""
         player, size = self.player, self.player.panel.size
         fresh = uniform is None or len(uniform) < REPEATS
         if uniform is None or fresh:
-            repeats = REPEATS if player.measures_phase else POWER_REPEATS
-            uniform, self._flickering = (yield from read_uniform(player, repeats)), {}
+            uniform, self._flickering = (yield from read_uniform(player, self._repeats)), {}
         opposites = yield from read_opposites(player)
         errors = choose_channels(player, uniform, opposites)
         self._check_phase(errors.coupling > NOT_LINEAR)

@@ -9,7 +9,6 @@ from otadiag.errors import UsageError
 from otadiag.inference.causes import Cause
 from otadiag.inference.errors import BenchErrors
 from otadiag.inference.evidence import Evidence
-from otadiag.inference.expectation import Reference
 from otadiag.inference.judgement import judge
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.receiver import has_clipped, looks_like_power
@@ -105,9 +104,7 @@ class _LogExaminer(Examiner):
         judgement = judge(evidence, player.criteria)
         # Half a response may be a bridge or a flicker, which only switching could tell.
         working = judgement.working & ~judgement.low & ~judgement.may_be_turned
-        if self._earlier is None:
-            known = evidence.known * working[:, None]
-            self._earlier = Reference(responses=known, variance=evidence.known_variance)
+        self._keep_as_reference(evidence, working)
         probability = np.where(np.isnan(judgement.size), np.nan, judgement.probability)
         judgement = replace(judgement, working=working, probability=probability)
         return self._with_notes(Examination(player.pair, evidence, judgement, Cause.NOISE))

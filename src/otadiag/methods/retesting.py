@@ -1,7 +1,7 @@
 """Retesting the elements in doubt, until each is shown to work or to do wrong."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,22 @@ DIM = 1 / 3  # of the typical response
 RESOLVED = 0.1  # the standard error, over a typical response, at which more slots can't help
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Work:
+    """The elements that are still to be tested, by how."""
+
+    doubtful: Mask
+    """To be swept."""
+    second_look: Mask
+    """Those of them that work, as far as is known."""
+    suspects: Mask
+    """To be confirmed silent."""
+    odd: Mask
+    """To be inspected."""
+    torn: Mask
+    """Silent by itself, yet loud in a confirmation. An inspection may say why."""
+
+
 class Retester:
     """`error` is that of a reading in which few elements move. `last` is the survey, if any."""
 
@@ -72,43 +88,45 @@ class Retester:
 
     def run(self) -> Plan[Examination]:
         for _ in range(MOST_ROUNDS):
-            judgement = self.judgement
-            self.player.believe(judgement.probability)
-            open_ = self._undecided() & (self._tries < MOST_TRIES)
-            looks = np.where(
-                judgement.may_be_turned, PHASE_TRIES, BACKGROUNDS * judgement.wants_retest
-            )
-            second_look = (self._tries < looks) & ~self._inspected()
-            suspects = open_ & judgement.looks_silent & ~self._measure_apart
-            doubtful = open_ & ~suspects | second_look
-            odd = (
-                judgement.erratic
-                | judgement.low & ~second_look
-                | self.evidence.screening.odd & judgement.working
-            )
-            odd |= judgement.turned & (
-                judgement.turned.sum() <= FIRST_SPLIT
-            )  # it may have a partner
-            odd &= ~self._inspected()
-            # Silent by itself, yet loud in a confirmation: its neighbours may decide which.
-            torn = suspects & self._stood_out & ~self._inspected() & ~self._too_costly
-            if self._quiet_rounds >= MOST_QUIET or not judgement.working.any():
+            self.player.believe(self.judgement.probability)
+            if self._is_hopeless():
                 break
-            if torn.any() and self.player.slots_left > ROOM:
-                yield from self._inspect(np.flatnonzero(torn))
-            elif doubtful.any() and (
-                self._tries[doubtful].min() <= self._tries[suspects].min(initial=MOST_TRIES)
-            ):
-                yield from self._sweep(doubtful)
-            elif suspects.any():
-                # One that has spoilt a confirmation may spoil the next, so the others go first.
-                quiet = suspects & ~self._stood_out
-                yield from self._confirm(quiet if quiet.any() else suspects)
-            elif (odd := odd & ~self._too_costly).any() and self.player.slots_left > ROOM:
-                yield from self._inspect(np.flatnonzero(odd))
+            work, has_room = self._work(), self.player.slots_left > ROOM
+            fewest_tries = self._tries[work.suspects].min(initial=MOST_TRIES)
+            if work.torn.any() and has_room:
+                yield from self._inspect(np.flatnonzero(work.torn))
+            elif work.doubtful.any() and self._tries[work.doubtful].min() <= fewest_tries:
+                yield from self._sweep(work.doubtful)
+            elif work.suspects.any():
+                yield from self._confirm(work.suspects)
+            elif work.odd.any() and has_room:
+                yield from self._inspect(np.flatnonzero(work.odd))
             else:
                 break
         return Examination(self.player.pair, self.evidence, self.judgement, self._cause())
+
+    def _is_hopeless(self) -> bool:
+        return self._quiet_rounds >= MOST_QUIET or not self.judgement.working.any()
+
+    def _work(self) -> Work:
+        judgement, inspected = self.judgement, self._inspected()
+        open_ = self._undecided() & (self._tries < MOST_TRIES)
+        looks = np.where(judgement.may_be_turned, PHASE_TRIES, BACKGROUNDS * judgement.wants_retest)
+        second_look = (self._tries < looks) & ~inspected
+        suspects = open_ & judgement.looks_silent & ~self._measure_apart
+        odd = judgement.erratic | judgement.low & ~second_look
+        odd |= self.evidence.screening.odd & judgement.working
+        odd |= judgement.turned & (judgement.turned.sum() <= FIRST_SPLIT)  # it may have a partner
+        inspectable = ~inspected & ~self._too_costly
+        # One that has spoilt a confirmation may spoil the next, so the others go first.
+        quiet = suspects & ~self._stood_out
+        return Work(
+            doubtful=open_ & ~suspects | second_look,
+            suspects=quiet if quiet.any() else suspects,
+            odd=odd & inspectable,
+            torn=suspects & self._stood_out & inspectable,
+            second_look=second_look,
+        )
 
     def _sweep_backgrounds(self) -> Iterator[Mask]:
         """Each is followed by its opposite. A uniform one gives all elements like neighbours."""

@@ -23,7 +23,7 @@ from otadiag.methods.inspection import (
     Inspector,
 )
 from otadiag.methods.plan import Plan
-from otadiag.methods.retesting import MOST_QUIET, MOST_TRIES, PHASE_TRIES, Retester
+from otadiag.methods.retesting import MOST_TRIES, Retester
 from otadiag.methods.rounds import RoundPlayer, together
 from otadiag.model.arrays import Integer, Mask
 from otadiag.model.result import FaultKind
@@ -96,13 +96,12 @@ class RoundRetester(Retester):
 
     def run(self) -> Plan[Examination]:
         for _ in range(MOST_STAGES):
-            if self._quiet_rounds >= MOST_QUIET or not self.judgement.working.any():
+            if self._is_hopeless():
                 break
             if not (plans := self._next_stage()):
                 break
-            most = (
-                self._tries + BACKGROUNDS
-            )  # a sweep and a confirmation together are not two tries
+            # A sweep and a confirmation together are not two tries.
+            most = self._tries + BACKGROUNDS
             yield from together(plans)
             self._tries = np.where(
                 self._tries < MOST_TRIES, np.minimum(self._tries, most), self._tries
@@ -110,16 +109,12 @@ class RoundRetester(Retester):
         return Examination(self.player.pair, self.evidence, self.judgement, self._cause())
 
     def _next_stage(self) -> list[Plan[None]]:
-        judgement, inspected = self.judgement, self._inspected()
-        open_ = self._undecided() & (self._tries < MOST_TRIES)
-        looks = np.where(judgement.may_be_turned, PHASE_TRIES, BACKGROUNDS * judgement.wants_retest)
-        second_look = (self._tries < looks) & ~inspected
-        suspects = open_ & judgement.looks_silent & ~self._measure_apart
-        doubtful = open_ & (~suspects | (self._tries > 0)) | second_look
-        odd = (judgement.erratic | judgement.low & ~second_look) & ~inspected & ~self._too_costly
+        judgement, work = self.judgement, self._work()
+        suspects, odd = work.suspects, work.odd | work.torn
+        doubtful = work.doubtful | suspects & (self._tries > 0)
         # One background clears most of those that were merely measured roughly.
         by_doubt = np.argsort(np.where(doubtful, -np.nan_to_num(judgement.probability), np.inf))
-        twice = doubtful & (second_look | (self._tries > 0))
+        twice = doubtful & (work.second_look | (self._tries > 0))
         likeliest = by_doubt[: max(int(SWEPT_TWICE * len(by_doubt)), SHORTEST)]
         twice[likeliest] = doubtful[likeliest]
         plans = [self._sweep(doubtful), self._sweep(twice)] if doubtful.any() else []

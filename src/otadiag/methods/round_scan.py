@@ -5,24 +5,27 @@ of the doubtful, the confirmation of the suspects and the inspections.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from otadiag.events import Started
-from otadiag.inference.causes import Cause, Obstructed, largest_error
+from otadiag.inference.causes import Cause, Obstructed
 from otadiag.inference.design import Block
+from otadiag.inference.errors import BenchErrors
 from otadiag.inference.evidence import Evidence
-from otadiag.inference.expectation import Reference
+from otadiag.inference.measuring import Measurement
 from otadiag.inference.risks import Criteria
 from otadiag.inference.verdict import Examination, Finding, conclude, no_verdict
-from otadiag.methods.auto import NOT_NOISE, Examiner, _lifeless
+from otadiag.methods.auto import Examiner
 from otadiag.methods.marking import marked
 from otadiag.methods.opening import read_opposites, read_uniform
 from otadiag.methods.plan import Plan
 from otadiag.methods.round_power import PowerRoundPlayer, power_survey_in_rounds
 from otadiag.methods.round_retesting import RoundInspector, RoundRetester
 from otadiag.methods.rounds import RoundPlayer, together
-from otadiag.methods.survey import SPARE_A_COLOUR, shows_life, survey
+from otadiag.methods.steering import Field
+from otadiag.methods.survey import SPARE_A_COLOUR, survey
 from otadiag.methods.sweeps import LARGEST_GROUP, split, sweep
 from otadiag.model.arrays import Complex
 from otadiag.model.calibration import Calibration
@@ -62,35 +65,35 @@ class RoundExaminer(Examiner):
         super().__init__(player, calibration, gain_holds=False)  # a file's units are the lab's own
         self.leader = leader
 
-    def scan(self, uniform: Complex | None = None) -> Plan[Examination]:
-        player, leader = self.player, self.leader
+    def _measure_errors(self, uniform: Complex | None) -> Plan[tuple[BenchErrors, bool]]:
+        player = self.player
         blocks = self._chessboard() if player.measures_phase else []
-        yield from player.order(player.foresee(read_uniform, read_opposites), ahead=blocks)
-        if leader:
-            player.selection = leader.player.selection
-        errors, jitter_rules = yield from self._measure_errors(None)
+        opening = player.foresee(partial(read_uniform, repeats=self._repeats), read_opposites)
+        yield from player.order(opening, ahead=blocks)
+        if self.leader:
+            player.selection = self.leader.player.selection
+        return (yield from super()._measure_errors(uniform))
+
+    def _survey(self, errors: BenchErrors, jitter_rules: bool) -> Plan[tuple[Measurement, Field]]:
+        player, leader = self.player, self.leader
         if isinstance(player, PowerRoundPlayer):
             reference = self.prior.reference.responses if self.prior else None
-            measurement, player.field = yield from power_survey_in_rounds(player, errors, reference)
+            surveyed = yield from power_survey_in_rounds(player, errors, reference)
         else:
-            measurement, player.field = yield from survey(player, errors, jitter_rules)
-        self._check_phase(measurement.error_power > NOT_NOISE * errors.noise.sum())
+            surveyed = yield from survey(player, errors, jitter_rules)
         if leader and leader.player.selection is player.selection:
             self._earlier = leader._earlier
-        errors, rows = replace(errors, rate=measurement.drift.rate), measurement.estimates
-        expectation = self._expectation(rows)
-        evidence = Evidence.of_survey(
-            player.panel, rows, expectation, errors, player.measures_phase
-        )
-        evidence = replace(evidence, inspected=self._flickering)
-        if not shows_life(rows):
-            return _lifeless(player, evidence, largest_error(errors, measurement))
-        retester = RoundRetester(player, evidence, errors, float(errors.noise.sum()), measurement)
-        sound = retester.judgement.working & ~retester.judgement.may_be_turned
-        self._earlier = Reference(
-            responses=evidence.known * sound[:, None], variance=evidence.known_variance
-        )
-        return self._with_notes((yield from retester.run()))
+        return surveyed
+
+    def _retest(
+        self, evidence: Evidence, errors: BenchErrors, measurement: Measurement
+    ) -> Plan[Examination]:
+        noise = float(errors.noise.sum())
+        retester = RoundRetester(self.player, evidence, errors, noise, measurement)
+        # The other pairs can't wait for the retests.
+        judgement = retester.judgement
+        self._keep_as_reference(evidence, judgement.working & ~judgement.may_be_turned)
+        return retester.run()
 
     def _chessboard(self) -> list[Block]:
         """The survey that a good bench needs. A worse one gets another in the next round."""

@@ -213,7 +213,7 @@ class Calibration:
 
     def predict(self, pattern: Pattern) -> Reading:
         """What a healthy panel adds to the reading for a pattern: Σ g γ."""
-        reflections = np.asarray(self.panel.reflections)[pattern]
+        reflections = np.asarray(self.panel.reflections)[pattern] * self.panel.populated
         reading: Reading = reflections.ravel() @ self.channels.reshape(self.panel.size, -1)
         return reading
 

@@ -14,7 +14,7 @@ from otadiag.report import charts, facts
 from otadiag.report.charts import Chart, chart
 from otadiag.report.elements import Findings
 from otadiag.report.html import MOST_NOTEBOOK_LINES, templates
-from otadiag.report.pictures import HEAT_PIXELS, _blend, _png
+from otadiag.report.pictures import HEAT_PIXELS, blend, png
 
 AMPLITUDE_COLOURS = ("#1b1f4b", "#2d6a8e", "#37a987", "#a8d94f", "#fdf3a0")
 PHASE_COLOURS = ("#2b1d3f", "#4f7fc0", "#f1ecec", "#c0603f", "#2b1d3f")
@@ -87,8 +87,8 @@ def _maps(elements: ElementMap, state: int) -> list[Map]:
         what: str, of: Real, ends: tuple[int, int], colours: tuple[str, ...], unit: str
     ) -> Map:
         shades = np.where(there, np.interp(of, ends, (0, SHADES - 1)).round(), SHADES)
-        palette = _blend(colours, SHADES) + bytes.fromhex(NO_RESPONSE[1:])
-        image = _png(shades.astype(np.uint8), palette, HEAT_PIXELS)
+        palette = blend(colours, SHADES) + bytes.fromhex(NO_RESPONSE[1:])
+        image = png(shades.astype(np.uint8), palette, HEAT_PIXELS)
         return Map(f"{what}, {name}", image, colours, (f"{ends[0]}{unit}", f"+{ends[1]}{unit}"))
 
     return [

@@ -60,6 +60,8 @@ def outcome_of(run: Run) -> Outcome:
         return Outcome("CALIBRATED", "good", "no stuck element showed")
     if calibrating:
         return Outcome("NOT CALIBRATED", "none", "any earlier calibration is unchanged")
+    if code == ExitCode.HEALTHY:
+        return Outcome("NO VERDICT", "none", "the run was not a diagnosis, and ended normally")
     return Outcome("NO VERDICT", "none", _WHY_NO_VERDICT.get(code, "otadiag itself failed"))
 
 

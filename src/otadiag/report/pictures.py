@@ -72,22 +72,22 @@ def labelled(count: int, longer_side: int) -> list[int]:
 
 def heat_image(concern: Real) -> str:
     levels = np.nan_to_num(np.round(concern * (HEAT_LEVELS - 1)), nan=HEAT_LEVELS)
-    palette = _blend(RAMP, HEAT_LEVELS) + bytes.fromhex(UNKNOWN[1:])
-    return _png(levels.astype(np.uint8), palette, HEAT_PIXELS)
+    palette = blend(RAMP, HEAT_LEVELS) + bytes.fromhex(UNKNOWN[1:])
+    return png(levels.astype(np.uint8), palette, HEAT_PIXELS)
 
 
 def pattern_image(pattern: Pattern, states: int) -> str:
-    return _png(pattern, _blend(_STATE_COLOURS, states), THUMBNAIL_PIXELS)
+    return png(pattern, blend(_STATE_COLOURS, states), THUMBNAIL_PIXELS)
 
 
-def _blend(colours: Sequence[str], count: int) -> bytes:
+def blend(colours: Sequence[str], count: int) -> bytes:
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in colours])
     at = np.linspace(0, len(stops) - 1, count)
     channels = [np.interp(at, np.arange(len(stops)), channel) for channel in stops.T]
     return np.round(channels).T.astype(np.uint8).tobytes()
 
 
-def _png(indices: Integer, palette: bytes, pixels: int) -> str:
+def png(indices: Integer, palette: bytes, pixels: int) -> str:
     """A data URI. `indices` is [row, column], into `palette`'s RGB triples."""
 
     def chunk(kind: bytes, data: bytes) -> bytes:

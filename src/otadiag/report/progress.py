@@ -24,6 +24,11 @@ PLAIN_LINE_SECONDS = 5.0
 STATUS_LINES = 7  # that the map must leave free, should the status go below it
 BAR_WIDTH = 30
 SLOTS_TO_TIME = 5  # before the time left is worth saying
+_DOING = {  # the commands that give no verdict
+    "calibrate": "Calibrating on",
+    "characterise": "Characterising",
+    "codebook": "Verifying beams on",
+}
 
 
 class Notes:
@@ -105,7 +110,7 @@ class Progress:
                 _bar(slot),
                 Text(self._notes.count(slot)),
             ]
-        if started.command == "calibrate":
+        if started.command in _DOING:
             return Group(*status)
         marks = self._notes.marks(started.panel)
         height = console.height - STATUS_LINES
@@ -139,7 +144,7 @@ class Progress:
 
 
 def _title(started: Started) -> str:
-    doing = "Calibrating on" if started.command == "calibrate" else "Diagnosing"
+    doing = _DOING.get(started.command, "Diagnosing")
     unit = f"unit {serial_text(started.dut)}" if started.dut else "the unit"
     return f"{doing} {unit}{' (simulated)' if started.simulated else ''}"
 

@@ -21,7 +21,7 @@ from otadiag.storage.files import AnyPath, read_limited, write_atomically
 
 FORMAT = 2
 
-_DAMAGED_ARCHIVE = (EOFError, MemoryError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error)
+DAMAGED_ARCHIVE = (EOFError, MemoryError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 def save_calibration(calibration: Calibration, path: AnyPath) -> None:
@@ -76,7 +76,7 @@ def decode_calibration(data: bytes, name: str) -> Calibration:
             return _calibration(header, arrays)
     except ConfigError:
         raise
-    except (*values.MALFORMED, *_DAMAGED_ARCHIVE) as error:
+    except (*values.MALFORMED, *DAMAGED_ARCHIVE) as error:
         raise ConfigError(
             f"{name} is not an otadiag calibration, or is damaged. "
             "Make one with `otadiag calibrate`."

@@ -17,7 +17,7 @@ from otadiag.model.element_map import ElementMap
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
 from otadiag.storage import values
-from otadiag.storage.calibration_file import _DAMAGED_ARCHIVE
+from otadiag.storage.calibration_file import DAMAGED_ARCHIVE
 from otadiag.storage.files import AnyPath, read_limited, write_atomically
 
 FORMAT, KIND = 1, "element map"
@@ -39,7 +39,7 @@ def encoder_for(path: Path) -> Callable[[ElementMap], bytes]:
 
 def holds_elements(path: Path) -> bool:
     """Whether an existing file is one of these, in any of the formats."""
-    with suppress(*_DAMAGED_ARCHIVE), path.open("rb") as file:
+    with suppress(*DAMAGED_ARCHIVE), path.open("rb") as file:
         if file.read(len(HEADINGS)).startswith((HEADINGS.encode(), MAT_TITLE)):
             return True
         with zipfile.ZipFile(file) as archive:
@@ -61,7 +61,7 @@ def load_elements(path: AnyPath) -> ElementMap:
             return _decoded(header, arrays)
     except ConfigError:
         raise
-    except (*values.MALFORMED, *_DAMAGED_ARCHIVE) as error:
+    except (*values.MALFORMED, *DAMAGED_ARCHIVE) as error:
         raise ConfigError(
             f"{path} is not an otadiag element map, or is damaged. Give the .npz file that "
             "`otadiag characterise` wrote."
