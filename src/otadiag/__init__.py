@@ -1,4 +1,4 @@
-"""Find the stuck elements of an intelligent reflecting surface over the air.
+"""Find the defective elements of an intelligent reflecting surface over the air.
 
 The names in `__all__`, with `otadiag.events` and `otadiag.plugin`, are the public API.
 """

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Integral
 
 from numpy.typing import ArrayLike
 
@@ -23,12 +22,9 @@ from otadiag.model.panel import Panel
 from otadiag.model.result import Result
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator, OutOfSlots
+from otadiag.session.starting import start_of
 from otadiag.session.threads import one_blas_thread
 from otadiag.storage.files import AnyPath
-
-SLOTS_PER_ELEMENT, PAIRS_A_BUDGET = 40, 2
-SMALLEST_BUDGET = 1000  # a handful of elements still needs its noise measured
-MAX_DIGITS = 100  # of a seed or a budget; a 256-bit hash has 78
 
 
 def diagnose(
@@ -45,7 +41,7 @@ def diagnose(
     limits: Limits | None = None,
     meta: Mapping[str, str] | None = None,
 ) -> Result:
-    """Find the stuck elements of the mounted unit.
+    """Find the defective elements of the mounted unit.
 
     `method` is `auto`, `scan`, or one of the rectangle searches `bayes`, `bisect` and `sortpm`,
     which need a calibration. With `confirm=False`, for comparing methods, the search's best guess
@@ -59,7 +55,7 @@ def diagnose(
     if limits is None:
         limits = bench.limits if isinstance(bench, DescribedBench) else Limits()
     started = replace(
-        _started("diagnose", bench, seed, dut, max_slots, meta),
+        start_of("diagnose", bench, seed, dut, max_slots, meta),
         method=method,
         confirm=bool(confirm),
         calibration=calibration,
@@ -93,7 +89,7 @@ def calibrate(
     Raises `UsageError`, naming the elements, if some do not answer, and `BenchError` if the bench
     fails or is too noisy to tell.
     """
-    started = _started("calibrate", bench, seed, dut, max_slots, meta)
+    started = start_of("calibrate", bench, seed, dut, max_slots, meta)
 
     def work(orchestrator: Orchestrator) -> Calibration:
         try:
@@ -145,11 +141,6 @@ def analyse(
     return replace(finding.result(started, len(states)), limits=limits)
 
 
-def default_budget(panel: Panel) -> int:
-    usual = max(SLOTS_PER_ELEMENT * panel.size, SMALLEST_BUDGET)
-    return usual * max(len(panel.state_pairs) // PAIRS_A_BUDGET, 1)
-
-
 def _check_kinds(calibration: object, limits: object) -> None:
     if not isinstance(calibration, Calibration | None):
         raise UsageError(
@@ -157,37 +148,3 @@ def _check_kinds(calibration: object, limits: object) -> None:
         )
     if not isinstance(limits, Limits | None):
         raise UsageError("limits must be an otadiag.Limits, or None.")
-
-
-def _started(
-    command: str,
-    bench: Bench,
-    seed: int,
-    dut: str | None,
-    max_slots: int | None,
-    meta: Mapping[str, str] | None,
-) -> Started:
-    if not isinstance(bench, Bench):
-        raise UsageError("bench must be an otadiag.Bench; open_bench makes one from a file.")
-    if not isinstance(meta, Mapping | None):
-        raise UsageError("meta must be a dictionary, such as {'operator': 'Op 7'}.")
-    if max_slots is None:
-        max_slots = default_budget(bench.panel)
-    for name, value, least in (("seed", seed, 0), ("max_slots", max_slots, 1)):
-        if isinstance(value, Integral) and abs(int(value)) >= 10**MAX_DIGITS:
-            raise UsageError(f"{name} has over {MAX_DIGITS} digits; give a smaller number.")
-        if not isinstance(value, Integral) or value < least:
-            raise UsageError(f"{name} is {value!r:.60}; give a whole number from {least} up.")
-    return Started(
-        command=command,
-        dut=None if dut is None else str(dut),
-        meta={str(key): str(value) for key, value in (meta or {}).items()},
-        seed=int(seed),
-        max_slots=int(max_slots),
-        panel=bench.panel,
-        instruments=bench.instruments,
-        settling_time=float(bench.settling_time),
-        gain_holds=bool(getattr(bench.receiver, "gain_holds", True)),
-        channels=Channels.of(bench.receiver),
-        simulated=bool(bench.simulated or getattr(bench.receiver, "simulated", False)),
-    )

@@ -121,3 +121,11 @@ def test_the_manuals_examples_load(example):
     write("# GHz S RI R 50\n5 1 0\n6 1 0\n", "off.s1p")
     write("# GHz S RI R 50\n5 0 0 -1 0 0 0 0 0\n6 0 0 -1 0 0 0 0 0\n", "on.s2p")
     assert load(example).warnings == ()
+
+
+def test_bench_format_2():
+    setup = load_setup(ROOT / "tests/samples/bench-format-2.yaml")
+    assert list(setup.panel.unpopulated) == [(8, 8), (8, 9), (9, 8), (9, 9)]
+    limits = setup.limits
+    assert (limits.min_response, limits.max_phase_error) == pytest.approx((0.3, 45))
+    assert (limits.max_defective, limits.max_gain_loss) == (4, 0.5)

@@ -3,6 +3,7 @@ import pytest
 
 import otadiag
 from otadiag.events import Slot
+from otadiag.methods.screening import OPENING_SLOTS
 from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import FAULT_KINDS, Faults, rectangle
 from otadiag.sim.scene import paper_scene
@@ -222,7 +223,9 @@ def diagnose_large(channels, stuck, **options):
 def opening_patterns(channels):
     events = []
     diagnose_large(channels, [], on_event=events.append)
-    return np.array([event.pattern.ravel() for event in events[1:17]])
+    slots = [event for event in events if isinstance(event, Slot) and event.phase == "screen"]
+    assert len(slots) >= OPENING_SLOTS
+    return np.array([slot.pattern.ravel() for slot in slots])
 
 
 @pytest.mark.parametrize("differing_slots", [0, 1, 2])

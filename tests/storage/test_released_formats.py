@@ -38,3 +38,21 @@ def test_record_format_1():
     assert result is run.result
     assert result.faults == {(2, 3): "stuck"}
     assert (result.verdict, result.defective) == ("defective", [(2, 3)])
+
+
+def test_calibration_format_2():
+    calibration = otadiag.Calibration.load(SAMPLES / "calibration-format-2.npz")
+    assert calibration.layout.frequencies == (5.5e9, 5.6e9)
+    assert calibration.channels.shape == (3, 4, 2)
+    assert list(calibration.panel.unpopulated) == [(1, 1)]
+    assert calibration.instruments["surface"].details["dut"] == "GOLD-1"
+
+
+def test_record_format_2():
+    run = read_record(SAMPLES / "record-format-2.jsonl")
+    assert run.started.meta == {"operator": "Op 7"}
+    assert run.started.limits == otadiag.Limits(min_response=0.25, max_defective=2)
+    assert run.slots[0].reading.size == 2
+    result = replay(run).run.result
+    assert result.faults == {(2, 3): "stuck", (4, 1): "reversed"}
+    assert result.accepted

@@ -42,7 +42,7 @@ def otadiag(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
-    """Find the stuck elements of an intelligent reflecting surface over the air.
+    """Find the defective elements of an intelligent reflecting surface over the air.
 
     Start with 'otadiag demo', which needs no hardware.
     """

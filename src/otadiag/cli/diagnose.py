@@ -34,7 +34,7 @@ def diagnose(
     meta: options.Meta = None,
     sim_unit: SimUnit = None,
 ) -> None:
-    """Find the stuck elements of the unit on the bench."""
+    """Find the defective elements of the unit on the bench."""
     with deferred_stop() as stop_if_asked:
         from otadiag.cli.attempt import attempt
         from otadiag.cli.deliver import Delivery

@@ -38,10 +38,10 @@ def plan(
     json: options.Json = False,
 ) -> None:
     """Write patterns for your own script to play."""
-    from otadiag.api import default_budget
     from otadiag.model.channels import Channels
     from otadiag.model.text import printable
     from otadiag.report.summary import no_verdict, to_json
+    from otadiag.session.starting import default_budget
     from otadiag.station.offline import CHARACTERISE, start_job
     from otadiag.station.procedure import Procedure
 

@@ -83,7 +83,7 @@ class GoldenScan:
             and bool((abs(self.coupling.offsets) < (rows, columns)).all())
             and self.responses.shape == channel_shape
             and all(_is_plausible(array) for array in values)
-            and is_between(power(self.responses).mean(), SMALLEST**2, np.inf)
+            and all(power(a).mean() >= SMALLEST**2 for a in (self.responses, self.readings))
         )
 
 

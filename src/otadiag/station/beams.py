@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from otadiag.api import _started
 from otadiag.errors import UsageError
 from otadiag.events import Listener
 from otadiag.inference.beams import reference_patterns, with_measured_gains
@@ -22,6 +21,7 @@ from otadiag.model.panel import Panel
 from otadiag.model.units import gigahertz
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator
+from otadiag.session.starting import start_of
 from otadiag.station.setup import Setup
 
 READS_A_BEAM = 3  # their median withstands an outlier
@@ -50,7 +50,7 @@ def verify_beams(
     on_event: Listener,
 ) -> list[Beam]:
     """Any receiver will do, as gains are ratios of powers."""
-    started = replace(_started("codebook", bench, 0, elements.dut, None, None), max_slots=None)
+    started = replace(start_of("codebook", bench, 0, elements.dut, None, None), max_slots=None)
     references = reference_patterns(bench.panel)
     patterns = [*references, *[beam.pattern for beam in beams] * READS_A_BEAM]
     band = np.array(started.channels.frequencies or [0.0])
@@ -66,7 +66,7 @@ def verify_beams(
 
 
 def apply_pattern(bench: Bench, pattern: Pattern, record: Path | None, on_event: Listener) -> None:
-    started = _started("apply", bench, 0, None, None, None)
+    started = start_of("apply", bench, 0, None, None, None)
     started = replace(started, instruments={"surface": started.instruments["surface"]})
     conduct(bench, started, lambda o: o.run(_read_all([pattern], "apply")), record, on_event)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from otadiag.api import _started
 from otadiag.errors import UsageError
 from otadiag.events import Listener
 from otadiag.methods.characterising import (
@@ -19,6 +18,7 @@ from otadiag.model.element_map import ElementMap
 from otadiag.model.sizes import MAX_STATES
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator
+from otadiag.session.starting import start_of
 from otadiag.station.setup import Setup
 from otadiag.storage.files import AnyPath
 
@@ -39,7 +39,7 @@ def characterise(
     `diagnose`. Raises `UsageError` if the receiver measures no phase, `BenchError` if it fails.
     """
     # The list of patterns is fixed, so it needs no budget.
-    started = replace(_started("characterise", bench, seed, dut, None, meta), max_slots=None)
+    started = replace(start_of("characterise", bench, seed, dut, None, meta), max_slots=None)
     schedule = Schedule(bench.panel, started.seed, passes)
 
     def work(orchestrator: Orchestrator) -> ElementMap:

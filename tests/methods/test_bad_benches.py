@@ -1,0 +1,64 @@
+import pytest
+
+import otadiag
+from otadiag.sim.scene import dipole_scene
+from otadiag.sim.unit import SimulatedUnit
+from tests.simulated import assert_exact, assert_not_wrong, golden, lab_unit
+
+UNSTEADY = [
+    {"jitter": 0.1},
+    {"phase_turn": 0.02},
+    {"antennas": 2, "noisy_antenna_db": 35},
+    {"frequencies": (5.45e9, 5.53e9, 5.6e9)},
+]
+
+
+@pytest.mark.parametrize("changes", UNSTEADY, ids=str)
+def test_an_ordinary_bench_gets_an_answer(changes):
+    unit = lab_unit("block+single", **changes)
+    result = otadiag.diagnose(unit.bench())
+    assert_exact(result, unit)
+    assert result.slots < 5 * 256
+
+
+@pytest.mark.parametrize("kind", ["none", "block", "scattered+open"])
+def test_strongly_coupled_dipoles(kind):
+    unit = SimulatedUnit(dipole_scene(1, coupling=0.3), kind)
+    assert_exact(otadiag.diagnose(unit.bench()), unit)
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({"freeze_at": 25}, "froze"),
+        ({"clipping": 15}, "clips"),
+        ({"rounding": 40}, "round"),
+        ({"jitter": 1.5}, "jitters"),
+    ],
+    ids=str,
+)
+def test_the_reason_names_what_stands_in_the_way(changes, named, calibrated):
+    unit = lab_unit("scattered", **changes)
+    result = otadiag.diagnose(unit.bench(), golden() if calibrated else None)
+    assert (result.verdict, result.defective) == ("inconclusive", [])
+    assert named in result.reason
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize("freeze_at", [3, 40, 75, 200, 315, 330])
+def test_a_passing_freeze_gives_no_wrong_verdict(freeze_at, calibrated):
+    unit = lab_unit("scattered", freeze_at=freeze_at, freeze_for=30)
+    assert_not_wrong(otadiag.diagnose(unit.bench(), golden() if calibrated else None), unit)
+
+
+@pytest.mark.parametrize("step", [{"step_db": 2}, {"step_phase": 0.3}], ids=str)
+@pytest.mark.parametrize("step_at", [500, 1200])
+def test_a_calibration_that_is_spoilt_midway_is_refused(step_at, step):
+    with pytest.raises(otadiag.BenchError, match="jumped during the run"):
+        otadiag.calibrate(lab_unit(step_at=step_at, **step).bench())
+
+
+def test_a_unit_with_a_reversed_column_is_not_known_good():
+    with pytest.raises(otadiag.UsageError, match="not known-good"):
+        otadiag.calibrate(lab_unit("reversed-column").bench())

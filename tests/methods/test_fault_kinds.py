@@ -1,0 +1,91 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import otadiag
+from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
+from otadiag.sim.faults import Faults, rectangle
+from tests.simulated import altered_bench, assert_exact, golden, lab_unit
+
+FOUR_STATES = ideal_panel(8, 8, states=4)
+KINDS = {
+    "faint": (Faults(weak={(5, 9): 0.1}), {"snr_db": 40}),
+    "reversed": (Faults(reversed=frozenset({(5, 9)})), {}),
+    "a reversed column": (Faults(reversed=frozenset(rectangle(4, 1, 1, 16))), {}),
+    "bridged by AND": (Faults(bridged={((5, 9), (6, 9)): "and"}), {}),
+    "bridged by OR": (Faults(bridged={((5, 9), (5, 10)): "or"}), {}),
+    "intermittent": (Faults(intermittent={(5, 9): 0.5}), {}),
+    "a state not reached": (Faults(wrong_states={(3, 4): (3, 2)}), {"panel": FOUR_STATES}),
+}
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_way_to_switch_wrongly_is_named(kind, calibrated):
+    faults, changes = KINDS[kind]
+    unit = lab_unit(faults, **changes)
+    result = otadiag.diagnose(unit.bench(), golden(**changes) if calibrated else None)
+    assert_exact(result, unit)
+    assert result.faults == faults.kinds
+    assert not any("calibrate again" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("faults", "limits"),
+    [
+        (Faults(weak={(5, 9): 0.4}), otadiag.Limits(min_response=0.7)),
+        (Faults(turned={(5, 9): np.radians(50)}), otadiag.Limits(max_phase_error=20)),
+    ],
+)
+def test_the_limits_decide(faults, limits):
+    def defective(**options):
+        bench = lab_unit(faults, coupling=0.02, spread=0.02, snr_db=30).bench()
+        calibration = golden(coupling=0.02, spread=0.02, snr_db=30)
+        return otadiag.diagnose(bench, calibration, method="scan", **options).defective
+
+    assert (defective(), defective(limits=limits)) == ([], [(5, 9)])
+
+
+def test_a_weak_element_is_reported_without_a_calibration():
+    result = otadiag.diagnose(lab_unit(Faults(weak={(5, 9): 0.35})).bench())
+    assert (result.verdict, result.weak) == ("healthy", [(5, 9)])
+
+
+def test_declared_reflections_may_be_ideal():
+    real = replace(FOUR_STATES, reflections=(0.9, 0.6 * np.exp(1.2j), -0.7, 0.8 * np.exp(-1.9j)))
+    unit = lab_unit(panel=real)
+    assert (
+        otadiag.diagnose(otadiag.Bench(FOUR_STATES, unit, unit, transmitter=unit)).verdict
+        == "healthy"
+    )
+
+
+@pytest.mark.parametrize("method", ["auto", "scan"])
+def test_a_panel_that_is_weaker_as_a_whole_gets_a_note(method):
+    bench = altered_bench(lab_unit(), lambda reading, _: reading / 2)
+    result = otadiag.diagnose(bench, golden(), method=method)
+    assert result.verdict == "healthy"
+    assert "dB more weakly" in result.notes[0]
+
+
+def test_a_dead_half_does_not_make_the_rest_weaker():
+    result = otadiag.diagnose(lab_unit("half-panel", snr_db=5).bench(), golden(), method="scan")
+    assert (result.verdict, result.notes) == ("defective", ())
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_an_unpopulated_position_is_no_fault(calibrated):
+    panel = replace(OPEN_SOURCE_RIS, unpopulated=sorted(rectangle(8, 8, 2, 2)))
+    unit = lab_unit(Faults(frozenset({(7, 8)})), panel=panel)
+    assert_exact(otadiag.diagnose(unit.bench(), golden(panel=panel) if calibrated else None), unit)
+
+
+def test_the_loss_of_a_beam_follows_the_faults():
+    stuck, flipped = (
+        otadiag.diagnose(lab_unit(faults, taper=0, echo=0).bench()).gain_loss_db
+        for elements in [frozenset(rectangle(1, 7, 16, 2))]
+        for faults in (Faults(elements), Faults(reversed=elements))
+    )
+    assert stuck == pytest.approx(-20 * np.log10(7 / 8), abs=0.15)
+    assert flipped == pytest.approx(-20 * np.log10(6 / 8), abs=0.3)

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+import otadiag
+from otadiag.sim.faults import Faults
+from tests.simulated import altered_bench, assert_exact, assert_not_wrong, golden, lab_unit
+
+POWER = {"measures_phase": False}
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize("kind", ["none", "single", "scattered", "half-panel"])
+def test_power_alone_finds_stuck_elements(kind, calibrated):
+    unit = lab_unit(kind, **POWER)
+    result = otadiag.diagnose(unit.bench(), golden(**POWER) if calibrated else None)
+    assert_exact(result, unit)
+    assert result.slots < (3 if calibrated else 6) * 256
+
+
+@pytest.mark.parametrize("direct_path", [0, 150, 3000])
+def test_an_element_across_the_field_is_never_called_stuck(direct_path):
+    unit = lab_unit("single", direct_path=direct_path, **POWER)
+    assert_not_wrong(otadiag.diagnose(unit.bench(), max_slots=3000), unit)
+
+
+def test_a_reversed_element_among_sound_ones_is_a_suspect_without_a_calibration():
+    unit = lab_unit(Faults(reversed=frozenset({(6, 9)})), **POWER)
+    result = otadiag.diagnose(unit.bench())
+    assert (result.verdict, result.suspects) == ("inconclusive", unit.faults.defective)
+
+
+@pytest.mark.parametrize("scale", [lambda power: power, lambda power: 10 * np.log10(power)])
+def test_powers_that_were_not_declared_are_noticed(scale):
+    bench = altered_bench(lab_unit("single"), lambda reading, _: scale(abs(reading) ** 2))
+    result = otadiag.diagnose(bench)
+    assert result.verdict == "inconclusive"
+    assert "measures_phase" in result.reason
+
+
+def test_the_rectangle_searches_need_the_phase():
+    with pytest.raises(otadiag.UsageError, match="power alone"):
+        otadiag.diagnose(lab_unit(**POWER).bench(), golden(**POWER), method="bayes")
