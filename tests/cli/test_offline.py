@@ -1,7 +1,9 @@
+import io
 from pathlib import Path
 
 import numpy as np
 import pytest
+from rich.console import Console
 
 from otadiag.storage.element_file import load_elements
 from tests.cli.running import otadiag
@@ -114,3 +116,16 @@ def test_a_characterisation_through_files():
     stuck = unit.scene.panel.mask(unit.faults.defective)
     assert not responding[stuck].any()
     assert responding[~stuck].mean() > 0.9
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_a_terminal_shows_how_far_a_folder_has_been_read(is_terminal, monkeypatch):
+    shown = io.StringIO()
+    console = Console(file=shown, force_terminal=is_terminal, _environ={"TERM": "xterm"})
+    monkeypatch.setattr("otadiag.report.file_progress.make_console", lambda stderr: console)
+    otadiag("plan", "--out", JOB)
+    (JOB / "readings-1").mkdir()
+    for slot, y in enumerate(play(lab_unit(), 1), start=1):
+        (JOB / f"readings-1/{slot}.s1p").write_text(f"# GHz S RI R 50\n5.53 {y.real} {y.imag}\n")
+    assert otadiag("analyse", JOB).code in (0, 4)
+    assert ("Reading files" in shown.getvalue()) == is_terminal

@@ -72,6 +72,7 @@ def analyse(
     """Judge your script's readings, or plan another round."""
     from otadiag.cli.deliver import Delivery
     from otadiag.model.text import printable
+    from otadiag.report.file_progress import file_progress
     from otadiag.station.offline import CHARACTERISE, work_out
     from otadiag.storage.job_folder import JobFolder
 
@@ -80,7 +81,8 @@ def analyse(
     if junit and started.command == CHARACTERISE:
         raise UsageError("A characterisation has no verdict for --junit. Leave that out.")
     check_outputs({"--html": html, "--junit": junit}, {"the plan": files.settings_file})
-    job = work_out(files, started)
+    with file_progress() as track:
+        job = work_out(files, started, track)
     if job.elements:
         raise typer.Exit(_deliver_elements(job, job.elements, json, html))
     delivery = Delivery(job.run, None)

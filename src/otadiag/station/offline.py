@@ -21,7 +21,7 @@ from otadiag.model.element_map import ElementMap
 from otadiag.model.run import Run
 from otadiag.model.text import counted
 from otadiag.session.threads import one_blas_thread
-from otadiag.storage.importers.readings import read_readings
+from otadiag.storage.importers.readings import Track, read_readings
 from otadiag.storage.job_folder import JobFolder
 
 CHARACTERISE = "characterise"
@@ -36,6 +36,7 @@ class Job:
 
     folder: JobFolder
     started: Started
+    track: Track
     slots: list[Slot] = field(default_factory=list)
     finding: Finding | None = None
     elements: ElementMap | None = None
@@ -80,7 +81,7 @@ class Job:
 
     def _read(self, file: Path, number: int, played: Round) -> Reading:
         """[slot, channel]."""
-        readings, started = read_readings(file), self.started
+        readings, started = read_readings(file, track=self.track), self.started
         values, measures_phase = readings.values, started.channels.measures_phase
         if len(values) != len(played.pattern):
             raise ConfigError(
@@ -135,8 +136,8 @@ def start_job(path: Path, started: Started) -> Job:
     return work_out(folder, folder.settings())
 
 
-def work_out(folder: JobFolder, started: Started) -> Job:
-    job = Job(folder, started)
+def work_out(folder: JobFolder, started: Started, track: Track = iter) -> Job:
+    job = Job(folder, started, track)
     with one_blas_thread():
         if started.command == CHARACTERISE:
             job.elements = _characterise(job)

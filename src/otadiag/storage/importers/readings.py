@@ -1,6 +1,7 @@
 """The readings of slots that a lab's own script played: one file, or a file for each slot."""
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,9 @@ _WHAT = "file of readings"
 _INDEX_HEADINGS = ("", "slot", "pattern", "index")
 _MILLIWATTS = {"w": 1e3, "mw": 1.0, "uw": 1e-3, "nw": 1e-6, "power": 1.0}
 
+Track = Callable[[list[Path]], Iterable[Path]]
+"""Hands on a folder's files one by one, and may show how far it has got."""
+
 
 @dataclass(frozen=True)
 class Readings:
@@ -28,11 +32,11 @@ class Readings:
     channels: Channels
 
 
-def read_readings(path: Path, variable: str | None = None) -> Readings:
+def read_readings(path: Path, variable: str | None = None, track: Track = iter) -> Readings:
     """An array is [slot, antenna], a table has a line for each slot, and a folder a file."""
     frequencies: tuple[float, ...] = ()
     if path.is_dir():
-        values, frequencies = _from_folder(path)
+        values, frequencies = _from_folder(path, track)
     elif path.suffix.lower() in ARRAY_SUFFIXES:
         values = _from_array(path, variable)
     else:
@@ -81,13 +85,13 @@ def _values(table: Table, columns: list[int]) -> Reading:
     return np.stack([trace.values for trace in traces(table, headings)], axis=-1)
 
 
-def _from_folder(folder: Path) -> tuple[Reading, tuple[float, ...]]:
+def _from_folder(folder: Path, track: Track) -> tuple[Reading, tuple[float, ...]]:
     files = _numbered_files(folder)
     first, band = _one_slot(files[0])
     if len(band) > MAX_FREQUENCIES or min(band, default=1) <= 0:
         raise ConfigError(f"{files[0]} must have up to {MAX_FREQUENCIES} frequencies, above 0.")
     slots = [first]
-    for file in files[1:]:
+    for file in track(files[1:]):
         values, frequencies = _one_slot(file)
         if (values.shape, values.dtype, frequencies) != (first.shape, first.dtype, band):
             raise ConfigError(f"{file} was not measured like {files[0].name}. Measure it again.")
