@@ -73,8 +73,8 @@ def edit(name, change):
 @pytest.mark.parametrize(
     ("answer", "cause"),
     [
-        (lambda y: save(y[1:]), "has 323 readings, but patterns-1.csv has 324"),
-        (lambda y: save([*y, y[0]]), "has 325 readings"),
+        (lambda y: save(y[1:]), "has {fewer} readings, but patterns-1.csv has {count}"),
+        (lambda y: save([*y, y[0]]), "has {more} readings"),
         (lambda y: save(np.roll(y, 1)), "don't fit the order of patterns-1.csv"),
         (save_dbm, "otadiag plan --power"),
         (lambda y: (save(y), save_array(y, 1)), "Keep one"),
@@ -86,10 +86,12 @@ def edit(name, change):
 )
 def test_a_wrong_folder_gets_no_verdict(answer, cause):
     otadiag("plan", "--out", JOB)
-    answer(play(lab_unit(), 1))
+    readings = play(lab_unit(), 1)
+    answer(readings)
+    count = len(readings)
     finished = otadiag("analyse", JOB, "--json")
     assert (finished.code, finished.json["verdict"]) == (2, None)
-    assert cause in finished.json["error"]
+    assert cause.format(fewer=count - 1, count=count, more=count + 1) in finished.json["error"]
     assert not (JOB / "patterns-2.csv").exists()
 
 
