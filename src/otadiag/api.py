@@ -46,7 +46,7 @@ def diagnose(
     `method` is `auto`, `scan`, or one of the rectangle searches `bayes`, `bisect` and `sortpm`,
     which need a calibration. With `confirm=False`, for comparing methods, the search's best guess
     stands unchecked. `dut` is the unit's serial number. Running out of `max_slots` (40 for each
-    element by default) is inconclusive. `record` names a new file; `on_event` hears every event.
+    element by default) leaves suspects. `record` names a new file; `on_event` hears every event.
     `limits` are by default those of the bench's file, if it has one. `meta` goes into the record.
 
     Raises `UsageError` if the call or the calibration is wrong, `BenchError` if the bench fails.

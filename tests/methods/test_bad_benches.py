@@ -1,9 +1,14 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 import otadiag
+from otadiag.model.presets import ideal_panel
+from otadiag.sim.faults import Faults, rectangle
 from otadiag.sim.scene import dipole_scene
 from otadiag.sim.unit import SimulatedUnit
-from tests.simulated import assert_exact, assert_not_wrong, golden, lab_unit
+from tests.simulated import LinearUnit, assert_exact, assert_not_wrong, golden, lab_unit
 
 UNSTEADY = [
     {"jitter": 0.1},
@@ -62,3 +67,28 @@ def test_a_calibration_that_is_spoilt_midway_is_refused(step_at, step):
 def test_a_unit_with_a_reversed_column_is_not_known_good():
     with pytest.raises(otadiag.UsageError, match="not known-good"):
         otadiag.calibrate(lab_unit("reversed-column").bench())
+
+
+HALF_EMPTY = replace(ideal_panel(8, 8), unpopulated=sorted(rectangle(5, 1, 4, 8)))
+
+
+def test_a_dead_unit_is_not_known_good_however_few_its_elements():
+    unit = lab_unit(Faults(frozenset(rectangle(1, 1, 4, 8))), panel=HALF_EMPTY)
+    with pytest.raises(otadiag.BenchError, match="Nothing answers"):
+        otadiag.calibrate(unit.bench())
+
+
+def test_a_calibration_must_have_measured_every_element():
+    with pytest.raises(otadiag.ConfigError, match="column 5, row 1 is unpopulated"):
+        otadiag.diagnose(lab_unit(panel=ideal_panel(8, 8)).bench(), golden(panel=HALF_EMPTY))
+
+
+@pytest.mark.parametrize("seed", [0, 2, 11])
+def test_a_small_panel_outlasts_jitter_on_several_antennas(seed):
+    panel, rng = ideal_panel(8, 8), np.random.default_rng(seed)
+    row, column = np.indices(panel.shape)[..., None]
+    channels = np.exp(1j * (0.5 * column + 0.3 * row + 0.03 * column**2 + np.arange(3)))
+    unit = LinearUnit(panel, channels, noise=0.1)
+    read = unit.read
+    unit.read = lambda: (read() + 5) * np.exp(0.1j * rng.standard_normal())
+    assert otadiag.diagnose(unit.bench()).verdict == "healthy"

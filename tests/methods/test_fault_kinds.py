@@ -6,7 +6,7 @@ import pytest
 import otadiag
 from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
 from otadiag.sim.faults import Faults, rectangle
-from tests.simulated import altered_bench, assert_exact, golden, lab_unit
+from tests.simulated import LinearUnit, altered_bench, assert_exact, golden, lab_unit, random_phases
 
 FOUR_STATES = ideal_panel(8, 8, states=4)
 KINDS = {
@@ -89,3 +89,20 @@ def test_the_loss_of_a_beam_follows_the_faults():
     )
     assert stuck == pytest.approx(-20 * np.log10(7 / 8), abs=0.15)
     assert flipped == pytest.approx(-20 * np.log10(6 / 8), abs=0.3)
+
+
+def test_ideal_reflections_in_an_older_calibration_do_not_make_a_panel_weaker():
+    real = replace(FOUR_STATES, reflections=np.exp(1j * np.radians([0, 110, 150, 280])))
+    unit = LinearUnit(real, random_phases(real))
+    bench = otadiag.Bench(FOUR_STATES, unit, unit)
+    calibration = otadiag.calibrate(bench)
+    result = otadiag.diagnose(bench, replace(calibration, sweeps=calibration.sweeps[:2]))
+    assert result.verdict == "healthy"
+    assert not any("weakly" in note for note in result.notes)
+
+
+def test_a_response_near_the_limit_is_not_blamed_on_coupling():
+    panel = ideal_panel(8, 8)
+    channels = np.where(panel.mask([(4, 4)]), 0.7, 1)[..., None] + 0j
+    bench = LinearUnit(panel, channels).bench()
+    assert "couple" not in otadiag.diagnose(bench, limits=otadiag.Limits(min_response=0.8)).reason

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import otadiag
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import Faults
 from tests.simulated import altered_bench, assert_exact, assert_not_wrong, golden, lab_unit
 
@@ -40,3 +41,19 @@ def test_powers_that_were_not_declared_are_noticed(scale):
 def test_the_rectangle_searches_need_the_phase():
     with pytest.raises(otadiag.UsageError, match="power alone"):
         otadiag.diagnose(lab_unit(**POWER).bench(), golden(**POWER), method="bayes")
+
+
+def test_one_element_can_not_turn_the_field():
+    result = otadiag.diagnose(lab_unit(panel=ideal_panel(1, 1), **POWER).bench())
+    assert (result.verdict, result.defective) == ("inconclusive", [])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_small_panel_calibrates_on_a_steady_bench(seed):
+    unit = lab_unit(seed=seed, panel=ideal_panel(4, 4), direct_path=2, snr_db=40, **POWER)
+    assert otadiag.calibrate(unit.bench()).source == "measured"
+
+
+def test_a_step_in_level_spoils_a_calibration():
+    with pytest.raises(otadiag.BenchError, match="jumped during the run"):
+        otadiag.calibrate(lab_unit(step_at=1500, step_db=-4, **POWER).bench())

@@ -1,4 +1,4 @@
-"""The risks that we accept. Every other constant only trades slots against suspects."""
+"""The risks that we accept. The margins that go with each stand beside its test."""
 
 from dataclasses import dataclass, field
 from math import log

@@ -215,7 +215,9 @@ class Examiner:
     def _gain_notes(self, expectation: Expectation, response: float = 1.0) -> list[str]:
         assert self.calibration is not None
         assert expectation.gain is not None
-        change = decibels(power(response * expectation.gain).mean())
+        pair, change = self.player.pair, decibels(power(response * expectation.gain).mean())
+        if pair != self.player.panel.widest_pair and not self.calibration.scan_of(pair):
+            return []  # its responses follow from the declared reflections, which may be ideal
         if not self.gain_holds or self.calibration.noise_power is None or change > WEAKER_DB:
             return []
         return [

@@ -13,15 +13,15 @@ from otadiag.inference.gain import fit_gain
 from otadiag.inference.golden import fit_golden
 from otadiag.inference.measuring import solve_sweeps
 from otadiag.inference.risks import Criteria
-from otadiag.inference.statistics import total_power
+from otadiag.inference.statistics import TINY, total_power
 from otadiag.inference.verdict import Examination, conclude
 from otadiag.methods.auto import Examiner
-from otadiag.methods.opening import measure_noise
+from otadiag.methods.opening import POWER_REPEATS, measure_noise
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
 from otadiag.methods.power import PowerPlayer
 from otadiag.methods.sweeps import split, sweep, sweep_length
-from otadiag.model.arrays import Complex, Real, power
+from otadiag.model.arrays import Complex, Mask, Real, power
 from otadiag.model.calibration import UNIT_SPREAD, Calibration, GoldenScan
 from otadiag.model.panel import elements_of
 from otadiag.model.text import counted
@@ -53,9 +53,10 @@ def _calibrate(started: Started) -> Plan[Calibration]:
     kind = Player if started.channels.measures_phase else PowerPlayer
     player = kind(panel, np.random.default_rng(started.seed), started.max_slots, Criteria())
     examiner = Examiner(player, None)
-    noise, rate = yield from measure_noise(player)
+    repeated = player.random_pattern()
+    noise, rate = yield from measure_noise(player, repeated)
     if isinstance(player, PowerPlayer):
-        return (yield from _calibrate_on_power(examiner, started, noise, rate))
+        return (yield from _calibrate_on_power(examiner, started, noise, rate, repeated))
     scans, errors = [], []
     for _ in player.each_pair():
         examination = yield from examiner.scan()
@@ -83,11 +84,12 @@ def _calibrate(started: Started) -> Plan[Calibration]:
 
 
 def _calibrate_on_power(
-    examiner: Examiner, started: Started, noise: Real, rate: Complex
+    examiner: Examiner, started: Started, noise: Real, rate: Complex, repeated: Mask
 ) -> Plan[Calibration]:
     """The mean of a few sweeps on other backgrounds. It has one channel, and no coupling."""
     player, panel = examiner.player, examiner.player.panel
     channels, present = None, np.flatnonzero(panel.populated)
+    first = np.median(np.real(player.log), axis=0)  # all were of the `repeated` pattern
     for pair in player.each_pair():
         examination = yield from examiner.scan()
         _refuse_unless_good(examination)
@@ -112,8 +114,12 @@ def _calibrate_on_power(
             )
             passes.append(measurement.estimates.by_element(panel.size))
         gains = [abs(fit_gain(each, known)[0]) for each in passes]
+        # On a small panel the passes differ by their backgrounds too, and a repeat tells which.
         if np.ptp(gains) > POWER_SLIP * np.mean(gains):
-            raise BenchError(SPOILT)
+            again = yield from player.read_all([repeated] * POWER_REPEATS, PHASE)
+            change = np.median(again.real, axis=0)[kept].sum() / (first[kept].sum() + TINY)
+            if abs(change - 1) > POWER_SLIP / 2:
+                raise BenchError(SPOILT)
         assert player.selection is not None
         channels = np.zeros((panel.size, len(noise)), complex)
         channels[:, player.selection.kept] = (
@@ -163,7 +169,7 @@ def _refuse_unless_good(examination: Examination) -> None:
     assert finding.defective is not None
     assert finding.suspects is not None
     assert finding.probability is not None
-    if finding.suspects.mean() > MOST_UNHEARD:
+    if finding.suspects[examination.evidence.panel.populated].mean() > MOST_UNHEARD:
         raise BenchError(f"Can't calibrate. {finding.reason}")
     likely = finding.suspects & (finding.probability > LIKELY_DEFECTIVE)
     # Strong echoes can reverse the sign of half a panel, which is what a calibration is for.

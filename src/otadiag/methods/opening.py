@@ -8,7 +8,7 @@ from otadiag.inference.errors import BenchErrors, measure_errors
 from otadiag.inference.statistics import outliers, total_power
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
-from otadiag.model.arrays import Complex, Real
+from otadiag.model.arrays import Complex, Mask, Real
 
 REPEATS = 9  # an element that fails in half of the patterns gets through them once in 250 times
 POWER_REPEATS = 4
@@ -52,9 +52,9 @@ def choose_channels(player: Player, uniform: Complex, opposites: Complex) -> Ben
     return replace(errors, noise=2 * errors.noise, signal=signal, coupling=USUAL_COUPLING)
 
 
-def measure_noise(player: Player) -> Plan[tuple[Real, Complex]]:
+def measure_noise(player: Player, pattern: Mask) -> Plan[tuple[Real, Complex]]:
     """The noise power and the drift's rate on every channel, from many repeats of one pattern."""
-    repeats = yield from player.read_all([player.random_pattern()] * 2 * NOISE_REPEATS, "noise")
+    repeats = yield from player.read_all([pattern] * 2 * NOISE_REPEATS, "noise")
     repeats = repeats.reshape(NOISE_REPEATS, 2, -1)
     errors = measure_errors(repeats, repeats[:2])
     return errors.noise, errors.rate

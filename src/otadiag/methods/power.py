@@ -71,6 +71,8 @@ class PowerPlayer(Player):
     @property
     def latest(self) -> tuple[Mask, Real]:
         """Patterns [slot, element], and their amplitudes."""
+        if not self._latest:  # a panel of one element has only uniform patterns
+            raise Obstructed(Cause.FIELD_IS_FIXED)
         patterns, readings = zip(*self._latest, strict=True)
         return np.array(patterns), self.select(np.array(readings))[:, 0].real
 

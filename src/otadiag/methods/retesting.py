@@ -294,19 +294,18 @@ class Retester:
             return rough
         typical = np.median(level[judgement.working]) if judgement.working.any() else 0.0
         precise = np.median(judgement.error[left]) < RESOLVED * typical
-        causes = {
-            Cause.WENT_QUIET: self._quiet_rounds >= MOST_QUIET,
-            Cause.OUT_OF_SLOTS: self.player.slots_left < 2 * BACKGROUNDS * SHORTEST,
-            Cause.FIELD_IS_FIXED: not self._sees_all,
-            Cause.OUT_OF_PHASE: judgement.out_of_phase[left].mean() > 1 / 2,
-            Cause.ROUNDING: self._step > limit * np.median(level[left])
-            and self._step**2 > self._errors[True],
-            Cause.FEW_ANSWER: precise and not judgement.floor.any(),
-            Cause.DIM: np.median(level[left]) < DIM * typical,
-            Cause.COUPLING: precise and self.evidence.scatter > DIM**2,
-            Cause.MARGINAL: precise and np.median(judgement.size[left] / level[left]) > limit / 2,
-            Cause.DIM
-            if precise and np.median(judgement.floor[left]) < DIM * typical
-            else rough: True,
-        }
-        return next(cause for cause, holds in causes.items() if holds)
+        too_coarse = self._step > limit * np.median(level[left])
+        response = np.median(judgement.size[left] / (level[left] + TINY))
+        causes = [
+            (Cause.WENT_QUIET, self._quiet_rounds >= MOST_QUIET),
+            (Cause.OUT_OF_SLOTS, self.player.slots_left < 2 * BACKGROUNDS * SHORTEST),
+            (Cause.FIELD_IS_FIXED, not self._sees_all),
+            (Cause.OUT_OF_PHASE, judgement.out_of_phase[left].mean() > 1 / 2),
+            (Cause.ROUNDING, too_coarse and self._step**2 > self._errors[True]),
+            (Cause.FEW_ANSWER, precise and not judgement.floor.any()),
+            (Cause.DIM, np.median(level[left]) < DIM * typical),
+            (Cause.COUPLING, precise and self.evidence.scatter > DIM**2),
+            (Cause.MARGINAL, precise and response > limit / 2),
+            (Cause.DIM, precise and np.median(judgement.floor[left]) < DIM * typical),
+        ]
+        return next((cause for cause, holds in causes if holds), rough)

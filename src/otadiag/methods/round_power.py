@@ -34,12 +34,6 @@ PASSES = 3  # across the field; each steers by the one before
 class PowerRoundPlayer(PowerPlayer, RoundPlayer):
     """Amplitudes, a round at a time."""
 
-    @property
-    def latest(self) -> tuple[Mask, Real]:
-        if not self._latest:  # a panel of one element has only uniform patterns
-            raise Obstructed(Cause.FIELD_IS_FIXED)
-        return super().latest
-
 
 def power_survey_in_rounds(
     player: PowerRoundPlayer, errors: BenchErrors, reference: Complex | None

@@ -78,14 +78,16 @@ def survey(
         blocks = [sweep(player, g, shape.length, player.random_pattern(), g[:0]) for g in groups]
         _, player.field = yield from _attempt(player, blocks, errors)
         shape = _Shape(STEERED_SHARE * len(present), shape.length, apart=False)
-    for attempt in range(ATTEMPTS):
+    for attempt in range(ATTEMPTS + 1):
         groups = _groups(player, present, shape)
         if attempt and slots_for(groups, shape.length) > player.slots_left:
             break
         spare = 2 * SPARE_A_COLOUR / len(groups)
         blocks = [_block(player, g, max(shape.length, len(g) + spare)) for g in groups]
         measurement, field = yield from _attempt(player, blocks, errors)
-        if (shape := _next_shape(player, errors, blocks, measurement, field, attempt)) is None:
+        shape = _next_shape(player, errors, blocks, measurement, field, attempt)
+        # Retests need controls, so with nobody to serve as one there is one more attempt.
+        if shape is None or (attempt + 1 >= ATTEMPTS and _answering(player, measurement)):
             break
     return measurement, field
 
@@ -120,7 +122,7 @@ def _next_shape(
         / estimates.variance.mean()
         * min(estimates.channels[0], 2)
     )
-    answering = np.mean(estimates.surprise() > nats(player.criteria.risks.stuck_passes))
+    answering = _answering(player, measurement)
     if snr >= (ENOUGH if answering > FEW else PLENTY):
         return None
     members, length = max(len(b.members) for b in blocks), max(len(b.design) for b in blocks)
@@ -130,7 +132,11 @@ def _next_shape(
         longer = min(wanted, BUDGET_SHARE * player.slots_left / len(blocks))
         helps = longer >= length and (not alive or snr * longer / length > HOPELESS)
         return _Shape(members, longer) if helps else None
-    if cause is Cause.COUPLING:  # if enough answer, retests take the rest in smaller groups
+    # Jitter's error lies across the field, and shows through even where it is not all of it.
+    jitters = player.needs_steering and not answering and measurement.across_field > 1 / 2
+    if (
+        cause is Cause.COUPLING and not jitters
+    ):  # if enough answer, retests take the rest in smaller groups
         return (
             _Shape(members / SHRINK, 0) if answering <= FEW and members > SMALLEST_GROUP else None
         )
@@ -143,6 +149,12 @@ def _next_shape(
         min(errors.tolerable_field, measurement.field_power / 2),
     )
     return _Shape(STEERED_SHARE * len(estimates.element), 0, apart=False)
+
+
+def _answering(player: Player, measurement: Measurement) -> float:
+    """The share of the elements."""
+    surprises = measurement.estimates.surprise()
+    return float(np.mean(surprises > nats(player.criteria.risks.stuck_passes)))
 
 
 def shows_life(estimates: Estimates) -> bool:

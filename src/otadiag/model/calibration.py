@@ -237,6 +237,9 @@ class Calibration:
         for trait in ours.keys() & theirs.keys():
             if ours[trait] != theirs[trait]:
                 raise _mismatch(trait, ours[trait], theirs[trait])
+        if unmeasured := sorted({*self.panel.unpopulated} - {*panel.unpopulated}):
+            column, row = unmeasured[0]
+            raise _mismatch(f"column {column}, row {row}", "unpopulated", "an element")
         made_at, used_at = self.panel.frequency, panel.frequency
         if made_at and used_at and not isclose(made_at, used_at, rel_tol=SAME_FREQUENCY):
             raise _mismatch("frequency", f"{made_at / 1e9:.9g} GHz", f"{used_at / 1e9:.9g} GHz")
