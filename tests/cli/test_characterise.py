@@ -116,3 +116,10 @@ def test_a_power_receiver_can_verify_but_not_characterise(characterised):
     held = otadiag("apply", "codebook.csv", "--hold", "--json", stdin=b"\n")
     (slot,) = read_record(held.json["record"]).slots
     assert np.array_equal(slot.pattern, ElementMap.load("e.npz").best_pattern())
+
+
+def test_beams_for_another_frequency_are_not_verified():
+    otadiag("characterise", "--sim", "--band", "5GHz:5.2GHz:2", "--out", "far.npz")
+    finished = otadiag("codebook", "far.npz", "--sim", "--verify")
+    assert finished.code == 2
+    assert "The beams are for 5.2 GHz" in finished.err

@@ -193,3 +193,24 @@ def test_a_report_refuses_what_is_no_batch_and_mixed_designs():
     batch("A")
     batch("A", flags=["--sim", "--max-slots", "1", "--out", "other"])
     assert "can't share a yield" in otadiag("report", "batch", "other").err
+
+
+def test_a_mistyped_command_and_the_pages_words_are_no_units():
+    small_bench()
+    typed("A", "void A", "retest", "stop", "yes", "show 1", "NO 12", "void #1", "yes")
+    assert [(row["serial"], row["verdict"]) for row in rows()] == [
+        ("A", "healthy"),
+        ("NO 12", "healthy"),
+        ("A", "void"),
+    ]
+
+
+def test_replay_does_not_pass_a_void_test():
+    small_bench()
+    typed("A", "void", "yes")
+    record = next(Path().glob("*/units/0001-A.jsonl"))
+    replayed = otadiag("replay", record, "--html", "a.html", "--junit", "a.xml")
+    assert replayed.out.splitlines()[-1].startswith("VOID")
+    assert "VOID" in Path("a.html").read_text(encoding="utf-8").partition("</title>")[0]
+    assert 'errors="1"' in Path("a.xml").read_text()
+    assert otadiag("replay", record, "--json").json["void"]

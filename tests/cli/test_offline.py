@@ -31,6 +31,13 @@ def save_array(readings, number):
     np.save(JOB / f"readings-{number}.npy", readings)
 
 
+def save_touchstone(readings, gigahertz=5.53):
+    (JOB / "readings-1").mkdir()
+    for slot, y in enumerate(readings, start=1):
+        text = f"# GHz S RI R 50\n{gigahertz} {y.real} {y.imag}\n"
+        (JOB / f"readings-1/{slot}.s1p").write_text(text)
+
+
 def finish(unit, write, *flags):
     for number in range(1, 9):
         write(play(unit, number), number)
@@ -76,6 +83,8 @@ def edit(name, change):
         (lambda y: save(y[1:]), "has {fewer} readings, but patterns-1.csv has {count}"),
         (lambda y: save([*y, y[0]]), "has {more} readings"),
         (lambda y: save(np.roll(y, 1)), "don't fit the order of patterns-1.csv"),
+        (lambda y: save_touchstone(y, gigahertz=2.4), "measured at 2.4 GHz"),
+        (lambda y: (JOB / "readings-1.xlsx").touch(), "Save it as one of"),
         (save_dbm, "otadiag plan --power"),
         (lambda y: (save(y), save_array(y, 1)), "Keep one"),
         (lambda y: (save(y), (JOB / "patterns-1.csv").unlink()), "has no patterns-1.csv"),
@@ -126,8 +135,13 @@ def test_a_terminal_shows_how_far_a_folder_has_been_read(is_terminal, monkeypatc
     console = Console(file=shown, force_terminal=is_terminal, _environ={"TERM": "xterm"})
     monkeypatch.setattr("otadiag.report.file_progress.make_console", lambda stderr: console)
     otadiag("plan", "--out", JOB)
-    (JOB / "readings-1").mkdir()
-    for slot, y in enumerate(play(lab_unit(), 1), start=1):
-        (JOB / f"readings-1/{slot}.s1p").write_text(f"# GHz S RI R 50\n5.53 {y.real} {y.imag}\n")
+    save_touchstone(play(lab_unit(), 1))
     assert otadiag("analyse", JOB).code in (0, 4)
     assert ("Reading files" in shown.getvalue()) == is_terminal
+
+
+def test_a_time_or_a_frequency_may_stand_beside_the_readings():
+    otadiag("plan", "--out", JOB)
+    lines = [f"{at / 50},5.53e9,{y.real},{y.imag}" for at, y in enumerate(play(lab_unit(), 1))]
+    (JOB / "readings-1.csv").write_text("\n".join(["time (s),frequency,real,imag", *lines]))
+    assert otadiag("analyse", JOB).code in (0, 4)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import otadiag
@@ -69,3 +70,15 @@ def test_the_command_learns_from_a_batch():
     assert running.otadiag("diagnose", "--calibration", "lot.npz").code == 1
     assert running.otadiag("calibrate", "--from", "nowhere", "--out", "other.npz").code == 2
     assert not Path("other.npz").exists()
+
+
+def test_a_lot_does_not_replace_the_calibration_of_another_bench():
+    running.small_bench("single")
+    running.otadiag("batch", "--out", "lot", stdin=b"A\nB\nC\nD\n")
+    learnt = running.otadiag("calibrate", "--from", "lot", "--out", "lot.npz")
+    assert "Made from: a lot of 4" in learnt.out
+    assert "SIMULATED" in learnt.out
+    panel = otadiag.Calibration.load("lot.npz").panel
+    otadiag.Calibration.from_channels(panel, np.ones((*panel.shape, 2))).save("two.npz")
+    refused = running.otadiag("calibrate", "--from", "lot", "--out", "two.npz")
+    assert (refused.code, otadiag.Calibration.load("two.npz").antennas) == (2, 2)

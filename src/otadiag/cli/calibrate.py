@@ -67,7 +67,7 @@ def calibrate(
                 raise UsageError("Say where to save the calibration, such as --out golden.npz.")
             check_outputs({"--out": path}, {**bench.inputs, "the record": record})
             if lot:
-                made = learn_from_batch(lot, setup, request, listener)
+                made = learn_from_batch(lot, setup, path, request, listener)
             else:
                 made = Station(setup).calibrate(procedure, dut, record, listener)
             measured.append((made, path, setup.calibration_path))

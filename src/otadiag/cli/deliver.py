@@ -11,7 +11,7 @@ from otadiag.errors import ExitCode, Stopped, explain
 from otadiag.model.run import Run
 from otadiag.model.text import printable
 from otadiag.report.console import make_console
-from otadiag.report.findings import Section
+from otadiag.report.findings import Outcome, Section
 from otadiag.report.junit import render_junit
 from otadiag.report.summary import error_of, exit_code_of, summarise, to_json
 from otadiag.report.terminal import print_run
@@ -19,7 +19,7 @@ from otadiag.storage.files import write_atomically
 
 
 class Delivery:
-    """`extra` is what the command has to add to the run's own findings."""
+    """`extra` is what the command has to add to the run's own findings. `outcome` overrules it."""
 
     def __init__(
         self,
@@ -27,8 +27,10 @@ class Delivery:
         record: Path | None,
         stop_if_asked: Callable[[], None] = lambda: None,
         extra: Sequence[Section] = (),
+        outcome: Outcome | None = None,
     ) -> None:
         self._run, self._extra, self._stop_if_asked = run, extra, stop_if_asked
+        self._outcome = outcome
         self._files: dict[str, Path] = {}
         self.name_file("Record", record)
         self.exit_code = exit_code_of(run)
@@ -44,7 +46,7 @@ class Delivery:
         if html:
             self._write("Report", html, self._page)
         if junit:
-            self._write("JUnit", junit, lambda: render_junit(self._run))
+            self._write("JUnit", junit, lambda: render_junit(self._run, self._outcome))
 
     def show(self, as_json: bool, **extra_keys: object) -> None:
         if as_json:
@@ -53,7 +55,7 @@ class Delivery:
         self.print_files()
         # A unit that has a name always gets its outcome, or the last unit's could pass for it.
         if self._run.started.panel or self._run.started.dut:
-            print_run(make_console(), self._run, self._extra)
+            print_run(make_console(), self._run, self._extra, self._outcome)
 
     def print_json(self, **extra_keys: object) -> None:
         self._note_stop()
@@ -84,7 +86,7 @@ class Delivery:
     def _page(self) -> str:
         from otadiag.report.html import render_html
 
-        return render_html(self._run, self._extra)
+        return render_html(self._run, self._extra, self._outcome)
 
     def _write(self, name: str, path: Path, render: Callable[[], str]) -> None:
         try:

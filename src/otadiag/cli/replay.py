@@ -22,14 +22,17 @@ def replay(
     from otadiag.session import replay as replaying
     from otadiag.station.batch.folder import tests_of_unit
     from otadiag.station.batch.history import history_sections
+    from otadiag.station.batch.line import Tested
     from otadiag.storage.record import read_record
 
     recorded = read_record(record)
     check_outputs({"--html": html, "--junit": junit}, {"the record": record})
     replayed = replaying.replay(recorded)
     remark = Section("Replay", [paragraph(replayed.remark)])
-    history = history_sections(*tests) if (tests := tests_of_unit(record)) else []
-    delivery = Delivery(replayed.run, record, extra=[*history, remark])
+    tests = tests_of_unit(record)
+    history = history_sections(*tests) if tests else []
+    void = Tested(tests[1], replayed.run, history).outcome if tests and tests[1].void else None
+    delivery = Delivery(replayed.run, record, extra=[*history, remark], outcome=void)
     delivery.write_reports(html, junit)
-    delivery.show(json, replay=replayed.remark)
+    delivery.show(json, replay=replayed.remark, void=bool(void))
     raise typer.Exit(delivery.finish())

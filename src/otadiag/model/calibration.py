@@ -33,6 +33,7 @@ SAME_FREQUENCY = 1e-6  # relative; an instrument may read back a few hertz off
 COUPLING_TERMS = 3  # a constant and two slopes
 SMALLEST, LARGEST = 1e-30, 1e30  # no receiver's units lie beyond, and their squares stay finite
 WORST_MODEL_ERROR = 1e6
+LOT = "lot"  # the surface's model, where no one unit was measured
 UNIT_SPREAD = 0.1  # rms; what two units of one design are assumed to differ by
 
 

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from otadiag.events import Started
 from otadiag.model.arrays import decibels
-from otadiag.model.calibration import Calibration
+from otadiag.model.calibration import LOT, Calibration
 from otadiag.model.devices import Identity
 from otadiag.model.text import counted, percent, printable, serial_text
 from otadiag.model.units import gigahertz
@@ -94,6 +94,8 @@ def calibration_facts(calibration: Calibration) -> dict[str, str]:
     for name, key in (("Golden unit", "dut"), ("Golden board's serial", "board")):
         if serial := origin[key]:
             facts[name] = serial_text(serial)
+    if (surface := calibration.instruments.get("surface")) and surface.model == LOT:
+        facts["Made from"] = facts.pop("Golden unit", LOT)
     if (snr_db := figures["element_snr_db"]) is not None:
         facts["SNR of an element"] = f"{snr_db} dB"
     if (error_db := figures["model_error_db"]) is not None:

@@ -9,7 +9,14 @@ from otadiag.errors import ExitCode
 from otadiag.model.run import Run
 from otadiag.model.text import paragraph, printable, serial_text
 from otadiag.report.facts import trace_facts
-from otadiag.report.findings import Section, byline, element_sections, outcome_of, reason_sections
+from otadiag.report.findings import (
+    Outcome,
+    Section,
+    byline,
+    element_sections,
+    outcome_of,
+    reason_sections,
+)
 from otadiag.report.summary import error_of, exit_code_of, limits_of, slots_and_seconds
 
 # Ant's schema requires these, and asks for "localhost" where the host is not known, as in a record.
@@ -40,8 +47,9 @@ class Case:
     details: str
 
 
-def render_junit(run: Run) -> str:
-    started, code = run.started, exit_code_of(run)
+def render_junit(run: Run, overruled: Outcome | None = None) -> str:
+    """A run that was `overruled`, as by a void, says nothing of its unit."""
+    started, code = run.started, ExitCode.INCONCLUSIVE if overruled else exit_code_of(run)
     slots, seconds = slots_and_seconds(run)
     facts = [
         ("method", started.method or ""),
@@ -53,7 +61,7 @@ def render_junit(run: Run) -> str:
         ("gain_loss_db", run.result and run.result.gain_loss_db),
         *trace_facts(started).items(),
     ]
-    why = paragraph(run.result.reason if run.result else error_of(run))
+    why = paragraph(overruled or (run.result.reason if run.result else error_of(run)))
     case = Case(
         name=serial_text(started.dut) if started.dut else "unit",
         code=code,

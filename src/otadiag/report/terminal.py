@@ -10,6 +10,7 @@ from rich.text import Text
 from otadiag.model.run import Run
 from otadiag.report.banner import TONE_STYLES, banner
 from otadiag.report.findings import (
+    Outcome,
     Section,
     byline,
     element_sections,
@@ -27,7 +28,9 @@ GUTTER = 3
 NARROWEST_COLUMN = 34
 
 
-def print_run(console: Console, run: Run, extra: Sequence[Section] = ()) -> None:
+def print_run(
+    console: Console, run: Run, extra: Sequence[Section] = (), outcome: Outcome | None = None
+) -> None:
     result, extra = run.result, [*extra, *meta_sections(run)]
     if result:
         marks, fancy = marks_of(result), console.is_terminal
@@ -37,11 +40,11 @@ def print_run(console: Console, run: Run, extra: Sequence[Section] = ()) -> None
         console.print(beside(console, panel_map, [*key, *section_lines(console, sections)]))
     elif extra:
         console.print(Group(*section_lines(console, extra)))
-    print_outcome(console, run)
+    print_outcome(console, run, outcome)
 
 
-def print_outcome(console: Console, run: Run) -> None:
-    outcome, width = outcome_of(run), width_of(console)
+def print_outcome(console: Console, run: Run, outcome: Outcome | None = None) -> None:
+    outcome, width = outcome or outcome_of(run), width_of(console)
     if not console.is_terminal:
         console.print(f"\n{byline(run)}\n{outcome}")
         return

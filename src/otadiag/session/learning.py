@@ -13,7 +13,7 @@ from otadiag.inference.expectation import WORST_FIT
 from otadiag.inference.lot import LotModel, UnitLog, fit_lot
 from otadiag.methods.auto import STALE
 from otadiag.model.arrays import frozen, power
-from otadiag.model.calibration import Calibration, Coupling, GoldenScan
+from otadiag.model.calibration import LOT, Calibration, Coupling, GoldenScan
 from otadiag.model.devices import Identity
 from otadiag.model.panel import Panel, StatePair, elements_of
 from otadiag.model.result import FaultKind, Result, Verdict
@@ -71,7 +71,7 @@ def learn_calibration(paths: Iterable[AnyPath]) -> Calibration:
     widest = max(fits, key=lambda pair: abs(panel.half_swing(pair)))
     scan, models = fits[widest]
     best = max(models, key=_snr)
-    lot = Identity("lot", details={"dut": f"a lot of {len(records)}"})
+    lot = Identity(LOT, details={"dut": f"a lot of {len(records)}"})
     return Calibration(
         panel=panel,
         channels=scan.responses / panel.half_swing(widest),

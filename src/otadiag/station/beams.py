@@ -24,6 +24,7 @@ from otadiag.session.orchestrator import Orchestrator
 from otadiag.session.starting import start_of
 from otadiag.station.setup import Setup
 
+SAME_BEAM = 0.01  # relative; a band's nearest point need not be the test frequency
 READS_A_BEAM = 3  # their median withstands an outlier
 
 
@@ -55,6 +56,12 @@ def verify_beams(
     patterns = [*references, *[beam.pattern for beam in beams] * READS_A_BEAM]
     band = np.array(started.channels.frequencies or [0.0])
     at = abs(band - (elements.test_frequency or band.mean())).argmin()
+    designed, read_at = elements.test_frequency, band[at] or bench.panel.frequency
+    if designed and read_at and not isclose(designed, read_at, rel_tol=SAME_BEAM):
+        raise UsageError(
+            f"The beams are for {gigahertz(designed)}, but this bench measures at "
+            f"{gigahertz(read_at)}. Characterise over a band that includes that."
+        )
 
     def work(orchestrator: Orchestrator) -> list[Beam]:
         values = orchestrator.run(_read_all(patterns, "verify")).reshape(len(patterns), -1)[:, at]

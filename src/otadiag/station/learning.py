@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from otadiag.errors import ExitCode
+from otadiag.errors import ConfigError, ExitCode, UsageError
 from otadiag.events import Ended, Listener, Started
 from otadiag.model.calibration import Calibration
 from otadiag.station.batch.lot import read_lot
@@ -11,13 +11,31 @@ from otadiag.station.setup import Setup
 
 
 def learn_from_batch(
-    folder: Path, setup: Setup, request: Started, on_event: Listener
+    folder: Path, setup: Setup, out: Path, request: Started, on_event: Listener
 ) -> Calibration:
     """It is told as a run with no slots. The panel must be the bench file's, if there is one."""
-    paths = [batch.file(entry, ".jsonl") for batch, entry in read_lot([folder]) if entry.decided]
-    learnt = Calibration.from_records(paths)
+    tests = [(batch, entry) for batch, entry in read_lot([folder]) if entry.decided]
+    learnt = Calibration.from_records([batch.file(entry, ".jsonl") for batch, entry in tests])
     if setup.path:
         learnt.check_panel(setup.panel, {})
-    on_event(replace(request, panel=learnt.panel))
+    _keep_another_benchs(out, learnt)
+    on_event(replace(request, panel=learnt.panel, simulated=tests[-1][1].simulated))
     on_event(Ended(exit_code=ExitCode.HEALTHY))
     return learnt
+
+
+def _keep_another_benchs(path: Path, learnt: Calibration) -> None:
+    """Nothing was measured, so only the calibration that is there shows what the bench is like."""
+    try:
+        earlier = Calibration.load(path)
+    except ConfigError:
+        return
+    try:
+        earlier.check_panel(learnt.panel, learnt.instruments)
+        earlier.check_channels(learnt.layout)
+        earlier.check_antennas(learnt.antennas)
+    except ConfigError as error:
+        raise UsageError(
+            f"{path} is of another panel, receiver or number of antennas than this lot, so it was "
+            "kept. Give --out another name."
+        ) from error

@@ -1,6 +1,7 @@
 """A diagnosis or a characterisation through files, worked out again from the start each time."""
 
 from dataclasses import dataclass, field, replace
+from math import isclose
 from pathlib import Path
 from typing import TypeVar
 
@@ -20,11 +21,13 @@ from otadiag.model.channels import Channels
 from otadiag.model.element_map import ElementMap
 from otadiag.model.run import Run
 from otadiag.model.text import counted
+from otadiag.model.units import gigahertz
 from otadiag.session.threads import one_blas_thread
 from otadiag.storage.importers.readings import Track, read_readings
 from otadiag.storage.job_folder import JobFolder
 
 CHARACTERISE = "characterise"
+AS_PLANNED = 1e-3  # relative; a file may give its frequency to few digits
 MOST_ELEMENTS = 128 * 128  # a file of patterns grows as their square
 
 _Outcome = TypeVar("_Outcome")
@@ -88,6 +91,16 @@ class Job:
                 f"{file} has {counted(len(values), 'reading')}, but "
                 f"{self.folder.patterns_file(number).name} has {len(played.pattern):,} patterns. "
                 "Give one for each, in the order played."
+            )
+        planned = started.panel and started.panel.frequency
+        if (
+            planned
+            and readings.frequency
+            and not isclose(planned, readings.frequency, rel_tol=AS_PLANNED)
+        ):
+            raise ConfigError(
+                f"{file} was measured at {gigahertz(readings.frequency)}, but the plan is for "
+                f"{gigahertz(planned)}. Measure it again, or plan with that `frequency`."
             )
         if abs(values).max() > LARGEST:
             raise ConfigError(f"{file} has a value over {LARGEST:g}. Measure that slot again.")

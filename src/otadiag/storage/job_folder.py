@@ -77,12 +77,11 @@ class JobFolder:
 
     def readings_file(self, number: int) -> Path | None:
         """Or folder. None if the round has not been answered."""
-        found = [
-            file
-            for file in self._files()
-            if file.stem.lower() == f"readings-{number}"
-            and (file.is_dir() or file.suffix.lower() in (*ARRAY_SUFFIXES, *TABLE_SUFFIXES))
-        ]
+        named = [file for file in self._files() if file.stem.lower() == f"readings-{number}"]
+        readable = (*ARRAY_SUFFIXES, *TABLE_SUFFIXES)
+        found = [file for file in named if file.is_dir() or file.suffix.lower() in readable]
+        if named and not found:
+            raise ConfigError(f"{named[0]} can't be read. Save it as one of {', '.join(readable)}.")
         if len(found) > 1:
             raise ConfigError(f"{self.path} has {found[0].name} and {found[1].name}. Keep one.")
         return found[0] if found else None

@@ -171,7 +171,9 @@ class Desk:
     def _ask_to_calibrate(self) -> None:
         path, entry = self.line.calibration_path(), self.stage.entry
         # A unit that has just tested healthy is the one to name as golden, if it is still mounted.
-        golden = entry.serial if entry and entry.judged and entry.verdict == "healthy" else None
+        is_last = entry is not None and entry.number == self.line.folder.find(None).number
+        is_sound = entry is not None and entry.judged and entry.verdict == "healthy"
+        golden = entry.serial if entry and is_last and is_sound else None
         unit = (
             f"{serial_text(golden)} mounted, as the golden unit"
             if golden

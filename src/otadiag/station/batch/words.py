@@ -4,14 +4,19 @@ import re
 from collections.abc import Collection
 
 _SYNONYMS = {"?": "help", "undo": "void", "y": "yes", "n": "no"}
+WORDS = ("stop", "retest", "void", "show", "blink", "check", "calibrate", "yes", "no", "help")
 _TAKE_A_TEST = ("void", "retest", "show")
-_COMMAND = re.compile(r"([a-z?]+)(?:\s+([0-9]{1,9}))?")
+_COMMAND = re.compile(r"([a-z?]+)(?:\s+(?:#?([0-9]{1,9})|(.+)))?")
 
 
 def read_command(text: str, known: Collection[str]) -> tuple[str, int | None] | None:
     """The word, and the number of the test that it names. None for a serial number."""
     match = _COMMAND.fullmatch(text.strip().lower())
     word = _SYNONYMS.get(match[1], match[1]) if match else None
-    if not match or word is None or word not in known or (match[2] and word not in _TAKE_A_TEST):
+    if not match or word is None or word not in known:
         return None
+    if (match[2] or match[3]) and word not in _TAKE_A_TEST:
+        return None
+    if match[3]:  # such as `void U3`, which must not be tested as a unit
+        return "help", None
     return word, int(match[2]) if match[2] else None

@@ -12,13 +12,14 @@ from otadiag.model.arrays import Reading
 from otadiag.model.channels import Channels
 from otadiag.model.sizes import MAX_ANTENNAS, MAX_FREQUENCIES
 from otadiag.storage.importers.arrays import ARRAY_SUFFIXES, read_array
-from otadiag.storage.importers.headings import frequency_scale, words
+from otadiag.storage.importers.headings import Heading, frequency_scale, words
 from otadiag.storage.importers.tables import TABLE_SUFFIXES, Table, read_table
 from otadiag.storage.importers.touchstone import is_touchstone, read_touchstone
 from otadiag.storage.importers.traces import traces, value_columns
 
 _WHAT = "file of readings"
 _INDEX_HEADINGS = ("", "slot", "pattern", "index")
+_BESIDE_THE_VALUES = (["time"], ["timestamp"], ["frequency"], ["freq"])
 _MILLIWATTS = {"w": 1e3, "mw": 1.0, "uw": 1e-3, "nw": 1e-6, "power": 1.0}
 
 Track = Callable[[list[Path]], Iterable[Path]]
@@ -30,6 +31,8 @@ class Readings:
     values: Reading
     """[slot, antenna] or [slot, antenna, frequency]: complex values, or linear powers."""
     channels: Channels
+    frequency: float | None = None
+    """If the files name just one."""
 
 
 def read_readings(path: Path, variable: str | None = None, track: Track = iter) -> Readings:
@@ -47,6 +50,8 @@ def read_readings(path: Path, variable: str | None = None, track: Track = iter) 
     has_phase = bool(np.iscomplexobj(values))
     if not has_phase and (values < 0).any():
         raise ConfigError(f"{path} has a negative power. Give linear powers, or a CSV headed dBm.")
+    if len(frequencies) == 1:
+        return Readings(values, Channels(measures_phase=has_phase), frequencies[0])
     return Readings(values, Channels(measures_phase=has_phase, frequencies=frequencies))
 
 
@@ -67,7 +72,11 @@ def _without_index(table: Table) -> list[int]:
                 f"{table.path}, line {table.lines[skips.argmax() + 1]}: a slot is missing or out "
                 "of order. Give a line for each, in the order played."
             )
-    return columns
+    return [column for column in columns if not _is_beside_the_values(table.headings[column])]
+
+
+def _is_beside_the_values(heading: str) -> bool:
+    return words(heading)[:1] in _BESIDE_THE_VALUES and not Heading.of(heading).part
 
 
 def _values(table: Table, columns: list[int]) -> Reading:
@@ -98,7 +107,7 @@ def _from_folder(folder: Path, track: Track) -> tuple[Reading, tuple[float, ...]
         slots.append(values)
     if len(set(band)) > 1:
         return np.stack(slots), band
-    return np.stack(slots).mean(axis=-1), ()  # the points of a sweep at one frequency
+    return np.stack(slots).mean(axis=-1), band[:1]  # the points of a sweep at one frequency
 
 
 def _numbered_files(folder: Path) -> list[Path]:
