@@ -84,7 +84,7 @@ def test_an_element_too_dim_to_judge_is_a_suspect():
     calibration = otadiag.Calibration.from_channels(panel, channels, noise_power=0.05**2)
     result = otadiag.diagnose(LinearUnit(panel, channels).bench(), calibration)
     assert (result.verdict, result.defective, result.suspects) == ("inconclusive", [], [(7, 3)])
-    assert "dimly lit" in result.reason
+    assert "weakly illuminated" in result.reason
 
 
 def test_a_weak_element_is_a_warning():

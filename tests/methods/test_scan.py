@@ -67,7 +67,7 @@ def test_elements_beyond_the_beam_are_suspects():
     result = otadiag.diagnose(unit.bench(), method="scan")
     assert result.defective == [(5, 4)]
     assert {(16, row) for row in range(1, 9)} <= set(result.suspects)
-    assert "dimly lit" in result.reason
+    assert "weakly illuminated" in result.reason
 
 
 @pytest.mark.parametrize("seed", range(6))

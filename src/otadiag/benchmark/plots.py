@@ -42,7 +42,7 @@ _QUANTITIES = {
         _SLOTS,
         _Quantity("Compute for a diagnosis (s)", lambda s: s.compute_seconds),
         _Quantity("Peak memory (MB)", lambda s: s.peak_megabytes or 0),
-        _Quantity("Whole diagnosis at 10 ms a slot (s)", lambda s: s.diagnosis_seconds),
+        _Quantity("Whole diagnosis at 20 ms a slot (s)", lambda s: s.diagnosis_seconds),
     ),
 }
 

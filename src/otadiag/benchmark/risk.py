@@ -176,7 +176,7 @@ RISK = Study(
         _condition("Drift of 10 to 100% in 1000 slots", _between("drift", 0.1, 1)),
         _condition("Coupling 0.2 to 0.35", _between("coupling", 0.2, 0.35)),
         _condition("Phase jitter 0.01 to 0.1 rad", _between("jitter", 0.01, 0.1)),
-        _condition("0.2 to 3% of readings wild", _between("wild_rate", 0.002, 0.03)),
+        _condition("0.2 to 3% outliers", _between("wild_rate", 0.002, 0.03)),
         _condition("Narrow beams, taper 50 to 500", _between("taper", 50, 500)),
         _condition("Units differ by 10 to 20%", _between("spread", 0.1, 0.2)),
         _condition("Transmitter moved 3 mm to 50 cm", _calibrated_beforehand, _moved_transmitter),

@@ -19,6 +19,6 @@ def find_bench_file() -> Path | None:
     """The file that serves when `--bench` names none."""
     if named := os.environ.get(VARIABLE):
         if not os.path.lexists(named):
-            raise ConfigError(f"{VARIABLE} names {named}, which does not exist. Mend or unset it.")
+            raise ConfigError(f"{VARIABLE} names {named}, which does not exist. Fix or unset it.")
         return Path(named)
     return next((path for path in (LOCAL_FILE, user_file()) if os.path.lexists(path)), None)

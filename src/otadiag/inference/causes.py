@@ -26,8 +26,8 @@ class Cause(Enum):
         "supply or a frozen receiver, and run again."
     )
     DIM = (
-        "They are too dimly lit to judge. Aim both antennas at the panel's centre, move them back "
-        "until they cover all of it, and damp any echoes."
+        "They are too weakly illuminated to judge. Aim both antennas at the panel's centre, move "
+        "them back until they cover all of it, and damp any echoes."
     )
     NOISE = (
         "The signal is too weak for the receiver's noise. Raise the power, narrow the bandwidth, "
