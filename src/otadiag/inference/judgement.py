@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy import ndimage
 
 from otadiag.inference.coupling import share_around
 from otadiag.inference.evidence import Evidence
 from otadiag.inference.expectation import as_lit
+from otadiag.inference.illumination import NEIGHBOURHOOD
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.probability import posterior
 from otadiag.inference.risks import Criteria, nats
@@ -26,7 +28,7 @@ GUARD = 2.0  # between `min_response` and this many times it, error may decide e
 SIGMAS = 2.0
 BACKGROUNDS = 2  # at the least, on which an element is seen to do wrong
 TELLS_HALF = 0.2  # the relative error with which half a response can be told from a whole one
-UNLIKELY_NULL = 2e-3
+UNLIKELY_NULL, NOTABLE_NULL = 2e-3, 2e-2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,6 +51,8 @@ class Judgement:
     """Working, but more like half of a response than a whole one."""
     erratic: Mask
     """Working, but on some background silent, or twice as strong. A bridge does both."""
+    had_null: Mask
+    """Silent on some background, though coupling might account for it. Worth an inspection."""
     size: Real
     """The measured magnitude. NaN where there is none."""
     error: Real
@@ -149,10 +153,13 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     out_of_phase = moves & (beyond > 0) & (distance > nats(risks.sound_is_suspected))
     sure = (beyond > margin) & (distance > nats(risks.sound_is_named))
     sure &= abs(np.angle(ratio)) > expected.sure_from
+    # Where neighbours are the only witnesses, one in doubt may be the start of a null's far side.
+    disputed = (out_of_phase & np.isinf(expected.sure_from)).reshape(evidence.panel.shape)
+    sure &= (expected.sure_from == 0) | ~ndimage.maximum_filter(disputed, NEIGHBOURHOOD).ravel()
     turned = out_of_phase & sure & (retests >= BACKGROUNDS)
     near_limit = (beyond > -margin) & (distance > 2 * overlooked)
 
-    working = moves & ~out_of_phase
+    working, nulls = moves & ~out_of_phase, _chance_of_nulls(evidence, limit)
     probability = posterior(evidence, limits, distance * (beyond > 0) * moves)
     return Judgement(
         working=working,
@@ -165,7 +172,8 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
         & ((half > -overlooked) & tells_half | near_limit | screening.silent),
         may_be_turned=working & near_limit & (beyond > 0),
         low=working & measured & (half > overlooked) & (tells_half | (retests > 0)),
-        erratic=moves & measured & (_has_nulls(evidence, limit) | doubled),
+        erratic=moves & measured & ((nulls < UNLIKELY_NULL) | doubled),
+        had_null=moves & measured & (nulls < NOTABLE_NULL),
         size=np.where(silent, quiet.size, np.where(measured, mean.size, np.nan)),
         error=np.sqrt(np.where(silent, quiet.variance, mean.variance) / 2),
         ratio=ratio,
@@ -202,8 +210,8 @@ def _is_silent(evidence: Evidence, criteria: Criteria) -> Mask:
     return (excess < SIGMAS * np.sqrt(total(rows.channels))) & not_marginal & not_sound
 
 
-def _has_nulls(evidence: Evidence, limit: Real) -> Mask:
-    """Whether an element was silent on more backgrounds than error and coupling account for."""
+def _chance_of_nulls(evidence: Evidence, limit: Real) -> Real:
+    """That error and coupling alone silenced an element on so many backgrounds."""
     rows, expected = evidence.rows, evidence.expectation
     # One that is dim on every background lies in a shadow.
     best = np.zeros(len(limit))
@@ -214,7 +222,7 @@ def _has_nulls(evidence: Evidence, limit: Real) -> Mask:
     rows, level, scatter = rows[null], level[null], scatter[null]
     unit = rows.channels / (rows.variance + scatter * level**2)
     chance = chance_of_so_little(unit * total_power(rows.response), unit * level**2, rows.channels)
-    return combined_chance(-np.log(chance + TINY), rows.element, len(limit)) < UNLIKELY_NULL
+    return combined_chance(-np.log(chance + TINY), rows.element, len(limit))
 
 
 def _odds_of_half(size: Real, variance: Real, spread_power: Real) -> Real:

@@ -114,7 +114,7 @@ class Retester:
         looks = np.where(judgement.may_be_turned, PHASE_TRIES, BACKGROUNDS * judgement.wants_retest)
         second_look = (self._tries < looks) & ~inspected
         suspects = open_ & judgement.looks_silent & ~self._measure_apart
-        odd = judgement.erratic | judgement.low & ~second_look
+        odd = judgement.erratic | judgement.had_null | judgement.low & ~second_look
         odd |= self.evidence.screening.odd & judgement.working
         odd |= judgement.turned & (judgement.turned.sum() <= FIRST_SPLIT)  # it may have a partner
         inspectable = ~inspected & ~self._too_costly

@@ -225,7 +225,10 @@ class Screen:
                     part.answering |= overturned
                     self._pending.append(part)
             if not self._pending:
-                return examination
+                # An odd element that could not be inspected may be bridged, which a survey shows.
+                unexplained = evidence.screening.odd & judgement.working
+                unexplained[list(examination.evidence.inspected)] = False
+                return None if unexplained.any() else examination
         return None
 
     def _least_error(self, errors: BenchErrors) -> float:
