@@ -84,9 +84,9 @@ def test_a_signal_counts_even_if_the_opening_then_fails(monkeypatch):
 
 
 def test_a_signal_while_the_reports_are_written_leaves_them_whole(monkeypatch, tmp_path):
-    def render(run):
+    def render(*arguments):
         signal.raise_signal(signal.SIGTERM)
-        return junit.render_junit(run)
+        return junit.render_junit(*arguments)
 
     small_bench("single")
     monkeypatch.setattr("otadiag.cli.deliver.render_junit", render)

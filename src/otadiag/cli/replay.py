@@ -34,5 +34,5 @@ def replay(
     void = Tested(tests[1], replayed.run, history).outcome if tests and tests[1].void else None
     delivery = Delivery(replayed.run, record, extra=[*history, remark], outcome=void)
     delivery.write_reports(html, junit)
-    delivery.show(json, replay=replayed.remark, void=bool(void))
+    delivery.show(json, replay=replayed.remark, **({"void": True} if void else {}))
     raise typer.Exit(delivery.finish())
