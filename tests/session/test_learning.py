@@ -39,6 +39,27 @@ def test_faulty_units_teach_a_calibration_and_so_do_those_screened_with_it():
         assert np.mean(slots) < 170
 
 
+@pytest.mark.parametrize("spread", [0.03, 0.15])
+def test_the_spread_between_units_is_measured(spread):
+    paths = [record(replace(SMALL, spread=spread), n) for n in range(6)]
+    assert otadiag.Calibration.from_records(paths).tolerance == pytest.approx(spread, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("last", "cause"),
+    [
+        (lambda: record(SMALL, 3, max_slots=20), "2 units with a verdict"),
+        (lambda: Path("1.jsonl"), "2 units with a verdict"),
+        (lambda: record(replace(SMALL, seed=5), 3), "does not agree with the other records"),
+        (lambda: record(SCENE, 3), "different panels"),
+        (lambda: record(replace(SMALL, measures_phase=False), 3, "none"), "needs the phase"),
+    ],
+)
+def test_records_that_teach_nothing_are_refused(last, cause):
+    with pytest.raises(otadiag.UsageError, match=cause):
+        otadiag.Calibration.from_records([record(SMALL, 1), record(SMALL, 2), last()])
+
+
 def test_an_element_that_never_worked_is_refused():
     paths = [record(SMALL, n, Faults(stuck=frozenset({(4, 5)}))) for n in range(3)]
     with pytest.raises(otadiag.UsageError, match="Every unit is defective at column 4, row 5"):

@@ -13,6 +13,8 @@ from otadiag.benchmark.summary import Estimate, Summary, by_point_and_method, su
 from otadiag.benchmark.trial import PROBABILITY_BINS, Outcome
 from otadiag.model.panel import Element
 
+FEWEST_FOR_A_RATE = 10  # units; with fewer, a table gives the count
+
 Column = Callable[[Summary], str]
 SCENE_SETTINGS = (
     "antennas",
@@ -197,8 +199,17 @@ def _with_interval(rate: Estimate) -> str:
     return f"{_percent(rate.value)} ({_percent(rate.low)} to {_percent(rate.high)})"
 
 
+def _exact_count(summary: Summary) -> str:
+    return f"{round(summary.exact.value * summary.units)} of {summary.units}"
+
+
 def _exact_and_slots(summary: Summary) -> str:
-    return f"{_percent(summary.exact.value)} / {_number(summary.slots.value)}"
+    exact = (
+        _percent(summary.exact.value)
+        if summary.units >= FEWEST_FOR_A_RATE
+        else _exact_count(summary)
+    )
+    return f"{exact} / {_number(summary.slots.value)}"
 
 
 def _count_and_bound(rate: Estimate, units: int) -> str:
@@ -218,7 +229,7 @@ _SETTING_COLUMNS: dict[str, Column] = {
     "Calibration slots, once": lambda s: f"{s.calibration_slots:.0f}",
 }
 _LARGE_COLUMNS: dict[str, Column] = {
-    "Exact": lambda s: f"{round(s.exact.value * s.units)} of {s.units}",
+    "Exact": _exact_count,
     "Mean slots": lambda s: _number(s.slots.value),
     "Compute, ms a slot": lambda s: _number(s.compute_ms_per_slot),
     "Longest pause, s": lambda s: _number(s.longest_pause),
