@@ -8,7 +8,13 @@ from otadiag.inference.gain import fit_gain, mounting_terms
 from otadiag.inference.illumination import crest, dimmest_plausible, neighbourhood_level
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.smoothness import CLEAR_MAJORITY, median_by_colour, predict_from_neighbours
-from otadiag.inference.statistics import MEDIAN_POWER, TINY, magnitude, total_power
+from otadiag.inference.statistics import (
+    MEDIAN_DEVIATION,
+    MEDIAN_POWER,
+    TINY,
+    magnitude,
+    total_power,
+)
 from otadiag.model.arrays import Complex, Mask, Real, power
 from otadiag.model.limits import WEAK_RESPONSE
 from otadiag.model.panel import Panel
@@ -22,7 +28,6 @@ REVERSED_FROM = np.radians(120)
 PLAIN_SNR = 10.0  # with less, those that answer in a survey are a few lucky ones
 SMOOTH_SPREAD = 0.28
 EVENLY_LIT = 0.4  # the floor over the level; where it is less, phase may well jump at a null
-MEDIAN_DEVIATION = 0.6745  # of a real Gaussian
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

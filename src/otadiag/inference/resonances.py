@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from otadiag.inference.statistics import TINY
+from otadiag.inference.statistics import MEDIAN_DEVIATION, TINY
 from otadiag.model.arrays import Mask, Real, power
 from otadiag.model.element_map import ElementMap
 from otadiag.model.panel import Element, elements_of
@@ -18,7 +18,6 @@ CLEAR_SNR = 4.0  # of an element, over the whole band
 ODD_SIGMAS, SMALLEST_SHIFT = 5.0, 0.03  # of the band's width
 SHIFT_OVER_MISFIT = 3.0  # in power; a curve of another shape is not a shifted one
 TAIL = 0.25  # of the band's width
-MEDIAN_DEVIATION = 0.6745  # of a normal variable, in sigmas
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

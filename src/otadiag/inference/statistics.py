@@ -10,6 +10,7 @@ TINY = 1e-150  # stands in for zero under a division or a logarithm
 ROUNDING = 1e-9  # relative; the least error granted to a reading, even on a noiseless bench
 OUTLIER_POWER = 16.0  # times the median; complex Gaussian error gets there once in 65,000
 MEDIAN_POWER = np.log(2)  # of complex Gaussian error, over its mean
+MEDIAN_DEVIATION = 0.6745  # of a real Gaussian, in sigmas
 LARGEST_NONCENTRALITY = 1e4  # beyond it the exact distribution is slow, and adds nothing
 
 

@@ -121,9 +121,7 @@ def power_survey(
     """Complex responses, up to a common phase. `reference` may have those of a calibration."""
     present = np.flatnonzero(player.panel.populated)
     element_power = errors.signal.sum() / len(present)
-    length = min(
-        AIM * errors.noise.sum() / element_power, BUDGET_SHARE * player.slots_left * GROUP_SHARE / 3
-    )
+    length = survey_length(player, errors, element_power)
     measurement = None
     if reference is not None:
         measurement = yield from _one_view_each(player, present, reference, length, errors)
@@ -133,15 +131,20 @@ def power_survey(
         raise Obstructed(Cause.CLIPPING)
     rows = measurement.estimates
     responses = rows[rows.signal_power > 2 * rows.variance].by_element(player.panel.size)
-    return measurement, _field(player, responses)
+    return measurement, fitted_field(player, responses)
 
 
-def _field(player: PowerPlayer, responses: Complex) -> Field:
+def survey_length(player: PowerPlayer, errors: BenchErrors, element_power: float) -> float:
+    affordable = BUDGET_SHARE * player.slots_left * GROUP_SHARE / 3
+    return float(min(AIM * errors.noise.sum() / element_power, affordable))
+
+
+def fitted_field(player: PowerPlayer, responses: Complex) -> Field:
     gain, direct = fit_field(*player.latest, responses[:, 0])
     return Field(np.array([gain * direct]), gain * responses)
 
 
-def _measure(
+def measure_along(
     player: PowerPlayer, blocks: list[Block], errors: BenchErrors
 ) -> Plan[tuple[Measurement, list[Played]]]:
     views = [[View(block.background)] for block in blocks]
@@ -152,7 +155,7 @@ def _one_view_each(
     player: PowerPlayer, present: Integer, reference: Complex, length: float, errors: BenchErrors
 ) -> Plan[Measurement | None]:
     """Elements of like phase, on a field that lies along them. None if the reference won't fit."""
-    field = _field(player, reference)
+    field = fitted_field(player, reference)
     axes = np.angle((field.responses[:, 0] * np.conj(field.direct[0] + TINY)) ** 2) / 2
     by_axis, played, answering = present[np.argsort(axes[present])], [], reference.copy()
     colours = [by_axis[player.panel.colours[by_axis] == colour] for colour in range(2)]
@@ -162,12 +165,14 @@ def _one_view_each(
         direction = axis / abs(axis) * np.copysign(1, (axis * np.conj(field.direct[0])).real)
         block = sweep(player, group, length, player.random_pattern(), group[:0])
         background = player.steered(field, block, abs(view_targets(field)[0]) * direction)
-        own, (one,) = yield from _measure(player, [replace(block, background=background)], errors)
+        own, (one,) = yield from measure_along(
+            player, [replace(block, background=background)], errors
+        )
         played.append(one)
         answering[own.estimates.element] *= own.estimates.signal_power[:, None] > SILENT * power(
             field.responses[group]
         )
-        field = _field(player, answering)
+        field = fitted_field(player, answering)
     measurement, parts = solve_sweeps(played, errors.rate), []
     for one in played:
         rows = measurement.estimates
@@ -192,7 +197,7 @@ def _two_views(
         player, present, min(most, GROUP_SHARE * len(present), LARGEST_GROUP), apart=True
     )
     blocks = [sweep(player, group, length, background, group[:0]) for group in groups]
-    first, _ = yield from _measure(player, blocks, errors)
+    first, _ = yield from measure_along(player, blocks, errors)
     if not shows_life(first.estimates):
         return first
     responses = first.estimates.by_element(player.panel.size).real + 0j
@@ -213,7 +218,7 @@ def _two_views(
             held = ~np.isin(np.arange(len(background)), group)
             background = field.steer(background, group, held, target, player.rng)
         block = sweep(player, group, length, background, group[:0])
-        own, (latest[turn],) = yield from _measure(player, [block], errors)
+        own, (latest[turn],) = yield from measure_along(player, [block], errors)
         amplitude = own.constant.real + TINY
         cosines[group] = np.clip(along.of(background, group).real / amplitude, -widest, widest)
         if turn < half:

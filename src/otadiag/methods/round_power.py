@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from otadiag.inference.causes import Cause, Obstructed
-from otadiag.inference.design import Block, Played
 from otadiag.inference.errors import BenchErrors
-from otadiag.inference.measuring import Measurement, solve_sweeps
-from otadiag.inference.projections import fit_field, from_two_views
+from otadiag.inference.measuring import Measurement
+from otadiag.inference.projections import from_two_views
 from otadiag.inference.receiver import has_clipped
 from otadiag.inference.statistics import outliers
 from otadiag.methods.plan import Plan
-from otadiag.methods.player import View
 from otadiag.methods.power import (
     GOOD_SINE,
     GROUP_SHARE,
@@ -20,10 +18,13 @@ from otadiag.methods.power import (
     LINEARITY,
     LOUDNESS,
     PowerPlayer,
+    fitted_field,
+    measure_along,
+    survey_length,
 )
 from otadiag.methods.rounds import RoundPlayer
 from otadiag.methods.steering import Field
-from otadiag.methods.survey import AIM, BUDGET_SHARE, PHASE, SMALLEST_GROUP, shows_life
+from otadiag.methods.survey import SMALLEST_GROUP, shows_life
 from otadiag.methods.sweeps import LARGEST_GROUP, split, sweep
 from otadiag.model.arrays import Complex, Integer, Mask, Real
 
@@ -41,9 +42,7 @@ def power_survey_in_rounds(
     """Complex responses, up to a common phase. `reference` may have those of a calibration."""
     present, size = np.flatnonzero(player.panel.populated), player.panel.size
     element_power = errors.signal.sum() / len(present)
-    length = min(
-        AIM * errors.noise.sum() / element_power, BUDGET_SHARE * player.slots_left * GROUP_SHARE / 3
-    )
+    length = survey_length(player, errors, element_power)
     patterns, amplitudes = player.latest
     loudest = patterns[amplitudes.argmax()]
     most = max(amplitudes.max() ** 2 / (LINEARITY * element_power), 2 * SMALLEST_GROUP)
@@ -51,7 +50,7 @@ def power_survey_in_rounds(
     groups = split(player, present, most, apart=True)
 
     blocks = [sweep(player, group, length, loudest, group[:0]) for group in groups]
-    measurement, _ = yield from _measure(player, blocks, errors)
+    measurement, _ = yield from measure_along(player, blocks, errors)
     if shows_life(measurement.estimates):
         parts = measurement.estimates.by_element(size).real + 0j
         along = Field.through(measurement.constant.real + 0j, loudest, groups[-1], parts)
@@ -66,8 +65,7 @@ def power_survey_in_rounds(
         if abs(np.sum(known * rows.response)) > abs(np.vdot(known, rows.response)):
             rows = replace(rows, response=rows.response.conj())
     responses = rows[rows.signal_power > 2 * rows.variance].by_element(size)
-    gain, direct = fit_field(*player.latest, responses[:, 0])
-    return replace(measurement, estimates=rows), Field(np.array([gain * direct]), gain * responses)
+    return replace(measurement, estimates=rows), fitted_field(player, responses)
 
 
 def _add_parts_across(
@@ -87,7 +85,7 @@ def _add_parts_across(
             sweep(player, group, length, background, group[:0])
             for group, background in zip(groups, backgrounds, strict=True)
         ]
-        second, played = yield from _measure(player, blocks, errors)
+        second, played = yield from measure_along(player, blocks, errors)
         amplitudes = np.array([one.readings.real.mean() for one in played])
         for group, background, amplitude in zip(groups, backgrounds, amplitudes, strict=True):
             cosines[group] = np.clip(along.of(background, group).real / amplitude, -widest, widest)
@@ -120,10 +118,3 @@ def _most_across(player: PowerRoundPlayer, along: Field) -> Plan[Mask]:
     amplitudes = amplitudes * ~outliers(amplitudes**2)
     known = np.array([along.of(background, nobody)[0].real for background in tries])
     return tries[int(np.argmax(amplitudes**2 - known**2))]
-
-
-def _measure(
-    player: PowerRoundPlayer, blocks: list[Block], errors: BenchErrors
-) -> Plan[tuple[Measurement, list[Played]]]:
-    views = [[View(block.background)] for block in blocks]
-    return (yield from player.measure(blocks, PHASE, lambda p: solve_sweeps(p, errors.rate), views))
