@@ -7,10 +7,9 @@ from typing import Self
 import numpy as np
 
 from otadiag.inference.errors import BenchErrors
-from otadiag.inference.expectation import Expectation
+from otadiag.inference.expectation import Expectation, without_phase
 from otadiag.inference.gain import fit_gain
 from otadiag.inference.measuring import Estimates
-from otadiag.inference.projections import without_phase
 from otadiag.inference.statistics import TINY, power_of_weakest_axis, total_power
 from otadiag.model.arrays import Complex, Mask, Real
 from otadiag.model.panel import Panel
@@ -117,7 +116,9 @@ class Evidence:
         if not confirming:
             gain_errors = np.append(self.gain_error, np.full(count, gain_error))
             return replace(updated, rows=Estimates.join([self.rows, rows]), gain_error=gain_errors)
-        if not (visibility := _visibility(controls, known, self.measures_phase)):
+        spanned = 2 * power_of_weakest_axis(self.known) / total_power(self.known).sum()
+        visibility = _visibility(controls, known, None if self.measures_phase else spanned)
+        if not visibility:
             return updated
         return replace(
             updated,
@@ -126,17 +127,17 @@ class Evidence:
         )
 
 
-def _visibility(controls: Estimates, known: Complex, measures_phase: bool) -> float:
+def _visibility(controls: Estimates, known: Complex, spanned: float | None) -> float:
     """A receiver that clips, or has no phase, is blind along one axis. The controls show that.
 
-    Without phase, what is known of them may be as blind, so they must fill the plane.
+    Without phase, what is known of them may be as blind. So they must fill the plane as far as the
+    whole panel does: `spanned` is 1 if its phases are even, and 0 if they are all alike.
     """
     each_axis = total_power(known).sum() / 2
-    expected = power_of_weakest_axis(known) if measures_phase else each_axis
     unsure = controls.variance.sum() / 2 + LEAST_VISIBILITY**4 * each_axis
-    seen = (power_of_weakest_axis(controls.response) + unsure * measures_phase) / (
-        expected + unsure
-    )
-    if measures_phase:
+    shown = power_of_weakest_axis(controls.response)
+    if spanned is None:
+        seen = (shown + unsure) / (power_of_weakest_axis(known) + unsure)
         return float(min(np.sqrt(seen) / FULL_VISIBILITY, 1) * (seen >= LEAST_VISIBILITY**2))
+    seen = (shown + (1 - spanned) * unsure) / (spanned * each_axis + unsure)
     return float(min(np.sqrt(seen), 1) * (seen >= LEAST_TURNED**2))

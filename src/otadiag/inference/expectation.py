@@ -27,6 +27,7 @@ LEAKAGE = 0.05  # an answer under this share of its neighbourhood's says nothing
 REVERSED_FROM = np.radians(120)
 PLAIN_SNR = 10.0  # with less, those that answer in a survey are a few lucky ones
 SMOOTH_SPREAD = 0.28
+PIECED_TOGETHER = 0.3  # rms relative error of a response, without phase
 EVENLY_LIT = 0.4  # the floor over the level; where it is less, phase may well jump at a null
 
 
@@ -175,3 +176,15 @@ def as_lit(
         by_neighbours & (floor < EVENLY_LIT * level.ravel()), np.inf, expectation.sure_from
     )
     return replace(expectation, level=level.ravel(), floor=floor, sure_from=sure_from)
+
+
+def without_phase(expectation: Expectation) -> Expectation:
+    """Responses pieced together from amplitudes are rough, and so is what they foretell of their
+    neighbours. That can raise a suspicion, but only a reference can name a turned element."""
+    by_neighbours = expectation.gain is None
+    return replace(
+        expectation,
+        spread=np.maximum(expectation.spread, PIECED_TOGETHER * np.sqrt(1 + by_neighbours)),
+        sure_from=np.inf if by_neighbours else expectation.sure_from,
+        level_spread=np.maximum(expectation.level_spread, PIECED_TOGETHER),
+    )

@@ -1,90 +1,115 @@
-"""Complex responses from amplitudes, each of which shows only their part along one field."""
+"""Amplitudes against a reference, which tells each element's phase."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import optimize
 
-from otadiag.inference.expectation import CAUTION, WORST_FIT, Expectation
+from otadiag.inference.coupling import share_around
+from otadiag.inference.expectation import CAUTION, WORST_FIT
 from otadiag.inference.measuring import Estimates
-from otadiag.inference.statistics import TINY, signs
+from otadiag.inference.statistics import MEDIAN_DEVIATION, TINY
+from otadiag.inference.views import FIELD_ERROR, Views
 from otadiag.model.arrays import Complex, Mask, Real, power
+from otadiag.model.panel import Panel
 
-STARTS = 4  # phases of the direct path
-LEAST_COSINE = 0.2
-PIECED_TOGETHER = 0.3  # rms relative error
-
-
-def without_phase(expectation: Expectation) -> Expectation:
-    """Responses pieced together from amplitudes are rough, and so is what they foretell of their
-    neighbours. That can raise a suspicion, but only a reference can name a turned element."""
-    by_neighbours = expectation.gain is None
-    return replace(
-        expectation,
-        spread=np.maximum(expectation.spread, PIECED_TOGETHER * np.sqrt(1 + by_neighbours)),
-        sure_from=np.inf if by_neighbours else expectation.sure_from,
-        level_spread=np.maximum(expectation.level_spread, PIECED_TOGETHER),
-    )
+STARTS = 6  # phases of the direct path
+LEAST_COSINE = 0.35  # with less, coupling may cancel what a sound element shows
+PRIOR_SHARE = 0.3  # the weight of the whole panel, against that of a neighbourhood
+FEWEST_ANSWERING = 0.25
+SILENT = 0.3  # of its expected response; an element with less is taken to add nothing
 
 
-def fit_field(patterns: Mask, amplitudes: Real, responses: Complex) -> tuple[float, complex]:
-    """The gain g and the direct path c for which g·|c + Σ a x| best gives the amplitudes."""
-    moving = signs(patterns) @ responses
-    scale = np.sqrt(power(moving).mean()) + TINY
-    usual = float(np.median(abs(amplitudes))) + TINY
-    moving, amplitudes = moving / scale, amplitudes / usual
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A reference as it lies on this bench: the field is gain·(direct + Σ response·x)."""
 
-    def misfit(values: Real) -> Real:
-        left: Real = abs(complex(values[1], values[2]) + values[0] * moving) - amplitudes
-        return left
+    reference: Complex
+    """[element]."""
+    answering: Real
+    """[element]: the chance that it answers."""
+    gain: float = 1.0
+    direct: complex = 0j
 
-    spread = amplitudes.std() + TINY
-    starts = [
-        (spread, np.cos(turn), np.sin(turn)) for turn in np.arange(STARTS) * 2 * np.pi / STARTS
-    ]
-    fits = [
-        optimize.least_squares(misfit, start, loss="soft_l1", f_scale=spread / 2 + 1e-6)
-        for start in starts
-    ]
-    gain, real, imaginary = min(fits, key=lambda found: found.cost).x
-    return float(abs(gain) * usual / scale), complex(real, imaginary) * scale / (gain + TINY)
+    @classmethod
+    def by(cls, reference: Complex, x: Real, amplitudes: Real) -> Self:
+        """From the amplitudes of patterns x [slot, element], as ±1."""
+        return cls(reference, np.ones(len(reference))).fitted(x, amplitudes)
+
+    @property
+    def responses(self) -> Complex:
+        return self.reference * self.answering
+
+    def fitted(self, x: Real, amplitudes: Real, views: Views | None = None) -> Self:
+        """`x` ends with the held elements of `views`, whose members show each field's phase."""
+        moving, size = x @ self.responses, np.sqrt(power(self.reference).mean()) + TINY
+        spread = size * np.sqrt(len(self.reference))
+        unit = float(np.median(abs(amplitudes))) + TINY
+        shown, known, sweep = np.zeros(0), np.zeros(0, complex), np.zeros(0, int)
+        if views is not None:
+            answered = _answered(views.rows)
+            shown, elements = views.rows.response[answered, 0].real, views.rows.element[answered]
+            known, sweep = self.reference[elements], views.sweep[answered] - len(views.held)
+
+        def misfit(values: Real) -> Real:
+            # The direct path is in units of the usual amplitude, and the gain in its spread.
+            gain = abs(values[0]) * unit / spread
+            fields = complex(values[1], values[2]) * unit + gain * moving
+            parts = gain * (known * np.exp(-1j * np.angle(fields[sweep]))).real
+            left: Real = np.append((abs(fields) - amplitudes) / spread, (parts - shown) / size)
+            return left / (FIELD_ERROR * first_gain)
+
+        first_gain = TINY + (
+            np.sqrt(np.mean(shown**2)) / size if len(shown) else amplitudes.std() / spread
+        )
+        turns = np.arange(STARTS) * 2 * np.pi / STARTS
+        starts = [(first_gain * spread / unit, np.cos(turn), np.sin(turn)) for turn in turns]
+        fits = [optimize.least_squares(misfit, s, loss="soft_l1", ftol=1e-3) for s in starts]
+        share, real, imaginary = min(fits, key=lambda found: found.cost).x
+        gain = abs(share) * unit / spread + TINY
+        return replace(self, gain=gain, direct=complex(real, imaginary) * unit / gain)
+
+    def with_views(self, panel: Panel, x: Real, amplitudes: Real, views: Views) -> Self:
+        """`x` and `amplitudes` are of other patterns than those of the sweeps."""
+        x, amplitudes = np.vstack([x, views.held]), np.append(amplitudes, views.amplitudes)
+        placed, rows = self, views.rows
+        for _ in range(2):
+            cosine = abs(placed._cosines(views))
+            foretold = placed.gain * abs(self.reference[rows.element]) * cosine
+            answers, seen = np.zeros((2, panel.size), bool)
+            answers[rows.element] = abs(rows.response[:, 0]) > SILENT * foretold
+            seen[rows.element] = answers[rows.element] | (cosine > LEAST_COSINE)
+            # Faults come in patches, so those not yet seen are taken to be like their neighbours.
+            around = (share_around(panel, answers) + PRIOR_SHARE * answers.mean()) / (
+                share_around(panel, seen) + PRIOR_SHARE * seen.mean() + TINY
+            )
+            answering = np.where(seen, answers, around)
+            placed = replace(placed, answering=answering).fitted(x, amplitudes, views)
+        return placed
+
+    def estimates(self, views: Views) -> Estimates | None:
+        """Each element is taken to have the reference's phase. None if that does not fit."""
+        rows, cosine = views.rows, self._cosines(views)
+        known, answered = self.gain * self.reference[rows.element], _answered(rows)
+        if answered.mean() < FEWEST_ANSWERING:
+            return None
+        shown = rows.response[answered, 0].real
+        misfit = np.median(abs(shown - (abs(known) * cosine)[answered])) / MEDIAN_DEVIATION
+        if misfit**2 - np.median(rows.variance) > WORST_FIT**2 * np.mean(shown**2):
+            return None
+        # One that lies across the field is left with a large error, and so is retested.
+        unseen = abs(cosine) < LEAST_COSINE
+        scaled = rows.scaled(np.exp(1j * np.angle(known)) / np.where(unseen, LEAST_COSINE, cosine))
+        return replace(scaled, variance=scaled.variance + unseen * power(known))
+
+    def _cosines(self, views: Views) -> Real:
+        """[row]: of the angle between the element and its sweep's field."""
+        fields = self.direct + views.held @ self.responses
+        turned = self.reference[views.rows.element] * fields[views.sweep].conj()
+        cosines: Real = np.cos(np.angle(turned))
+        return cosines
 
 
-def from_two_views(first: Estimates, second: Estimates, cosine: Real | float) -> Estimates:
-    """For the rows of `second`, whose field is turned from the first's by this cosine."""
-    order = np.argsort(first.element)
-    first = first[order[np.searchsorted(first.element, second.element, sorter=order)]]
-    along, sine = first.response[:, 0].real, np.sqrt(1 - np.square(cosine))
-    across = (second.response[:, 0].real - cosine * along) / sine
-    across_variance = (second.variance + np.square(cosine) * first.variance) / sine**2
-    variance = first.variance + across_variance
-    # The two parts' errors differ and are correlated, so together they count for less than one.
-    uneven = np.abs(first.variance - across_variance) + 2 * np.abs(cosine) * first.variance / sine
-    return replace(
-        second,
-        response=(along + 1j * across)[:, None],
-        variance=variance,
-        channels=np.maximum(variance / (variance + uneven), 1 / 2),
-        spare=np.minimum(first.spare, second.spare),
-    )
-
-
-def along_reference(rows: Estimates, reference: Complex) -> Estimates | None:
-    """From one view, taking each response to have the reference's phase. None if that fails."""
-    shown, known = rows.response[:, 0].real, reference[rows.element, 0]
-    parts = np.stack([known.real, known.imag], axis=1)
-    fitting = shown**2 > CAUTION**2 * rows.variance
-    if fitting.sum() < len(shown) / 4 or fitting.sum() < 3:
-        return None
-    for _ in range(2):
-        view = np.linalg.lstsq(parts[fitting], shown[fitting])[0]
-        misfit = (shown - parts @ view) ** 2
-        fitting &= misfit <= (2 * CAUTION) ** 2 * np.median(misfit[fitting])
-    if (misfit - rows.variance)[fitting].mean() > WORST_FIT**2 * np.mean(shown[fitting] ** 2):
-        return None
-    cosine = parts @ view / (np.hypot(*view) * abs(known) + TINY)
-    # One that lies across the view is left with a large error, and so is retested.
-    unseen = abs(cosine) < LEAST_COSINE
-    factor = np.exp(1j * np.angle(known)) / np.where(unseen, LEAST_COSINE, cosine)
-    scaled = rows.scaled(factor)
-    return replace(scaled, variance=scaled.variance + unseen * power(known) * (view @ view))
+def _answered(rows: Estimates) -> Mask:
+    return rows.signal_power > CAUTION**2 * rows.variance

@@ -32,7 +32,8 @@ from otadiag.methods.opening import (
 )
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
-from otadiag.methods.power import PowerPlayer, power_survey
+from otadiag.methods.power import PowerPlayer
+from otadiag.methods.power_survey import power_survey
 from otadiag.methods.retesting import Retester
 from otadiag.methods.screening import Screen
 from otadiag.methods.steering import Field
@@ -132,7 +133,8 @@ class Examiner:
         if not isinstance(self.player, PowerPlayer):
             return survey(self.player, errors, jitter_rules)
         reference = self.prior.reference.responses if self.prior else None
-        return power_survey(self.player, errors, reference)
+        earlier = self._earlier.responses if self._earlier else None
+        return power_survey(self.player, errors, reference, earlier)
 
     def _retest(
         self, evidence: Evidence, errors: BenchErrors, measurement: Measurement

@@ -1,7 +1,5 @@
 """Calibration: scan a known-good unit, then sweep it at length and fit the model to it."""
 
-from functools import partial
-
 import numpy as np
 
 from otadiag.errors import BenchError, UsageError
@@ -9,18 +7,21 @@ from otadiag.events import Started
 from otadiag.inference import coupling
 from otadiag.inference.causes import Obstructed
 from otadiag.inference.design import Block, Design
+from otadiag.inference.errors import BenchErrors
 from otadiag.inference.gain import fit_gain
 from otadiag.inference.golden import fit_golden
 from otadiag.inference.measuring import solve_sweeps
 from otadiag.inference.risks import Criteria
 from otadiag.inference.statistics import TINY, total_power
 from otadiag.inference.verdict import Examination, conclude
+from otadiag.inference.views import VIEW_SCATTER
 from otadiag.methods.auto import Examiner
 from otadiag.methods.opening import POWER_REPEATS, measure_noise
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
 from otadiag.methods.power import PowerPlayer
-from otadiag.methods.sweeps import split, sweep, sweep_length
+from otadiag.methods.power_survey import PowerSurvey
+from otadiag.methods.sweeps import sweep_length
 from otadiag.model.arrays import Complex, Mask, Real, power
 from otadiag.model.calibration import UNIT_SPREAD, Calibration, GoldenScan
 from otadiag.model.panel import elements_of
@@ -32,7 +33,7 @@ RESPONSE_ERROR = 0.03  # rms relative error that the sweeps aim at
 LIKELY_DEFECTIVE = 0.999
 MOST_UNHEARD = 0.5  # of the panel
 MOST_NAMED = 12
-POWER_PASSES, POWER_SNR, POWER_SLIP = 3, 30.0, 0.25
+POWER_SLIP = 0.25  # relative change of the gain between passes
 SPOILT = (
     "Can't calibrate: the gain or the phase jumped during the run, as when a cable is bumped. "
     "Keep the bench still, and calibrate again."
@@ -86,46 +87,32 @@ def _calibrate(started: Started) -> Plan[Calibration]:
 def _calibrate_on_power(
     examiner: Examiner, started: Started, noise: Real, rate: Complex, repeated: Mask
 ) -> Plan[Calibration]:
-    """The mean of a few sweeps on other backgrounds. It has one channel, and no coupling."""
+    """It has one channel, and no coupling."""
     player, panel = examiner.player, examiner.player.panel
-    channels, present = None, np.flatnonzero(panel.populated)
-    first = np.median(np.real(player.log), axis=0)  # all were of the `repeated` pattern
+    assert isinstance(player, PowerPlayer)
+    channels, first = None, np.median(np.real(player.log), axis=0)  # all were of `repeated`
     for pair in player.each_pair():
+        began = player.slots
         examination = yield from examiner.scan()
         _refuse_unless_good(examination)
         if channels is not None:
             continue
         assert player.selection is not None
-        kept = player.selection.kept
-        known, passes = examination.evidence.known, []
-        length = (
-            POWER_SNR
-            * examination.evidence.known_variance
-            / power(known).mean()
-            * len(present)
-            * player.largest_share
-        )
-        for _ in range(POWER_PASSES):
-            groups = split(player, present, player.largest_share * len(present), apart=True)
-            length = min(length, player.slots_left / (2 * len(groups)))
-            blocks = [sweep(player, g, length, player.random_pattern(), g[:0]) for g in groups]
-            measurement, _ = yield from player.measure(
-                blocks, PHASE, partial(solve_sweeps, rate=rate[kept])
-            )
-            passes.append(measurement.estimates.by_element(panel.size))
-        gains = [abs(fit_gain(each, known)[0]) for each in passes]
+        kept, scales = player.selection.kept, player.selection.scales
+        own_noise, cost = 2 * noise[kept] * scales**2, player.slots - began
+        passes = yield from _survey_again(player, examination, own_noise, rate[kept], cost)
+        gains = np.array([fit_gain(each, passes[0]) for each in passes])
         # On a small panel the passes differ by their backgrounds too, and a repeat tells which.
-        if np.ptp(gains) > POWER_SLIP * np.mean(gains):
+        if np.ptp(abs(gains)) > POWER_SLIP * abs(gains).mean():
             again = yield from player.read_all([repeated] * POWER_REPEATS, PHASE)
             change = np.median(again.real, axis=0)[kept].sum() / (first[kept].sum() + TINY)
             if abs(change - 1) > POWER_SLIP / 2:
                 raise BenchError(SPOILT)
-        assert player.selection is not None
+        passes *= np.exp(-1j * np.angle(gains))[:, None]
         channels = np.zeros((panel.size, len(noise)), complex)
-        channels[:, player.selection.kept] = (
-            np.mean(passes, axis=0) / player.selection.scales / panel.half_swing(pair)
-        )
-        own_error = np.var(passes, axis=0).mean() / (POWER_PASSES - 1) / power(known).mean()
+        channels[:, kept] = passes.mean(axis=0) / scales / panel.half_swing(pair)
+        measured = examination.evidence.known_variance / len(passes) / power(passes).mean()
+        own_error = measured + VIEW_SCATTER**2
     assert channels is not None
     assert player.selection is not None
     return Calibration(
@@ -136,6 +123,26 @@ def _calibrate_on_power(
         source="measured",
         layout=started.channels,
     )
+
+
+def _survey_again(
+    player: PowerPlayer, examination: Examination, noise: Real, rate: Complex, cost: int
+) -> Plan[Complex]:
+    """[pass, element, channel], while there is room for passes of about `cost` slots.
+
+    Every other pass inverts the neighbours, so that their coupling cancels.
+    """
+    evidence = examination.evidence
+    passes, signal = [evidence.known], power(evidence.known).sum(axis=0)
+    errors = BenchErrors(
+        noise=noise, jitter=0, rate=rate, signal=signal, coupling=evidence.coupling
+    )
+    for inverted in (True, False, True):
+        if player.slots_left < cost:  # it counts pairs of slots, which leaves a margin
+            break
+        measurement, _ = yield from PowerSurvey(player, errors, inverted).in_two_views(passes[0])
+        passes.append(measurement.estimates.by_element(player.panel.size))
+    return np.array(passes)
 
 
 def _sweep_at_length(

@@ -42,6 +42,8 @@ class Player:
     """Here a pattern is a flat mask of the elements that are in the pair's high state."""
 
     measures_phase = True
+    in_rounds = False
+    """Whether each wait for readings is costly, so that blocks should be played together."""
     largest_share = 1.0
     """Of the panel, that a block may toggle."""
 

@@ -283,6 +283,12 @@ class Retester:
                     found[element] = FaultKind.INTERMITTENT
         self.evidence = replace(self.evidence, inspected=found)
 
+    def _was_blind(self, left: Mask) -> bool:
+        """Whether, without phase, suspects were toggled and no round of it counted."""
+        counted = np.isin(np.flatnonzero(left), self.evidence.confirmations.element).any()
+        tried = (self._confirmed_once | self._stood_out)[left].any()
+        return not (self.player.measures_phase or counted) and bool(tried)
+
     def _cause(self) -> Cause:
         """The likeliest reason why some elements are still in doubt."""
         judgement, left = self.judgement, self._undecided()
@@ -299,7 +305,7 @@ class Retester:
         causes = [
             (Cause.WENT_QUIET, self._quiet_rounds >= MOST_QUIET),
             (Cause.OUT_OF_SLOTS, self.player.slots_left < 2 * BACKGROUNDS * SHORTEST),
-            (Cause.FIELD_IS_FIXED, not self._sees_all),
+            (Cause.FIELD_IS_FIXED, not self._sees_all or self._was_blind(left)),
             (Cause.OUT_OF_PHASE, judgement.out_of_phase[left].mean() > 1 / 2),
             (Cause.ROUNDING, too_coarse and self._step**2 > self._errors[True]),
             (Cause.FEW_ANSWER, precise and not judgement.floor.any()),

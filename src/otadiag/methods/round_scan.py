@@ -21,11 +21,10 @@ from otadiag.methods.auto import Examiner
 from otadiag.methods.marking import marked
 from otadiag.methods.opening import read_opposites, read_uniform
 from otadiag.methods.plan import Plan
-from otadiag.methods.round_power import PowerRoundPlayer, power_survey_in_rounds
 from otadiag.methods.round_retesting import RoundInspector, RoundRetester
-from otadiag.methods.rounds import RoundPlayer, together
+from otadiag.methods.rounds import PowerRoundPlayer, RoundPlayer, together
 from otadiag.methods.steering import Field
-from otadiag.methods.survey import SPARE_A_COLOUR, survey
+from otadiag.methods.survey import SPARE_A_COLOUR
 from otadiag.methods.sweeps import LARGEST_GROUP, split, sweep
 from otadiag.model.arrays import Complex
 from otadiag.model.calibration import Calibration
@@ -76,11 +75,7 @@ class RoundExaminer(Examiner):
 
     def _survey(self, errors: BenchErrors, jitter_rules: bool) -> Plan[tuple[Measurement, Field]]:
         player, leader = self.player, self.leader
-        if isinstance(player, PowerRoundPlayer):
-            reference = self.prior.reference.responses if self.prior else None
-            surveyed = yield from power_survey_in_rounds(player, errors, reference)
-        else:
-            surveyed = yield from survey(player, errors, jitter_rules)
+        surveyed = yield from super()._survey(errors, jitter_rules)
         if leader and leader.player.selection is player.selection:
             self._earlier = leader._earlier
         return surveyed

@@ -18,6 +18,7 @@ from otadiag.inference.receiver import rounding_step
 from otadiag.inference.risks import Criteria
 from otadiag.methods.plan import Plan, Request
 from otadiag.methods.player import Player, View
+from otadiag.methods.power import PowerPlayer
 from otadiag.methods.steering import beyond_neighbours
 from otadiag.model.arrays import Complex, Mask, Pattern
 from otadiag.model.panel import Panel
@@ -69,6 +70,8 @@ def together(plans: Sequence[Plan[_Outcome]]) -> Plan[list[_Outcome]]:
 
 class RoundPlayer(Player):
     """It orders a whole round's patterns first, and then reads them one by one as if live."""
+
+    in_rounds = True
 
     def __init__(
         self, panel: Panel, rng: np.random.Generator, budget: int, criteria: Criteria
@@ -177,6 +180,10 @@ class RoundPlayer(Player):
         self.slots += len(self._delivered)
         self._delivered.clear()
         self._blocks_ahead = ()
+
+
+class PowerRoundPlayer(PowerPlayer, RoundPlayer):
+    """Amplitudes, a round at a time."""
 
 
 def _slots(blocks: Sequence[Block], views: Sequence[Sequence[View]], phase: str) -> list[Asked]:

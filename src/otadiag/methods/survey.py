@@ -103,7 +103,7 @@ def _attempt(
     )
     if has_clipped(np.array(player.log[first:])):
         raise Obstructed(Cause.CLIPPING)
-    estimates = _levelled(player, measurement.estimates, errors.scatter)
+    estimates = levelled(player, measurement.estimates, errors.scatter)
     return replace(measurement, estimates=estimates), _field(player, measurement, estimates, played)
 
 
@@ -183,7 +183,7 @@ def _block(player: Player, group: Integer, length: float) -> Block:
     return replace(sweep(player, group, length, background, group[:0]), kind=colour)
 
 
-def _levelled(player: Player, estimates: Estimates, scatter: float) -> Estimates:
+def levelled(player: Player, estimates: Estimates, scatter: float) -> Estimates:
     """Coupling to the held colour gives each colour a gain of its own."""
     colour, size = player.panel.colours[estimates.element], estimates.signal_power
     if len(size) < 2 * SHORTEST or not shows_life(estimates):
