@@ -1,22 +1,30 @@
-"""Units of the risk study that lie at the edge of what can be told."""
+"""Units of the risk study's conditions that lie at the edge of what can be told."""
 
+import numpy as np
 import pytest
 
 from otadiag.benchmark.risk import RISK
-from otadiag.benchmark.trial import run_trial
+from otadiag.benchmark.trial import Trial, run_trial
 
 CASES = {
-    "a null across a narrow strip of working elements": 2208,
-    "the far side of a null in a narrow beam": 2065,
-    "a bridge whose null might be coupling": 519,
-    "a bridge that screening can't afford to inspect": 1165,
+    "a null across a narrow strip of working elements": ("One row", 0, 2208),
+    "the far side of a null in a narrow beam": ("Narrow", 0, 2065),
+    "the steep edge of a narrow beam": ("Narrow", 1, 3167),
+    "a bridge whose null might be coupling": ("Bridged", 0, 519),
+    "a bridge that screening can't afford to inspect": ("Bridged", 0, 1165),
+    "a bridge that screening takes for stuck, and then answers": ("Bridged", 1, 3293),
+    "a faint patch that might be a shadow": ("Faint", 1, 1770),
+    "a faint patch among uneven responses": ("Faint", 1, 2986),
+    "a flicker that spoils the fitted drift": ("Intermittent", 1, 2230),
 }
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_the_verdict_is_not_wrong(case):
-    (trial,) = RISK.trials_of_case(0, CASES[case])
-    outcome = run_trial(trial)
+@pytest.mark.parametrize("name", CASES)
+def test_the_verdict_is_not_wrong(name):
+    label, *entropy = CASES[name]
+    (point,) = (point for point in RISK.points if point.label.startswith(label))
+    case = point.case(int(np.random.SeedSequence(entropy).generate_state(1)[0]), 0)
+    outcome = run_trial(Trial(study="risk", point=label, number=0, method="auto", case=case))
     assert outcome.defective
     assert not outcome.falsely_accused
     assert not outcome.missed

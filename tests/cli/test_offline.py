@@ -86,6 +86,7 @@ def edit(name, change):
         (lambda y: save_touchstone(y, gigahertz=2.4), "measured at 2.4 GHz"),
         (lambda y: (JOB / "readings-1.xlsx").touch(), "Save it as one of"),
         (save_dbm, "otadiag plan --power"),
+        (lambda y: save_array(np.c_[y.real, y.imag], 1), "save complex values rather than"),
         (lambda y: (save(y), save_array(y, 1)), "Keep one"),
         (lambda y: (save(y), (JOB / "patterns-1.csv").unlink()), "has no patterns-1.csv"),
         (lambda y: edit("patterns-1.csv", lambda text: text.replace("0", "1", 1)), "was changed"),
@@ -104,6 +105,12 @@ def test_a_wrong_folder_gets_no_verdict(answer, cause):
     assert not (JOB / "patterns-2.csv").exists()
 
 
+def test_a_budget_that_the_first_round_would_overrun_is_refused():
+    finished = otadiag("plan", "--out", JOB, "--max-slots", 3)
+    assert (finished.code, JOB.exists()) == (2, False)
+    assert "Raise --max-slots" in finished.err
+
+
 def test_a_job_is_never_overwritten():
     assert otadiag("plan", "--out", JOB).code == 0
     before = (JOB / "patterns-1.csv").read_bytes()
@@ -118,6 +125,8 @@ def test_a_characterisation_through_files():
     assert otadiag("analyse", JOB).code == 4
     readings = play(unit, 1)
     save(readings[::-1])
+    assert "don't fit the order" in otadiag("analyse", JOB).err
+    save(np.r_[readings[:100], readings[200:300], readings[100:200], readings[300:]])
     assert "don't fit the order" in otadiag("analyse", JOB).err
     save(readings)
     for flags in (["--json"], ["--html", "elements.html"]):

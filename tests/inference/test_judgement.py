@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
+from otadiag.inference import risks as accepted
 from otadiag.inference.errors import BenchErrors
 from otadiag.inference.evidence import Evidence
 from otadiag.inference.expectation import Reference, from_reference
@@ -123,3 +124,28 @@ def test_the_accepted_risks_are_those_that_the_manual_states():
         "sound_is_suspected": 1e-6,
     }
     assert asdict(Risks()) == stated
+
+
+def test_no_margin_is_loosened_unseen():
+    assert {name: value for name, value in vars(accepted).items() if name.isupper()} == {
+        "BACKGROUNDS": 2,
+        "GUARD": 2,
+        "SIGMAS": 2,
+        "CAUTION": 3,
+        "REVERSED_FROM": np.radians(120),
+        "CLEAR_MAJORITY": 2 / 3,
+        "FEWEST_WORKING": 0.1,
+        "NULL_RISK": 3e-3,
+        "LIVE_SNR": 10,
+        "LEAST_VISIBILITY": 0.4,
+        "FULL_VISIBILITY": 0.7,
+        "LEAST_TURNED": 0.55,
+        "VIEWS_APART": 0.75,
+        "FALSE_FREEZE": 1e-9,
+        "STEEPEST": 0.35,
+        "UNLIKELY_NULL": 2e-3,
+        "NOTABLE_NULL": 2e-2,
+        "UNEXPLAINED": 0.1,
+        "THOROUGH": 40,
+        "MOUNTING_SLIP": 0.35,
+    }

@@ -14,6 +14,8 @@ UNSTEADY = [
     {"jitter": 0.1},
     {"phase_turn": 0.02},
     {"antennas": 2, "noisy_antenna_db": 35},
+    {"antennas": 2, "interference_db": 50},
+    {"antennas": 4, "jitter": 0.08},
     {"frequencies": (5.45e9, 5.53e9, 5.6e9)},
 ]
 
@@ -24,6 +26,33 @@ def test_an_ordinary_bench_gets_an_answer(changes):
     result = otadiag.diagnose(unit.bench())
     assert_exact(result, unit)
     assert result.slots < 5 * 256
+
+
+@pytest.mark.parametrize("changes", [{"interference_db": 50}, {"jitter": 0.08}], ids=str)
+def test_a_calibrated_bench_that_can_not_screen_is_scanned(changes):
+    unit = lab_unit("block+single", antennas=2, **changes)
+    result = otadiag.diagnose(unit.bench(), golden(antennas=2))
+    assert_exact(result, unit)
+    assert result.slots < 5 * 256
+
+
+def test_amplitudes_serve_where_the_panel_can_not_cancel_the_jitter():
+    unit = lab_unit("single", panel=ideal_panel(8, 8), jitter=0.5, direct_path=40)
+    result = otadiag.diagnose(unit.bench())
+    assert_exact(result, unit)
+    assert "amplitudes alone" in result.notes[-1]
+
+
+@pytest.mark.parametrize("snr_db", [0, 20])
+def test_a_band_takes_no_more_slots_than_its_best_frequency(snr_db):
+    slots = np.zeros(2)
+    for seed, kind in enumerate(["none", "block", "scattered", "row"]):
+        for at, band in enumerate([tuple(np.linspace(4.53e9, 6.53e9, 9)), ()]):
+            unit = lab_unit(kind, seed, frequencies=band, snr_db=snr_db)
+            result = otadiag.diagnose(unit.bench())
+            assert_exact(result, unit)
+            slots[at] += result.slots
+    assert slots[0] <= slots[1]
 
 
 @pytest.mark.parametrize("kind", ["none", "block", "scattered+open"])

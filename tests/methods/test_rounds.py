@@ -90,6 +90,35 @@ def test_rows_out_of_order_are_refused(disorder, spoilt_round, power):
         in_rounds(lab_unit("block"), lambda y, n: disorder(y) if n == spoilt_round else y, power)
 
 
+@pytest.mark.parametrize("power", [False, True])
+@pytest.mark.parametrize(
+    "disorder",
+    [lambda y: np.roll(y, 1, axis=0), lambda y: y[::-1], np.random.default_rng(0).permutation],
+    ids=["late", "reversed", "shuffled"],
+)
+def test_a_stretch_out_of_order_in_the_middle_is_mostly_refused_and_never_misleads(disorder, power):
+    def spoil(readings, number):
+        if len(readings) > 250:
+            readings[90:220] = disorder(readings[90:220])
+        return readings
+
+    refused = 0
+    for unit in (lab_unit("block", seed) for seed in range(8)):
+        try:
+            assert_not_wrong(in_rounds(unit, spoil, power)[0], unit)
+        except OutOfOrder:
+            refused += 1
+    assert refused >= 6
+
+
+@pytest.mark.parametrize(
+    "bench", [{"wild_rate": 0.02}, {"jitter": 0.05}, {"drift": 1}, {"step_at": 150, "step_db": 2}]
+)
+def test_an_unsteady_bench_is_not_taken_for_disorder(bench):
+    unit = lab_unit("block", **bench)
+    assert_not_wrong(in_rounds(unit)[0], unit)
+
+
 @pytest.mark.parametrize(
     "spoil",
     [

@@ -232,6 +232,11 @@ RISK = Study(
             decidable=False,
         ),
         _condition(
+            "Four antennas share interference, 10 to 40 dB",
+            _set(antennas=4),
+            _between("interference_db", 10, 40),
+        ),
+        _condition(
             "Many flaws at once",
             _between("snr_db", 5, 20),
             _between("drift", 0.05, 0.3),

@@ -52,6 +52,7 @@ class SimulatorSection(Settings):
     gain_jitter: Fraction | None = None
     phase_turn: Angle | None = None
     noisy_antenna_db: _Decibels | None = Field(None, validation_alias="noisy_antenna")
+    interference_db: _Decibels | None = Field(None, validation_alias="interference")
     step_at: _Slots | None = None
     step_db: _Decibels | None = Field(None, validation_alias="step_gain")
     step_phase: Angle | None = None

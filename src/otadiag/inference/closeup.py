@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from otadiag.inference.risks import Criteria, nats
+from otadiag.inference.risks import CAUTION, Criteria, nats
 from otadiag.inference.statistics import complex_median, rounding_power, surprise, total_power
 from otadiag.model.arrays import Complex, Real
 
 WIDEST_JUMP = 8.0  # responses; a reading further off is interference, not an element
 SMALLEST_JUMP = 0.5
-SIGMAS = 3.0
 LONE_OVER_APART = 3.0
 MEDIAN_OVER_MEAN = np.pi / 2  # in variance
 
@@ -59,7 +58,7 @@ def is_bridged(
     dof = 4 * (repeats - 1)
     error = total_power(readings - readings.mean(axis=0)).sum() / dof + rounding_power(readings)
     variance = MEDIAN_OVER_MEAN * 2 * error / repeats + least_error
-    margin = SIGMAS * np.sqrt(variance / 2)
+    margin = CAUTION * np.sqrt(variance / 2)
     alike = min(2 * criteria.limits.min_response * level, lone / LONE_OVER_APART)
     if apart - margin > alike:
         return False

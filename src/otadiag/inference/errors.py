@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.inference.gain import RATE_SIGMAS, without_drift
+from otadiag.inference.gain import RATE_SIGMAS, steady_repeats
 from otadiag.inference.statistics import (
     MEDIAN_POWER,
     TINY,
@@ -17,6 +17,8 @@ from otadiag.model.arrays import Complex, Real, power
 
 JITTER_OVER_NOISE = 8.0
 SEEN_SNR = 9.0
+TROUBLING = 0.1  # of an element's power
+STEERED = 0.4  # of the sum of all responses: how strong a field the held elements can cancel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,6 +52,21 @@ class BenchErrors:
         length = max(elements / 2, SEEN_SNR * self.noise.sum() * elements / self.signal.sum())
         return bool(SEEN_SNR * error > length * self.signal.sum() / elements)
 
+    def jitter_matters(self, readings: Complex, elements: int) -> bool:
+        """Whether such fields would have to be cancelled for a retest."""
+        return self._troubles(float(total_power(readings).mean()), TROUBLING / elements)
+
+    def jitter_remains(self, direct: Complex, elements: int) -> bool:
+        """Whether it would still outweigh an element, with the direct path cancelled as far as the
+        panel can."""
+        reach = STEERED * np.sqrt(elements * self.signal)
+        return self._troubles(power((abs(direct) - reach).clip(min=0)).sum(), 1 / elements)
+
+    def _troubles(self, field_power: float, share: float) -> bool:
+        """Whether its jitter is well over the noise, and over this share of the signal."""
+        over_signal = self.jitter * field_power > share * self.signal.sum()
+        return bool(over_signal and field_power > self.tolerable_field)
+
     def unavoidable(self, field_power: float) -> float:
         """The error of a reading that no choice of elements lessens."""
         return float(self.noise.sum() + self.jitter * field_power)
@@ -63,8 +80,7 @@ def measure_errors(repeats: Complex, opposites: Complex) -> BenchErrors:
     """
     channels, floor = repeats.shape[-1], rounding_power(repeats)
     rate = drift_rate(repeats)
-    both = np.concatenate([repeats, opposites]).reshape(-1, channels)
-    steady = without_drift(both, np.arange(len(both), dtype=float), rate).reshape(-1, 2, channels)
+    steady = steady_repeats(np.concatenate([repeats, opposites]), rate)
     repeats, opposites = steady[: len(repeats)], steady[len(repeats) :]
 
     field = complex_median(repeats)
@@ -92,13 +108,14 @@ def measure_errors(repeats: Complex, opposites: Complex) -> BenchErrors:
 def drift_rate(repeats: Complex) -> Complex:
     """[channel]: the median over all pairs of repeats, or zero if that is within its own error.
 
-    It is taken from the steadier of the two patterns, as an element may flicker in the other.
+    It is taken from the steadiest of the patterns, as an element may flicker in another.
     """
     if len(repeats) < 2:
         return np.zeros(repeats.shape[-1], complex)
+    patterns = repeats.shape[1]
     first, later = np.triu_indices(len(repeats), 1)
     logs = np.log((repeats[later] + TINY) / (repeats[first] + TINY))
-    rates = (logs / (2 * (later - first))[:, None, None]).astype(complex)
+    rates = (logs / (patterns * (later - first))[:, None, None]).astype(complex)
     rate = complex_median(rates)
     variance = np.median(power(rates - rate), axis=0) / MEDIAN_POWER / len(repeats)
     clear = rate * (power(rate) > RATE_SIGMAS**2 * 2 * variance)

@@ -10,15 +10,13 @@ from otadiag.inference.errors import BenchErrors
 from otadiag.inference.expectation import Expectation, without_phase
 from otadiag.inference.gain import fit_gain
 from otadiag.inference.measuring import Estimates
+from otadiag.inference.risks import FULL_VISIBILITY, LEAST_TURNED, LEAST_VISIBILITY, LIVE_SNR
 from otadiag.inference.statistics import TINY, power_of_weakest_axis, total_power
 from otadiag.model.arrays import Complex, Mask, Real
 from otadiag.model.panel import Panel
 from otadiag.model.result import FaultKind
 
 PRIOR_CONTROLS = 4  # the first figure for the scatter counts as much as this many controls
-LEAST_TURNED = 0.55  # the same without phase, where nothing else shows that the field has turned
-LIVE_SNR = 10.0  # of the controls together; with less, a round's gain is unknown
-LEAST_VISIBILITY, FULL_VISIBILITY = 0.4, 0.7  # coupling moves what the controls show this much
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +29,11 @@ class Screening:
     """Neither silent nor as calibrated."""
     log_odds: Real
     """For being stuck, from the readings alone."""
+
+    @property
+    def misfits(self) -> Mask:
+        """If one of these answers after all, that needs explaining."""
+        return self.silent | self.odd
 
     @classmethod
     def of_nobody(cls, size: int) -> Self:

@@ -5,9 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otadiag.inference.gain import fit_gain, mounting_terms
-from otadiag.inference.illumination import crest, dimmest_plausible, neighbourhood_level
+from otadiag.inference.illumination import (
+    crest,
+    dark_patches,
+    dimmest_plausible,
+    lit_level,
+    neighbourhood_level,
+)
 from otadiag.inference.measuring import Estimates
-from otadiag.inference.smoothness import CLEAR_MAJORITY, median_by_colour, predict_from_neighbours
+from otadiag.inference.risks import CAUTION, CLEAR_MAJORITY, REVERSED_FROM
+from otadiag.inference.smoothness import median_by_colour, predict_from_neighbours
 from otadiag.inference.statistics import (
     MEDIAN_DEVIATION,
     MEDIAN_POWER,
@@ -21,10 +28,8 @@ from otadiag.model.panel import Panel
 
 WORST_FIT = 0.35  # rms relative error up to which a reference still describes the bench
 LEAST_SPREAD = 0.05
-CAUTION = 3.0  # standard errors
 BRIGHTEST = 2.0  # times its neighbourhood; a channel beyond that may be a slip in a table
 LEAKAGE = 0.05  # an answer under this share of its neighbourhood's says nothing of the light
-REVERSED_FROM = np.radians(120)
 PLAIN_SNR = 10.0  # with less, those that answer in a survey are a few lucky ones
 SMOOTH_SPREAD = 0.28
 PIECED_TOGETHER = 0.3  # rms relative error of a response, without phase
@@ -56,6 +61,8 @@ class Expectation:
     sure_from: Real | float = 0.0
     """The turn, in radians, from which it is surely the element that is out of phase and not the
     rest. Never, if half of a panel is reversed."""
+    in_dark_patch: Mask | bool = False
+    """Where many are weak together, which no spread accounts for."""
     gain: Complex | None = None
     """[channel], if it comes from a reference."""
 
@@ -126,12 +133,10 @@ def from_neighbours(panel: Panel, survey: Estimates, answered: Mask) -> Expectat
     responses[survey.element], variance[survey.element] = survey.response, survey.variance
     heard[survey.element[answered]] = True
     size = np.sqrt((total_power(responses) - variance).clip(min=0))
-    if not heard.any() or survey.signal_power.mean() < PLAIN_SNR / 2 * survey.variance.mean():
-        heard[:], overall = False, np.sqrt(max(survey.signal_power.mean(), TINY))
-    else:
-        overall = np.median(size[heard])
-    around = neighbourhood_level(size.reshape(panel.shape), heard.reshape(panel.shape)).ravel()
-    around = np.where(around > 0, around, overall) + TINY
+    heard &= survey.signal_power.mean() >= PLAIN_SNR / 2 * survey.variance.mean()
+    lit, around = lit_level(size.reshape(panel.shape), heard.reshape(panel.shape))
+    heard, overall = lit.ravel(), np.sqrt(max(survey.signal_power.mean(), TINY))
+    around = (around.ravel() if heard.any() else np.full(panel.size, overall)) + TINY
     sound = heard & (size > WEAK_RESPONSE * around)
     level_spread = np.full(panel.size, WORST_FIT)
     if heard.any():
@@ -161,13 +166,17 @@ def as_lit(
     if expectation.gain is not None:
         return expectation
     size, answered = (size * answered).reshape(panel.shape), answered.reshape(panel.shape)
-    around = neighbourhood_level(size, answered)
-    enclosing = np.maximum(around, crest(size))
-    level = expectation.level.reshape(panel.shape)
-    level = np.where(enclosing > 0, np.minimum(level, BRIGHTEST * enclosing), level)
+    level, around = expectation.level.reshape(panel.shape), neighbourhood_level(size, answered)
+    gradual, light = lit_level(size, answered)
+    patches = dark_patches(size, light)
+    if gradual.any():
+        level = np.minimum(level, BRIGHTEST * np.maximum(light, crest(size)))
     # A response that the spread can't account for is a fault's, and says nothing of the beam.
+    # Nor does a dark patch with light on both sides.
     share = np.minimum(1 - (CAUTION + 1) * expectation.level_spread, WEAK_RESPONSE**2)
-    lit = answered & (size > share.reshape(panel.shape) * np.minimum(level, enclosing))
+    enclosing = np.minimum(level, np.maximum(around, crest(size)))
+    lit = answered & (size > share.reshape(panel.shape) * enclosing)
+    lit &= ~(patches & (crest(size * gradual) > 0))
     filled = np.hypot(size, np.sqrt(coupling) * around)  # coupling fills the nulls
     dimmest = dimmest_plausible(filled, lit, LEAKAGE).ravel()
     floor = np.minimum(np.maximum(dimmest, expectation.floor), level.ravel()) * dimmest.any()
@@ -175,7 +184,13 @@ def as_lit(
     sure_from = np.where(
         by_neighbours & (floor < EVENLY_LIT * level.ravel()), np.inf, expectation.sure_from
     )
-    return replace(expectation, level=level.ravel(), floor=floor, sure_from=sure_from)
+    return replace(
+        expectation,
+        level=level.ravel(),
+        floor=floor,
+        sure_from=sure_from,
+        in_dark_patch=patches.ravel(),
+    )
 
 
 def without_phase(expectation: Expectation) -> Expectation:

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from otadiag.inference.calibrated import Log, Parameters, Prior, fit
 from otadiag.inference.coupling import adjacent_pairs
-from otadiag.inference.risks import Criteria, nats
+from otadiag.inference.risks import MOUNTING_SLIP, THOROUGH, UNEXPLAINED, Criteria, nats
 from otadiag.inference.shapes import best_stuck_set
 from otadiag.inference.statistics import TINY, signs, total_power
 from otadiag.inference.whitened import Whitened
@@ -16,11 +16,9 @@ from otadiag.model.limits import WEAK_RESPONSE
 
 REFITS = 3
 ODD = 8.0  # nats, beyond those of naming one element
-UNEXPLAINED, THOROUGH = 0.1, 40  # past this share of an element's power, so many slots are needed
 ALWAYS_PAIRS = 2048  # members; with more, the test is slow and kept for when much is unexplained
 RELAPSE = 3.0  # nats by which a cleared element must fall back to be doubted again
 BRIDGES_TRIED = 24
-MOUNTING_SLIP = 0.35  # past this, a tilt or a tile's gain may stand in for a fault
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,6 +93,7 @@ def explain(
     doubtful = sound & ((missing > 0) | hidden)
     bridged = _bridge_log_odds(prior, log, whitened, parameters, sound)
     odd |= bridged > ODD
+    singled_out = ODD + np.log(len(members))
     return Explanation(
         fit=whitened,
         parameters=parameters,
@@ -102,7 +101,7 @@ def explain(
         odd=odd,
         doubtful=(doubtful | (bridged > -nats(risks.half_is_overlooked))) & ~odd,
         unsafe=(doubtful & (pressing | hidden) | (bridged > 0)) & ~odd,
-        log_odds=np.where(silent | odd, ODD, whitened.log_odds() * whitened.trusted),
+        log_odds=np.where(silent | odd, singled_out, whitened.log_odds() * whitened.trusted),
         missing=missing,
         holds=holds,
         element_power=element_power,

@@ -45,6 +45,12 @@ def without_drift(
     return steady
 
 
+def steady_repeats(repeats: Complex, rate: Complex) -> Complex:
+    """The same for [repeat, pattern, channel], read in that order."""
+    readings = repeats.reshape(-1, repeats.shape[-1])
+    return without_drift(readings, np.arange(len(readings)) * 1.0, rate).reshape(repeats.shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Drift:
     steady: Complex

@@ -6,16 +6,18 @@ least as well as the dimmer of them. Any other may lie beyond the beam's edge.
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
+from otadiag.inference.risks import FEWEST_WORKING, NULL_RISK, STEEPEST
 from otadiag.model.arrays import Mask, Real
 
 NEIGHBOURHOOD = 5  # elements a side
 RIPPLE = 1.5  # an echo makes an element up to this much dimmer than its neighbourhood
+BRIGHT_QUANTILE = 0.9
+DARK = 0.25  # of the level; a null is under this for less than an element's width
 DIMMEST_SHARE = 0.02
-FEWEST_WORKING = 0.1  # of the panel; with fewer, the bench is the likelier culprit
 STRAY_LIGHT = 0.4  # of the typical response
 DEEPEST_FADES = 12
-NULL_RISK = 3e-3  # of a working element lying deeper in a fade than is allowed for
 USUAL_DEPTH = 0.2  # a fade that confirmation sees through without any margin
 
 
@@ -26,6 +28,30 @@ def neighbourhood_level(response: Real, working: Mask) -> Real:
     ranked = np.sort(windows.reshape(-1, NEIGHBOURHOOD**2), axis=1)
     level = ranked[np.arange(len(ranked)), np.isfinite(ranked).sum(axis=1) // 2]
     return np.where(np.isfinite(level), level, 0).reshape(response.shape)
+
+
+def lit_level(response: Real, answered: Mask) -> tuple[Mask, Real]:
+    """[row, column]: the elements that show the light, and the level that they give each element.
+
+    Light fades gradually. Answers that lie below a cliff may be those of a faint patch, so they
+    are left out however many they are.
+    """
+    if not answered.any():
+        return answered, np.zeros(response.shape)
+    lit = answered & (response >= STEEPEST * np.quantile(response[answered], BRIGHT_QUANTILE))
+    while True:
+        total, count = (_sum_around(lit * values) for values in (response, 1.0))
+        beside = np.where(count > 0, total / np.maximum(count, 1), 0)
+        reached = answered & ~lit & (response > STEEPEST * _or_nearest(beside))
+        if not reached.any():
+            return lit, _or_nearest(neighbourhood_level(response, lit))
+        lit = lit | reached
+
+
+def dark_patches(response: Real, level: Real) -> Mask:
+    """[row, column]: far under the level, and too broad to be an echo's null."""
+    patches: Mask = ndimage.binary_opening(response < DARK * level, np.ones((2, 2), bool))
+    return patches
 
 
 def dimmest_plausible(response: Real, answered: Mask, faint: float) -> Real:
@@ -51,6 +77,18 @@ def dimmest_plausible(response: Real, answered: Mask, faint: float) -> Real:
 def crest(response: Real) -> Real:
     """[row, column]: the level to which the responses rise on both sides, along a row or column."""
     return np.maximum(_lower_crest(response), _lower_crest(response.T).T)
+
+
+def _sum_around(values: Real) -> Real:
+    total: Real = ndimage.convolve(values, np.ones((3, 3)), mode="constant")
+    return total
+
+
+def _or_nearest(level: Real) -> Real:
+    """Zeros are filled in."""
+    _, nearest = ndimage.distance_transform_edt(level == 0, return_indices=True)
+    filled: Real = level[tuple(nearest)]
+    return filled
 
 
 def _dimmer_end(level: Real) -> Real:

@@ -12,7 +12,15 @@ from otadiag.inference.expectation import as_lit
 from otadiag.inference.illumination import NEIGHBOURHOOD
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.probability import posterior
-from otadiag.inference.risks import Criteria, nats
+from otadiag.inference.risks import (
+    BACKGROUNDS,
+    GUARD,
+    NOTABLE_NULL,
+    SIGMAS,
+    UNLIKELY_NULL,
+    Criteria,
+    nats,
+)
 from otadiag.inference.statistics import (
     OUTLIER_POWER,
     TINY,
@@ -24,11 +32,7 @@ from otadiag.inference.statistics import (
 from otadiag.model.arrays import Complex, Mask, Real, power
 from otadiag.model.limits import WEAK_RESPONSE
 
-GUARD = 2.0  # between `min_response` and this many times it, error may decide either way
-SIGMAS = 2.0
-BACKGROUNDS = 2  # at the least, on which an element is seen to do wrong
 TELLS_HALF = 0.2  # the relative error with which half a response can be told from a whole one
-UNLIKELY_NULL, NOTABLE_NULL = 2e-3, 2e-2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -121,7 +125,8 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     coupling = min(evidence.scatter / 2, 2 * evidence.coupling)
     expected = as_lit(evidence.panel, evidence.expectation, mean.size, answers, coupling)
     evidence, level = replace(evidence, expectation=expected), expected.level + TINY
-    at_least = np.maximum(expected.floor, level * (1 - SIGMAS * expected.level_spread))
+    allowance = SIGMAS * expected.level_spread * np.logical_not(expected.in_dark_patch)
+    at_least = np.maximum(expected.floor, level * (1 - allowance))
     limit = limits.min_response * at_least
     at_limit = combined_chance(rows.surprise(limit[rows.element]), rows.element, count)
     moves = np.where(measured, answers & (at_limit < risks.marginal_passes), screening.cleared)

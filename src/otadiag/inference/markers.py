@@ -3,10 +3,19 @@
 import numpy as np
 
 from otadiag.inference.gain import fit_gain
-from otadiag.inference.statistics import TINY, complex_median, total_power
-from otadiag.model.arrays import Complex, power
+from otadiag.inference.statistics import (
+    OUTLIER_POWER,
+    TINY,
+    complex_median,
+    far_from_the_rest,
+    total_power,
+)
+from otadiag.model.arrays import Complex, Integer, power
 
 LEAST_EXPLAINED, LEAST_EXPLAINED_BY_AMPLITUDE = 0.5, 0.7
+STRETCH = 4  # markers in a row, of which one may fit by chance
+LEAST_SLIP = 0.02  # of the variance between patterns
+FLICKER = 20.0  # the same times the elements, as when a few of them drop out
 
 
 def agree(first: Complex, again: Complex) -> bool:
@@ -20,6 +29,28 @@ def agree(first: Complex, again: Complex) -> bool:
         or _explained(abs(first[kept]) + 0j, abs(again[kept]) + 0j) > LEAST_EXPLAINED_BY_AMPLITUDE
         for kept in others
     )
+
+
+def slipped(
+    within: Complex, which: Integer, earlier: Complex, closing: Complex, elements: int
+) -> bool:
+    """Whether a stretch of the markers `within` a round read as other patterns would.
+
+    They repeat `closing[which]`. The closing ones were also read `earlier`, at any gain.
+    """
+    if len(within) < STRETCH:
+        return False
+    size, expected = abs(within), abs(closing[which])
+    ratio = size / (expected + TINY)
+    at_start = np.median(ratio[: STRETCH - 1], axis=0)
+    gain = ratio.clip(np.minimum(at_start, 1), np.maximum(at_start, 1))  # it may drift, or step
+    misfit = total_power(size - gain * expected + 0j)
+    repeats = total_power(abs(closing) - abs(gain_between(earlier, closing) * earlier) + 0j)
+    spread = abs(closing).var(axis=0).sum()
+    allowed = OUTLIER_POWER * np.median(repeats) + spread * (LEAST_SLIP + FLICKER / elements)
+    # A reading that is out of place is an ordinary one, and interference is not.
+    misplaced = (misfit > allowed) & ~far_from_the_rest(size + 0j, abs(closing) + 0j)
+    return bool(np.convolve(misplaced, np.ones(STRETCH), "valid").max() >= STRETCH - 1)
 
 
 def gain_between(first: Complex, again: Complex) -> Complex:

@@ -9,15 +9,17 @@ from otadiag.inference.statistics import TINY, total_power
 from otadiag.model.arrays import Real
 from otadiag.model.limits import Limits
 
-PRIOR_FAULTS, PRIOR_ELEMENTS = 0.5, 25  # until a unit's own share of faults is known
-SHARE_STEPS = 8
+PRIOR_FAULTS, PRIOR_SOUND = 0.3, 2.5  # a beta prior on a unit's share of faults: small, or any
+SHARE_LOG_ODDS = np.arange(-14, 5, 0.5)  # the shares that are averaged over
 FAINT_SHARE, TURNED_SHARE = 0.12, 0.02  # of faults
 LIGHT_PRIOR = (0.8, 0.1, 0.1)  # that a sound element has its level, its floor, or is between
+SURE_LIGHT = 0.2  # the floor over the level
 LARGEST_BESSEL = 1e8
+CERTAIN = 200.0  # nats
 
 
 def posterior(evidence: Evidence, limits: Limits, phase_nats: Real) -> Real:
-    """The unit's share of faults is fitted to the same readings, by expectation-maximisation.
+    """The unit's share of faults is unknown, and is integrated out.
 
     `phase_nats` [element] is the evidence that its phase is beyond the limit.
     """
@@ -37,12 +39,18 @@ def posterior(evidence: Evidence, limits: Limits, phase_nats: Real) -> Real:
     measured = np.bincount(rows.element, minlength=count) > 0
     log_ratio = np.where(measured, silent - sound, evidence.screening.log_odds)
     turned = np.where(phase_nats > 0, phase_nats / 2 + np.log(TURNED_SHARE), -np.inf)
-    log_ratio = np.logaddexp(log_ratio, turned)
+    log_ratio = np.logaddexp(log_ratio, turned).clip(-CERTAIN, CERTAIN)
 
-    populated, probability = evidence.panel.populated.ravel(), np.zeros(count)
-    for _ in range(SHARE_STEPS):
-        share = (PRIOR_FAULTS + probability.sum()) / (PRIOR_ELEMENTS + populated.sum())
-        probability = special.expit(special.logit(share) + log_ratio) * populated
+    populated = evidence.panel.populated.ravel()
+    log_odds = SHARE_LOG_ODDS[:, None] + log_ratio[populated]  # [share, element]
+    log_sound = special.log_expit(-SHARE_LOG_ODDS)
+    log_prior = PRIOR_FAULTS * special.log_expit(SHARE_LOG_ODDS) + PRIOR_SOUND * log_sound
+    # Those whose light is in doubt are all dark or all lit together, so they are no fair sample.
+    witnesses = log_odds[:, (expected.floor > SURE_LIGHT * expected.level)[populated]]
+    log_likelihood = (log_sound[:, None] + np.logaddexp(0, witnesses)).sum(axis=1)
+    weights = special.softmax(log_prior + log_likelihood)
+    probability = np.zeros(count)
+    probability[populated] = (weights @ special.expit(log_odds)).clip(max=1)
     return probability
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import optimize
 
 from otadiag.inference.coupling import share_around
-from otadiag.inference.expectation import CAUTION, WORST_FIT
+from otadiag.inference.expectation import WORST_FIT
 from otadiag.inference.measuring import Estimates
+from otadiag.inference.risks import CAUTION
 from otadiag.inference.statistics import MEDIAN_DEVIATION, TINY
 from otadiag.inference.views import FIELD_ERROR, Views
 from otadiag.model.arrays import Complex, Mask, Real, power
@@ -46,7 +47,8 @@ class Placed:
         moving, size = x @ self.responses, np.sqrt(power(self.reference).mean()) + TINY
         spread = size * np.sqrt(len(self.reference))
         unit = float(np.median(abs(amplitudes))) + TINY
-        shown, known, sweep = np.zeros(0), np.zeros(0, complex), np.zeros(0, int)
+        shown: Real = np.zeros(0)
+        known, sweep = np.zeros(0, complex), np.zeros(0, int)
         if views is not None:
             answered = _answered(views.rows)
             shown, elements = views.rows.response[answered, 0].real, views.rows.element[answered]
@@ -57,8 +59,9 @@ class Placed:
             gain = abs(values[0]) * unit / spread
             fields = complex(values[1], values[2]) * unit + gain * moving
             parts = gain * (known * np.exp(-1j * np.angle(fields[sweep]))).real
-            left: Real = np.append((abs(fields) - amplitudes) / spread, (parts - shown) / size)
-            return left / (FIELD_ERROR * first_gain)
+            left = np.append((abs(fields) - amplitudes) / spread, (parts - shown) / size)
+            in_errors: Real = left / (FIELD_ERROR * first_gain)
+            return in_errors
 
         first_gain = TINY + (
             np.sqrt(np.mean(shown**2)) / size if len(shown) else amplitudes.std() / spread

@@ -5,14 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from otadiag.inference.statistics import TINY, rounding_power
+from otadiag.inference.risks import FALSE_FREEZE
+from otadiag.inference.statistics import TINY, far_from_the_rest, rounding_power
 from otadiag.model.arrays import Complex, Integer, Real, power
 
 MOST_CHANNELS = 8
 MODEL_FLOOR = 0.01  # of an element's power; at high SNR it makes channels count alike
+OWN_NOISE = 0.06  # of a channel's noise; with less, the rest is taken to be shared
 WORTH_KEEPING = 0.05  # of what the best channel tells
 STEP_POWER_OVER_ERROR = 12.0  # rounding to a step q adds at least q²/12 to a reading's error
-FALSE_FREEZE = 1e-9
 RAIL_READINGS, RAIL_EXCESS = 6, 3.0
 
 
@@ -22,6 +23,8 @@ class Selection:
 
     kept: Integer
     scales: Real
+    mixing: Complex | None = None
+    """[channel, channel]: whitens them together, if they share most of their noise."""
 
     @classmethod
     def of(cls, signals: Complex, noise: Real, most: int = MOST_CHANNELS) -> Self:
@@ -45,11 +48,28 @@ class Selection:
         return cls(kept, 1 / np.sqrt(error[kept]))
 
     def only(self, index: int) -> Self:
-        return replace(self, kept=self.kept[[index]], scales=self.scales[[index]])
+        return replace(self, kept=self.kept[[index]], scales=self.scales[[index]], mixing=None)
+
+    def whitened(self, repeats: Complex, noise: Real, element_power: float) -> Self:
+        """Together, if that lowers the `noise` [channel] by far, as it does against interference.
+
+        `repeats` [repeat, pattern, channel] are steady, and already selected. Other channels are
+        left apart, as a calibration's fit and the checks of the receiver do best on those.
+        """
+        # Differences keep what the channels share, which a median of each would not.
+        deviation = np.diff(repeats, axis=0).reshape(-1, len(noise)) / np.sqrt(2)
+        deviation = deviation[~far_from_the_rest(deviation)]
+        covariance = deviation.T @ deviation.conj() / len(deviation)
+        strengths, modes = np.linalg.eigh(covariance)
+        strengths = strengths.clip(min=0) + MODEL_FLOOR * element_power
+        if len(noise) == 1 or strengths[: len(noise) // 2].mean() > OWN_NOISE * noise.mean():
+            return self
+        # The symmetric root changes each channel least.
+        return replace(self, mixing=((modes / np.sqrt(strengths)) @ modes.conj().T).T)
 
     def __call__(self, values: Complex) -> Complex:
         selected: Complex = values[..., self.kept] * self.scales
-        return selected
+        return selected if self.mixing is None else selected @ self.mixing
 
 
 def rounding_step(readings: Complex, error_power: float) -> float:

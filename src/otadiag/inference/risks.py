@@ -1,9 +1,38 @@
-"""The risks that we accept. The margins that go with each stand beside its test."""
+"""The risks that we accept, and the margins that a verdict rests on.
+
+Loosening anything here makes a wrong verdict likelier. The constants in `methods/` trade slots
+against inconclusive results.
+"""
 
 from dataclasses import dataclass, field
-from math import log
+from math import log, radians
 
 from otadiag.model.limits import Limits
+
+# To name an element
+BACKGROUNDS = 2  # at the least, on which it is seen to do wrong
+GUARD = 2.0  # between `min_response` and this many times it, error may decide either way
+SIGMAS = 2.0  # standard errors, between a measured value and a limit
+CAUTION = 3.0  # the same, for a value that is foretold, or an error from few repeats
+REVERSED_FROM = radians(120)  # with no reference, a smaller turn only makes a suspect
+CLEAR_MAJORITY = 2 / 3  # of the panel must agree, for the rest to be the reversed ones
+
+# To take it to be illuminated, with no reference
+FEWEST_WORKING = 0.1  # of the panel; with fewer, the bench is the likelier culprit
+NULL_RISK = 3e-3  # of a working element lying deeper in a fade than is allowed for
+
+# For a round to count
+LIVE_SNR = 10.0  # of the controls together; with less, its gain is unknown
+LEAST_VISIBILITY, FULL_VISIBILITY = 0.4, 0.7  # of the controls' weakest axis, which coupling moves
+LEAST_TURNED = 0.55  # the same without phase, where nothing else shows that the field has turned
+VIEWS_APART = 0.75  # without phase, the sine of the angle between the two fields
+FALSE_FREEZE = 1e-9  # that a live receiver repeats a reading for as long as a frozen one
+
+# To clear an element
+STEEPEST = 0.35  # the least share of the light that the next element is taken to get
+UNLIKELY_NULL, NOTABLE_NULL = 2e-3, 2e-2  # that coupling silenced it once: to doubt, to inspect
+UNEXPLAINED, THOROUGH = 0.1, 40  # past this share of an element's power, screening takes so long
+MOUNTING_SLIP = 0.35  # past this, a tilt or a tile's gain may stand in for a fault
 
 
 @dataclass(frozen=True, kw_only=True)

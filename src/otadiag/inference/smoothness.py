@@ -13,6 +13,7 @@ from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
 from otadiag.inference.coupling import adjacent_pairs, share_around
+from otadiag.inference.risks import CLEAR_MAJORITY
 from otadiag.inference.statistics import MEDIAN_POWER, TINY, total_power
 from otadiag.model.arrays import Complex, Integer, Mask, Real, power
 from otadiag.model.panel import Panel
@@ -25,7 +26,6 @@ FEWEST_OF_A_COLOUR = 12
 RIDGE = 0.004  # of an element's power
 SEAM_AGREEMENT = 0.5  # |cos| of an edge's phase error, from which it counts as straight or reversed
 SMOOTH = 0.45  # the `smoothness` from which signs can be told
-CLEAR_MAJORITY = 2 / 3
 EVEN = 0.3  # the median relative change of magnitude; standing waves give more, and reverse signs
 BRIGHT = 0.35  # of the median; phase may well jump across a null
 STRAY_POWER, STRAY_PASSES = 8.0, 4  # the first, times the variance

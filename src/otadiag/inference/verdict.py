@@ -8,8 +8,9 @@ import numpy as np
 from otadiag.events import Started
 from otadiag.inference.causes import Cause
 from otadiag.inference.evidence import Evidence
-from otadiag.inference.expectation import LEAKAGE, REVERSED_FROM
-from otadiag.inference.judgement import SIGMAS, Judgement
+from otadiag.inference.expectation import LEAKAGE
+from otadiag.inference.judgement import Judgement
+from otadiag.inference.risks import REVERSED_FROM, SIGMAS
 from otadiag.inference.statistics import TINY
 from otadiag.model.arrays import Mask, Real, decibels, frozen
 from otadiag.model.limits import WEAK_RESPONSE

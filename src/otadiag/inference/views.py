@@ -120,11 +120,13 @@ class Views:
 
     @property
     def _fields(self) -> Complex:
-        return self.amplitudes * np.exp(1j * self.phases)
+        fields: Complex = self.amplitudes * np.exp(1j * self.phases)
+        return fields
 
     @cached_property
     def _directions(self) -> Complex:
-        return np.exp(1j * self.phases)[self.sweep]
+        directions: Complex = np.exp(1j * self.phases)[self.sweep]
+        return directions
 
     @cached_property
     def _row_errors(self) -> Real:

@@ -7,7 +7,7 @@ import numpy as np
 
 from otadiag.inference.calibrated import Prior
 from otadiag.inference.causes import Cause, Obstructed, largest_error
-from otadiag.inference.errors import BenchErrors, drift_rate
+from otadiag.inference.errors import BenchErrors, drift_rate, measure_errors
 from otadiag.inference.evidence import Evidence
 from otadiag.inference.expectation import (
     PLAIN_SNR,
@@ -16,6 +16,7 @@ from otadiag.inference.expectation import (
     fit_reference,
     from_neighbours,
 )
+from otadiag.inference.gain import steady_repeats
 from otadiag.inference.judgement import judge
 from otadiag.inference.measuring import Estimates, Measurement
 from otadiag.inference.receiver import looks_like_power
@@ -57,15 +58,22 @@ STALE = (
 )
 
 
+class PhaseIsUseless(Exception):
+    """It jitters on a field that the panel can't cancel, so amplitudes would tell more."""
+
+
 class Examiner:
     """Examines the player's present pair of states. Earlier pairs serve it as a reference."""
+
+    may_drop_phase = False
+    """Whether the caller can start again with amplitudes, if it raises `PhaseIsUseless`."""
+    _inspector = Inspector
 
     def __init__(
         self, player: Player, calibration: Calibration | None, gain_holds: bool = True
     ) -> None:
         self.player, self.calibration, self.gain_holds = player, calibration, gain_holds
         self._earlier: Reference | None = None
-        self._flickering: dict[int, FaultKind | None] = {}
         if calibration:
             responses = calibration.responses(player.panel.widest_pair).reshape(
                 player.panel.size, -1
@@ -83,23 +91,38 @@ class Examiner:
     def _repeats(self) -> int:
         return REPEATS if self.player.measures_phase else POWER_REPEATS
 
+    @property
+    def _flickering(self) -> dict[int, FaultKind | None]:
+        return dict.fromkeys(self.player.pinned, FaultKind.INTERMITTENT)
+
     def auto(self) -> Plan[Examination]:
         if self.calibration is None:
             return replace((yield from self.scan()), notes=[UNCALIBRATED])
         if not self.player.measures_phase:
             return (yield from self.scan())
         screen, uniform = yield from self.open_screen()
-        examination = yield from self.screened(screen)
+        examination = (yield from self.screened(screen)) if self._can_screen(uniform) else None
         if examination is not None:
             return examination
         examination = yield from self.scan(uniform)
         explained = examination.notes or not examination.judgement.working.any()
         return examination if explained else replace(examination, notes=[UNEXPLAINED])
 
+    def _can_screen(self, uniform: Complex) -> bool:
+        """Screening can cancel neither a field that jitters, nor noise that the channels share."""
+        player, prior, repeats = self.player, self.prior, self.player.select(uniform)
+        assert prior is not None
+        assert player.selection is not None
+        if len(repeats) >= REPEATS:
+            signal = power(prior.reference.responses).sum(axis=0)
+            errors = replace(measure_errors(repeats, repeats[:2]), signal=signal)
+            if errors.jitter_matters(repeats, player.panel.size) or self._whiten(errors, uniform):
+                return False
+        return player.selection.mixing is None
+
     def open_screen(self, guess: Mask | None = None) -> Plan[tuple[Screen, Complex]]:
         player, prior = self.player, self.prior
         assert prior is not None
-        self._flickering = {}
         uniform = yield from read_uniform(player, 1 if prior.tolerance < EXACT else REPEATS)
         rate = drift_rate(player.select(uniform))
         if len(uniform) > 1:
@@ -154,7 +177,7 @@ class Examiner:
         player, size = self.player, self.player.panel.size
         fresh = uniform is None or len(uniform) < REPEATS
         if uniform is None or fresh:
-            uniform, self._flickering = (yield from read_uniform(player, self._repeats)), {}
+            uniform = yield from read_uniform(player, self._repeats)
         opposites = yield from read_opposites(player)
         errors = choose_channels(player, uniform, opposites)
         self._check_phase(errors.coupling > NOT_LINEAR)
@@ -162,13 +185,35 @@ class Examiner:
             level = np.sqrt(errors.signal.sum() / size)
             uniform = yield from self._pin_flicker(uniform, level, errors.rate)
             errors = choose_channels(player, uniform, opposites)
-        jitter_rules = errors.jitter_rules(player.select(uniform), size)
-        if jitter_rules and player.selection and len(errors.noise) > 1:
-            # The field can be cancelled on one channel, but seldom on several at once.
-            field = power(player.select(uniform)).mean(axis=(0, 1))
-            player.selection = player.selection.only(int(np.argmax(errors.signal / field)))
-            self._earlier, errors = None, choose_channels(player, uniform, opposites)
-        return errors, jitter_rules
+        if self._narrow_for_jitter(errors, uniform) or self._whiten(errors, uniform):
+            errors = choose_channels(player, uniform, opposites)
+        direct = player.select(opposites).mean(axis=(0, 1))
+        if self.may_drop_phase and errors.jitter_remains(direct, size):
+            raise PhaseIsUseless
+        return errors, errors.jitter_rules(player.select(uniform), size)
+
+    def _whiten(self, errors: BenchErrors, uniform: Complex) -> bool:
+        """Whether the channels are now whitened together, and were not before."""
+        player, selection = self.player, self.player.selection
+        if selection is None or selection.mixing is not None:
+            return False
+        repeats = steady_repeats(selection(uniform), errors.rate)
+        element_power = float(errors.signal.mean()) / player.panel.size
+        player.selection = selection.whitened(repeats, errors.noise, element_power)
+        if player.selection is not selection:
+            self._earlier = None
+        return player.selection is not selection
+
+    def _narrow_for_jitter(self, errors: BenchErrors, uniform: Complex) -> bool:
+        """The field can be cancelled on one channel, but seldom on several at once."""
+        player, readings = self.player, self.player.select(uniform)
+        if len(errors.noise) == 1 or not errors.jitter_matters(readings, player.panel.size):
+            return False
+        assert player.selection is not None
+        field = power(readings).mean(axis=(0, 1))
+        player.selection = player.selection.only(int(np.argmax(errors.signal / field)))
+        self._earlier = None
+        return True
 
     def _check_phase(self, nonlinear: bool) -> None:
         """Real readings of one sign that no linear model fits are powers."""
@@ -178,13 +223,14 @@ class Examiner:
 
     def _pin_flicker(self, uniform: Complex, level: float, rate: Complex) -> Plan[Complex]:
         """Gives repeats without the flicker, if there was any."""
-        player = self.player
-        inspector = Inspector(player, level, rate, 0.0, player.rounding_step(level**2))
-        found = yield from inspector.find_flicker(player.select(uniform))
-        if found is None:
+        player, pinned = self.player, len(self.player.pinned)
+        inspector = self._inspector(player, level, rate, 0.0, player.rounding_step(level**2))
+        if not (yield from inspector.pin_flicker(player.select(uniform))):
             raise Obstructed(Cause.FLICKER)
-        self._flickering = dict.fromkeys(found, FaultKind.INTERMITTENT)
-        return (yield from read_uniform(player)) if found else uniform
+        return (yield from self._read_pinned()) if len(player.pinned) > pinned else uniform
+
+    def _read_pinned(self) -> Plan[Complex]:
+        return read_uniform(self.player)
 
     def _expectation(self, rows: Estimates) -> Expectation:
         """From the calibration if it fits, or else the neighbours and an earlier pair of states."""

@@ -8,8 +8,7 @@ switched beside the suspects: a receiver that froze or clipped would silence tho
 import numpy as np
 
 from otadiag.inference.design import Block, Design
-from otadiag.inference.judgement import GUARD
-from otadiag.inference.risks import Criteria
+from otadiag.inference.risks import GUARD, Criteria
 from otadiag.inference.statistics import TINY, chance_of_so_little, total_power
 from otadiag.model.arrays import Complex, Integer, Mask
 

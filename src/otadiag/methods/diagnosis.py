@@ -1,5 +1,7 @@
 """The methods by name, each as one plan from the first slot to the verdict."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from otadiag.errors import UsageError
@@ -7,14 +9,18 @@ from otadiag.events import Started
 from otadiag.inference.causes import Obstructed
 from otadiag.inference.risks import Criteria, Risks
 from otadiag.inference.verdict import Finding, conclude, no_verdict
-from otadiag.methods.auto import Examiner
+from otadiag.methods.auto import Examiner, PhaseIsUseless
 from otadiag.methods.plan import Plan, overhear
 from otadiag.methods.player import Player
 from otadiag.methods.power import PowerPlayer
 from otadiag.methods.rectangles import SEARCHES, bare_search, checked_search
-from otadiag.model.arrays import Reading
+from otadiag.model.arrays import Reading, power
 
 METHODS = ("auto", "scan", *SEARCHES)
+AMPLITUDES_ALONE = (
+    "The phase jitters, so the unit was judged on amplitudes alone, as with a power meter. A "
+    "shared reference or steadier cables would show more."
+)
 
 
 def diagnosis_plan(started: Started, risks: Risks | None = None) -> Plan[Finding]:
@@ -51,10 +57,18 @@ def diagnosis_plan(started: Started, risks: Risks | None = None) -> Plan[Finding
 
 
 def _every_pair(examiner: Examiner, method: str) -> Plan[Finding]:
-    examinations = []
-    for _ in examiner.player.each_pair():
-        examinations.append((yield from examiner.auto() if method == "auto" else examiner.scan()))
-    return conclude(examiner.player.panel, examinations)
+    player, budget, examinations = examiner.player, examiner.player.budget, []
+    examiner.may_drop_phase = player.measures_phase
+    try:
+        for _ in player.each_pair():
+            plan = examiner.auto() if method == "auto" else examiner.scan()
+            examinations.append((yield from plan))
+    except PhaseIsUseless:
+        player = PowerPlayer(player.panel, player.rng, budget - player.slots, player.criteria)
+        examiner = Examiner(player, examiner.calibration, examiner.gain_holds)
+        finding = yield from overhear(_every_pair(examiner, method), power)
+        return replace(finding, notes=(*finding.notes, AMPLITUDES_ALONE))
+    return conclude(player.panel, examinations)
 
 
 def _unless_obstructed(plan: Plan[Finding]) -> Plan[Finding]:

@@ -5,20 +5,23 @@ import numpy as np
 from otadiag.inference.closeup import deviations, flicker_surprise, is_bridged, lone_corner
 from otadiag.inference.coupling import adjacent_pairs
 from otadiag.inference.design import Block, Design
-from otadiag.inference.gain import without_drift
+from otadiag.inference.errors import drift_rate
+from otadiag.inference.gain import steady_repeats, without_drift
 from otadiag.inference.risks import nats
 from otadiag.inference.statistics import OUTLIER_POWER, TINY
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
 from otadiag.model.arrays import Complex, Integer, Mask
+from otadiag.model.result import FaultKind
 
 PHASE = "inspect"
-GLANCE, STARE = 8, 24  # repeats
+GLANCE, STARE, LONG_STARE = 8, 24, 72  # repeats
 HINT = nats(2e-3)  # of a flicker, which only costs slots if it is false
 MOST_MISSES = 3
 CORNERS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)], bool)
 GLANCE_SNR, BRIDGE_SNR, FEWEST_REPEATS = 25.0, 200.0, 4
-BRIDGE_TRIES, NEARLY_ALIKE = 3, 1.2
+STARES, STARES_IN_ROUNDS = (1, 3, 9), (2, 8)  # the lengths of each try at a bridge, over the first
+NEARLY_ALIKE = 1.2
 ROOM = 8 * STARE  # slots that must be left for an inspection to start
 
 
@@ -31,17 +34,14 @@ class Inspector:
         self.player, self.level, self.rate, self.error = player, level, rate, error
         self.least_error = step**2 / 4
 
-    def find_flicker(self, uniform: Complex) -> Plan[list[int] | None]:
+    def pin_flicker(self, uniform: Complex) -> Plan[bool]:
         """Trace jumps among the repeats of 0− or 0+ to their elements, by halving, and pin those.
 
-        None if the jumps go on and no element is behind them.
+        False if the jumps go on and no element is behind them.
         """
-        player, found, misses = self.player, [], 0
+        player, misses = self.player, 0
         everyone = np.flatnonzero(player.panel.populated)
-        times = np.arange(2.0 * len(uniform))
-        sides = without_drift(uniform.reshape(len(times), -1), times, self.rate).reshape(
-            uniform.shape
-        )
+        sides = steady_repeats(uniform, self.rate)
         while (
             state := self._flickering_side(sides, ignored=0)
         ) is not None and player.slots_left > ROOM:
@@ -51,60 +51,69 @@ class Inspector:
             if self._flickering_side(sides, ignored=1) != state:
                 break
             if misses == MOST_MISSES:
-                return None
+                return False
             calm = deviations(sides[:, int(not state)], self.level).mean() + self.least_error
             element = yield from self._halve(everyone, state, background, calm)
             control = int(player.rng.choice(everyone))
             if control != element and (
                 yield from self._flickers(element, control, state, background)
             ):
-                found.append(element)
                 player.pinned[element] = not state
             else:
                 misses += 1
-        return found
-
-    def is_intermittent(self, element: int, control: int) -> Plan[bool]:
-        background = self.player.random_pattern()
-        sides = yield from self._repeat(np.array([element]), CORNERS[1:3, :1], background, GLANCE)
-        state = self._flickering_side(sides, ignored=0)
-        if state is None or not (yield from self._flickers(element, control, state, background)):
-            return False
-        self.player.pinned[element] = not state
         return True
 
-    def bridged_to(self, element: int, level: float) -> Plan[int | None]:
-        """The neighbour whose line is joined to this element's, if there is one."""
-        player = self.player
-        pairs = adjacent_pairs(player.panel.shape)
-        pairs = pairs[
-            (pairs == element).any(axis=1) & player.panel.populated.ravel()[pairs].all(axis=1)
-        ]
-        glance, stare = self._repeats(GLANCE_SNR, level), self._repeats(BRIDGE_SNR, level)
-        background = player.random_pattern()
-        for pair in pairs:
-            apart, lone = lone_corner((yield from self._repeat(pair, CORNERS, background, glance)))
-            if apart > min(NEARLY_ALIKE * level, lone / 2):
-                continue
-            for held in (background, ~background):
-                bridged, repeats = None, max(stare, FEWEST_REPEATS)
-                for _ in range(BRIDGE_TRIES):
-                    if bridged is None and len(CORNERS) * repeats < player.slots_left / 2:
-                        readings = yield from self._repeat(pair, CORNERS, held, repeats)
-                        bridged = is_bridged(readings, level, self.least_error, player.criteria)
-                        repeats *= 3
-                if not bridged:
-                    break
-            else:
-                return int(pair.sum() - element)
-        return None
+    def inspect(self, element: int, control: int | None) -> Plan[dict[int, FaultKind]]:
+        """What is wrong with it, and with a partner. Flicker is looked for given a `control`."""
+        tests = [self._bridge(element)]
+        if control is not None and control != element:
+            tests.append(self._flicker(element, control))
+        return next(filter(None, (yield from self.player.each(tests, until=True))), {})
 
-    def can_afford_bridges(self, level: float) -> bool:
-        repeats = 4 * self._repeats(GLANCE_SNR, level) + 2 * self._repeats(BRIDGE_SNR, level)
+    def _flicker(self, element: int, control: int) -> Plan[dict[int, FaultKind]]:
+        background = self.player.random_pattern()
+        sides = yield from self._repeat(np.array([element]), CORNERS[1:3, :1], background, STARE)
+        state = self._flickering_side(sides, ignored=0)
+        if state is None or not (yield from self._flickers(element, control, state, background)):
+            return {}
+        self.player.pinned[element] = not state
+        return {element: FaultKind.INTERMITTENT}
+
+    def _bridge(self, element: int) -> Plan[dict[int, FaultKind]]:
+        panel, background = self.player.panel, self.player.random_pattern()
+        pairs = adjacent_pairs(panel.shape)
+        pairs = pairs[(pairs == element).any(axis=1) & panel.populated.ravel()[pairs].all(axis=1)]
+        tests = [self._is_bridge(pair, background) for pair in pairs]
+        bridged = yield from self.player.each(tests, until=True)
+        ends = pairs[bridged.index(True)].tolist() if any(bridged) else []
+        return dict.fromkeys(ends, FaultKind.BRIDGED)
+
+    def _is_bridge(self, pair: Integer, background: Mask) -> Plan[bool]:
+        glance = yield from self._repeat(pair, CORNERS, background, self._repeats(GLANCE_SNR))
+        apart, lone = lone_corner(glance)
+        if apart > min(NEARLY_ALIKE * self.level, lone / 2):
+            return False
+        both = [self._is_bridge_on(pair, held) for held in (background, ~background)]
+        return all((yield from self.player.each(both, until=False)))
+
+    def _is_bridge_on(self, pair: Integer, background: Mask) -> Plan[bool]:
+        player, first = self.player, max(self._repeats(BRIDGE_SNR), FEWEST_REPEATS)
+        for times in STARES_IN_ROUNDS if player.in_rounds else STARES:
+            if len(CORNERS) * first * times >= player.slots_left / 2:
+                break
+            readings = yield from self._repeat(pair, CORNERS, background, first * times)
+            bridged = is_bridged(readings, self.level, self.least_error, player.criteria)
+            if bridged is not None:
+                return bridged
+        return False
+
+    @property
+    def can_afford_bridges(self) -> bool:
+        repeats = 4 * self._repeats(GLANCE_SNR) + 2 * self._repeats(BRIDGE_SNR)
         return len(CORNERS) * repeats < self.player.slots_left / 2
 
-    def _repeats(self, snr: float, level: float) -> int:
-        return int(np.ceil(min(snr * self.error / (level**2 + TINY), self.player.budget)))
+    def _repeats(self, snr: float) -> int:
+        return int(np.ceil(min(snr * self.error / (self.level**2 + TINY), self.player.budget)))
 
     def _flickering_side(self, sides: Complex, ignored: int) -> bool | None:
         for state in (True, False):
@@ -125,14 +134,20 @@ class Inspector:
     def _flickers(self, element: int, control: int, state: bool, background: Mask) -> Plan[bool]:
         """It is switched in turn with a control. Lost frames would make both of them flicker."""
         settings = np.array([(state, not state), (not state, not state), (not state, state)])
-        readings = yield from self._repeat(
-            np.array([element, control]), settings, background, STARE
-        )
-        nats_against = [
-            flicker_surprise(readings[:, 0], readings[:, steady], self.level, self.least_error, 1)
-            for steady in (1, 2)
-        ]
-        return min(nats_against) > nats(self.player.criteria.risks.sound_is_named)
+        members = np.array([element, control])
+        for repeats in (STARE, LONG_STARE):
+            readings = yield from self._repeat(members, settings, background, repeats)
+            # The flicker may have spoilt the rate that was fitted before it was known.
+            readings = steady_repeats(readings, drift_rate(readings))
+            against = min(
+                flicker_surprise(readings[:, 0], readings[:, one], self.level, self.least_error, 1)
+                for one in (1, 2)
+            )
+            if against > nats(self.player.criteria.risks.sound_is_named):
+                return True
+            if against < HINT or self.player.slots_left < len(settings) * LONG_STARE:
+                break
+        return False
 
     def _repeat(
         self, members: Integer, settings: Mask, background: Mask, repeats: int

@@ -130,6 +130,17 @@ class Player:
             readings.append((yield from self.read(is_high, phase, len(patterns) - index)))
         return np.array(readings)
 
+    def each(
+        self, plans: Sequence[Plan[_Outcome]], until: bool | None = None
+    ) -> Plan[list[_Outcome]]:
+        """The outcomes of independent plans. Those after one that gives `until` may be left out."""
+        outcomes = []
+        for plan in plans:
+            outcomes.append((yield from plan))
+            if bool(outcomes[-1]) == until:
+                break
+        return outcomes
+
     def follow(self, plan: Plan[_Outcome]) -> Plan[_Outcome]:
         """Run a plan that makes its own requests, counting its slots."""
 

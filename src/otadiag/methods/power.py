@@ -12,6 +12,7 @@ import numpy as np
 from otadiag.errors import UsageError
 from otadiag.inference.causes import Cause, Obstructed
 from otadiag.inference.design import Block, Design
+from otadiag.inference.risks import VIEWS_APART
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player, View
 from otadiag.methods.steering import Field, beyond_neighbours
@@ -19,7 +20,6 @@ from otadiag.model.arrays import Complex, Mask, Real
 
 HALF_APART = np.pi / 4  # each view from the direct path
 LOUDNESS = 0.2  # of the sum of all responses: how strong a field to steer for
-VIEWS_APART = 0.75  # the same, for a silence to count
 GROUP_SHARE = 1 / 6  # of the panel; the rest must steer
 MOST_LOGGED = 400
 NEGATIVE_RUN = 16

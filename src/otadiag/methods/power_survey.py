@@ -110,7 +110,9 @@ class PowerSurvey:
             views = Views.of(self.played, measurement, np.zeros(len(self.played)))
             placed = placed.with_views(player.panel, signs(patterns), amplitudes, views)
         rows = placed.estimates(views)
-        return rows and (replace(measurement, estimates=rows), _placed_field(placed))
+        if rows is None:
+            return None
+        return replace(measurement, estimates=rows), _placed_field(placed)
 
     def _batches(self, groups: list[Integer]) -> list[list[Integer]]:
         """What each has shown steers the next, unless that would take rounds."""
@@ -226,4 +228,5 @@ def _field(views: Views, guess: Complex | float) -> Field:
 
 def _target(field: Field, direction: complex) -> complex:
     """Loud, and so far out that a strong direct path is turned as well as it can be."""
-    return direction * max(HEADROOM * LOUDNESS * abs(field.responses).sum(), abs(field.direct[0]))
+    loud = HEADROOM * LOUDNESS * abs(field.responses).sum()
+    return direction * float(max(loud, abs(field.direct[0])))

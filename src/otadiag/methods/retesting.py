@@ -9,8 +9,9 @@ from otadiag.inference.causes import MOSTLY, Cause, largest_error
 from otadiag.inference.design import SHORTEST
 from otadiag.inference.errors import BenchErrors
 from otadiag.inference.evidence import Evidence
-from otadiag.inference.judgement import BACKGROUNDS, GUARD, Judgement, judge
+from otadiag.inference.judgement import Judgement, judge
 from otadiag.inference.measuring import Measurement, solve_silence, solve_sweeps
+from otadiag.inference.risks import BACKGROUNDS, GUARD
 from otadiag.inference.statistics import TINY, total_power
 from otadiag.inference.verdict import Examination
 from otadiag.methods.confirmation import (
@@ -25,7 +26,6 @@ from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
 from otadiag.methods.sweeps import LARGEST_GROUP, STEERED_SHARE, slots_for, split, sweep
 from otadiag.model.arrays import Integer, Mask, Real
-from otadiag.model.result import FaultKind
 
 MOST_ROUNDS, MOST_TRIES = 30, 9
 CLEARING_SNR = 35.0  # what a sweep aims at for its members
@@ -115,7 +115,7 @@ class Retester:
         second_look = (self._tries < looks) & ~inspected
         suspects = open_ & judgement.looks_silent & ~self._measure_apart
         odd = judgement.erratic | judgement.had_null | judgement.low & ~second_look
-        odd |= self.evidence.screening.odd & judgement.working
+        odd |= self.evidence.screening.misfits & judgement.working
         odd |= judgement.turned & (judgement.turned.sum() <= FIRST_SPLIT)  # it may have a partner
         inspectable = ~inspected & ~self._too_costly
         # One that has spoilt a confirmation may spoil the next, so the others go first.
@@ -210,7 +210,9 @@ class Retester:
         )
         # What an earlier round has shown still counts.
         share = 1 / 3 if self._confirmed_once[suspects].all() else 1
-        count = max(BACKGROUNDS, int(count * share) // 2 * 2)
+        # Without phase, a pair of backgrounds now and then shows too little, which costs a round.
+        fewest = BACKGROUNDS * (player.views_per_slot if player.in_rounds else 1)
+        count = max(fewest, int(count * share) // 2 * 2)
         suspects, length = self._affordable(
             suspects, CONFIRMING_SNR * share, ruled_out, count, confirming=True
         )
@@ -263,25 +265,22 @@ class Retester:
         self.judgement = judge(self.evidence, self.player.criteria)
 
     def _inspect(self, elements: Integer) -> Plan[None]:
-        found, judgement = dict(self.evidence.inspected), self.judgement
-        for element in elements.tolist():
-            if element in found or self.player.slots_left <= ROOM:
-                continue
-            level = float(self.judgement.level[element])
-            inspector = Inspector(
-                self.player, level, self.errors.rate, self._errors[True], self._step
-            )
-            if not inspector.can_afford_bridges(level):
-                self._too_costly[element] = True
-                continue
-            found[element] = None
-            if (partner := (yield from inspector.bridged_to(element, level))) is not None:
-                found[element] = found[partner] = FaultKind.BRIDGED
-            elif judgement.low[element] or self.evidence.screening.odd[element]:
-                control = int(self._controls(np.arange(len(self._tries)) == element)[0])
-                if control != element and (yield from inspector.is_intermittent(element, control)):
-                    found[element] = FaultKind.INTERMITTENT
-        self.evidence = replace(self.evidence, inspected=found)
+        yield from self.player.each([self._inspect_one(element) for element in elements.tolist()])
+
+    def _inspect_one(self, element: int) -> Plan[None]:
+        if element in self.evidence.inspected or self.player.slots_left <= ROOM:
+            return
+        level = float(self.judgement.level[element])
+        inspector = Inspector(self.player, level, self.errors.rate, self._errors[True], self._step)
+        if not inspector.can_afford_bridges:
+            self._too_costly[element] = True
+            return
+        may_flicker = self.judgement.low[element] or self.evidence.screening.misfits[element]
+        itself = np.arange(len(self._tries)) == element
+        control = int(self._controls(itself)[0]) if may_flicker else None
+        found = yield from inspector.inspect(element, control)
+        inspected = {element: None, **self.evidence.inspected, **found}
+        self.evidence = replace(self.evidence, inspected=inspected)
 
     def _was_blind(self, left: Mask) -> bool:
         """Whether, without phase, suspects were toggled and no round of it counted."""

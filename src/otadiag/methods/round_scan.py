@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from otadiag.events import Started
-from otadiag.inference.causes import Cause, Obstructed
+from otadiag.inference.causes import Obstructed
 from otadiag.inference.design import Block
 from otadiag.inference.errors import BenchErrors
 from otadiag.inference.evidence import Evidence
@@ -18,7 +18,7 @@ from otadiag.inference.measuring import Measurement
 from otadiag.inference.risks import Criteria
 from otadiag.inference.verdict import Examination, Finding, conclude, no_verdict
 from otadiag.methods.auto import Examiner
-from otadiag.methods.marking import marked
+from otadiag.methods.marking import SPACING, marked
 from otadiag.methods.opening import read_opposites, read_uniform
 from otadiag.methods.plan import Plan
 from otadiag.methods.round_retesting import RoundInspector, RoundRetester
@@ -28,7 +28,6 @@ from otadiag.methods.survey import SPARE_A_COLOUR
 from otadiag.methods.sweeps import LARGEST_GROUP, split, sweep
 from otadiag.model.arrays import Complex
 from otadiag.model.calibration import Calibration
-from otadiag.model.result import FaultKind
 
 
 def scan_in_rounds(started: Started) -> Plan[Finding]:
@@ -38,9 +37,10 @@ def scan_in_rounds(started: Started) -> Plan[Finding]:
     assert started.max_slots is not None
     rng, pairs = np.random.default_rng([started.seed, *b"rounds"]), panel.state_pairs
     kind = RoundPlayer if measures_phase else PowerRoundPlayer
+    budget = started.max_slots * SPACING // (SPACING + 1)  # the rest is for markers
     examiners: list[RoundExaminer] = []
     for pair, own_rng in zip(pairs, rng.spawn(len(pairs)), strict=True):
-        player = kind(panel, own_rng, started.max_slots // len(pairs), Criteria(started.limits))
+        player = kind(panel, own_rng, budget // len(pairs), Criteria(started.limits))
         player.pair = pair
         examiners.append(RoundExaminer(player, started.calibration, *examiners[:1]))
     scans = together([examiner.scan() for examiner in examiners])
@@ -54,6 +54,7 @@ class RoundExaminer(Examiner):
     """Of one pair of states. The `leader` has the first pair, which serves as a reference."""
 
     player: RoundPlayer
+    _inspector = RoundInspector
 
     def __init__(
         self,
@@ -65,8 +66,7 @@ class RoundExaminer(Examiner):
         self.leader = leader
 
     def _measure_errors(self, uniform: Complex | None) -> Plan[tuple[BenchErrors, bool]]:
-        player = self.player
-        blocks = self._chessboard() if player.measures_phase else []
+        player, blocks = self.player, self._chessboard()
         opening = player.foresee(partial(read_uniform, repeats=self._repeats), read_opposites)
         yield from player.order(opening, ahead=blocks)
         if self.leader:
@@ -91,25 +91,17 @@ class RoundExaminer(Examiner):
         return retester.run()
 
     def _chessboard(self) -> list[Block]:
-        """The survey that a good bench needs. A worse one gets another in the next round."""
+        """The survey that a good bench with phase needs. A worse one gets another next round."""
         player, panel, blocks = self.player, self.player.panel, []
-        for colour in range(2):
+        for colour in range(2) if player.measures_phase else ():
             own = np.flatnonzero(panel.populated.ravel() & (panel.colours == colour))
             for group in split(player, own, LARGEST_GROUP, apart=True):
                 background = np.full(panel.size, colour, bool)
-                block = sweep(player, group, len(group) + SPARE_A_COLOUR, background, group[:0])
+                block = sweep(player, group, len(group) + 2 * SPARE_A_COLOUR, background, group[:0])
                 blocks.append(replace(block, kind=colour))
         return blocks
 
-    def _pin_flicker(self, uniform: Complex, level: float, rate: Complex) -> Plan[Complex]:
+    def _read_pinned(self) -> Plan[Complex]:
         player = self.player
-        inspector = RoundInspector(player, level, rate, 0.0, player.rounding_step(level**2))
-        found = yield from inspector.find_flicker(player.select(uniform))
-        if found is None:
-            raise Obstructed(Cause.FLICKER)
-        self._flickering = dict.fromkeys(player.pinned, FaultKind.INTERMITTENT)
-        if not player.pinned:
-            return uniform
-        blocks = self._chessboard() if player.measures_phase else []
-        yield from player.order(player.foresee(read_uniform), ahead=blocks)
+        yield from player.order(player.foresee(read_uniform), ahead=self._chessboard())
         return (yield from read_uniform(player))

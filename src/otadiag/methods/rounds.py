@@ -100,6 +100,11 @@ class RoundPlayer(Player):
         self._delivered = deque(zip((pattern for pattern, _ in asked), readings, strict=True))
         self._blocks_ahead = ahead
 
+    def each(
+        self, plans: Sequence[Plan[_Outcome]], until: bool | None = None
+    ) -> Plan[list[_Outcome]]:
+        return together(plans)
+
     def foresee(self, *plans: Callable[[Player], Plan[object]]) -> list[Asked]:
         """What plans would ask next, whose questions do not depend on the readings."""
         stand_in, asked = Player(self.panel, deepcopy(self.rng), self.budget, self.criteria), []

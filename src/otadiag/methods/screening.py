@@ -19,9 +19,10 @@ from otadiag.inference.design import Design
 from otadiag.inference.errors import BenchErrors
 from otadiag.inference.evidence import Evidence, Screening
 from otadiag.inference.expectation import WORST_FIT, from_reference
-from otadiag.inference.explaining import THOROUGH, Explanation, explain
+from otadiag.inference.explaining import Explanation, explain
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.receiver import has_clipped
+from otadiag.inference.risks import THOROUGH
 from otadiag.inference.shapes import MOST_STUCK
 from otadiag.inference.statistics import TINY, far_from_the_rest, total_power
 from otadiag.inference.verdict import Examination
@@ -226,7 +227,7 @@ class Screen:
                     self._pending.append(part)
             if not self._pending:
                 # An odd element that could not be inspected may be bridged, which a survey shows.
-                unexplained = evidence.screening.odd & judgement.working
+                unexplained = evidence.screening.misfits & judgement.working
                 unexplained[list(examination.evidence.inspected)] = False
                 return None if unexplained.any() else examination
         return None

@@ -9,6 +9,7 @@ from otadiag.model.arrays import Complex, Reading, Real, complex_normal
 from otadiag.sim.scene import ELEMENT_PATH, Scene
 
 DRIFT_SLOTS = 1000
+INTERFERER_STEP = np.pi * np.sin(np.radians(75))  # radians between antennas, from the side
 WILD_LEVEL = 50.0  # average elements
 
 
@@ -29,6 +30,11 @@ class SimulatedReceiver:
         noise = np.sqrt(scene.noise_power) * complex_normal(rng, points, *field.shape)
         if scene.noisy_antenna_db:
             noise[:, -1] *= 10 ** (scene.noisy_antenna_db / 20)
+        if scene.interference_db is not None:
+            level = np.sqrt(scene.noise_power) * 10 ** (scene.interference_db / 20)
+            source = level * complex_normal(self._own_rng, points, 1, *field.shape[1:])
+            bearing = np.exp(1j * INTERFERER_STEP * np.arange(len(field)))
+            noise += source * bearing.reshape(-1, *[1] * (field.ndim - 1))
         samples = self._detected(signal + noise)
         if self._last is not None and self._is_frozen(slot):
             samples[:] = self._last

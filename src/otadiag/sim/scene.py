@@ -67,6 +67,8 @@ class Scene:
     """The radians by which the phase advances in each slot."""
     noisy_antenna_db: float = 0.0
     """How much more noise the last antenna has."""
+    interference_db: float | None = None
+    """A source of noise that all the antennas receive, over each one's own noise."""
     step_at: int | None = None
     """The slot, counted from 1, from which the gain is changed by `step_db` and `step_phase`."""
     step_db: float = 0.0

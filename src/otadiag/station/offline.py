@@ -144,6 +144,8 @@ def start_job(path: Path, started: Started) -> Job:
         started.calibration.check_channels(replace(started.channels, frequencies=frequencies))
     if started.command == CHARACTERISE:
         check_receiver(started.panel, started.channels)
+    elif (first := len(next(scan_in_rounds(started)).pattern)) > (started.max_slots or 0):
+        raise UsageError(f"The first round alone takes {first:,} slots. Raise --max-slots.")
     folder = JobFolder(path)
     folder.start(started)
     return work_out(folder, folder.settings())

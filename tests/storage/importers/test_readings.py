@@ -38,7 +38,7 @@ def test_a_table_has_a_line_for_each_slot(text, values):
     [
         ("-20\n0", "nothing says"),
         ("slot,dBm\n1,-20\n3,0", "line 3: a slot is missing"),
-        ("mW\n-20\n0", "negative power"),
+        ("mW\n-20\n0", "save linear powers"),
         ("dBm\n1e9", "finite"),
     ],
 )

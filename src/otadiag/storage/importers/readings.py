@@ -49,7 +49,10 @@ def read_readings(path: Path, variable: str | None = None, track: Track = iter) 
         raise ConfigError(f"{path} must hold finite values, for up to {MAX_ANTENNAS} antennas.")
     has_phase = bool(np.iscomplexobj(values))
     if not has_phase and (values < 0).any():
-        raise ConfigError(f"{path} has a negative power. Give linear powers, or a CSV headed dBm.")
+        raise ConfigError(
+            f"{path} has real values, some negative. With phase, save complex values rather than "
+            "columns of parts. Without, save linear powers, or a CSV headed dBm."
+        )
     if len(frequencies) == 1:
         return Readings(values, Channels(measures_phase=has_phase), frequencies[0])
     return Readings(values, Channels(measures_phase=has_phase, frequencies=frequencies))
