@@ -195,6 +195,17 @@ def test_a_report_refuses_what_is_no_batch_and_mixed_designs():
     assert "can't share a yield" in otadiag("report", "batch", "other").err
 
 
+@pytest.mark.parametrize("flag", ["--html", "--junit"])
+def test_the_report_of_a_lot_never_replaces_that_of_a_unit(flag):
+    small_bench()
+    batch("A")
+    (own,) = Path("batch").rglob("*A.html")
+    before = own.read_bytes()
+    finished = otadiag("report", "batch", flag, own)
+    assert (finished.code, own.read_bytes()) == (2, before)
+    assert "the report of test 1" in finished.err
+
+
 def test_a_mistyped_command_and_the_pages_words_are_no_units():
     small_bench()
     typed("A", "void A", "retest", "stop", "yes", "show 1", "NO 12", "void #1", "yes")

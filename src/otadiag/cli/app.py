@@ -6,7 +6,6 @@ import typer
 
 from otadiag.cli.apply import apply
 from otadiag.cli.batch import batch
-from otadiag.cli.bench_flags import with_bench_flags
 from otadiag.cli.benchmark import benchmark
 from otadiag.cli.calibrate import calibrate
 from otadiag.cli.characterise import characterise
@@ -15,6 +14,7 @@ from otadiag.cli.demo import demo
 from otadiag.cli.diagnose import diagnose
 from otadiag.cli.doctor import doctor
 from otadiag.cli.emulate import emulate
+from otadiag.cli.flag_groups import with_flag_groups
 from otadiag.cli.init import init
 from otadiag.cli.locate import locate
 from otadiag.cli.offline import analyse, plan
@@ -73,4 +73,4 @@ for command in (
     emulate,
     benchmark,
 ):
-    app.command()(with_bench_flags(command))
+    app.command()(with_flag_groups(command))

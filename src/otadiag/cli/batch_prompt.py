@@ -12,7 +12,7 @@ from otadiag.report.console import make_console
 from otadiag.session.signals import deferred_stop
 from otadiag.station.batch.history import Tally, retest_notice
 from otadiag.station.batch.line import BoardInDoubt, Line, WrongSerial
-from otadiag.station.batch.words import WORDS, read_command
+from otadiag.station.batch.words import COMMANDS, read_command
 
 HELP = """\
 A serial number   tests the mounted unit. One that was tested before is a retest.
@@ -40,7 +40,7 @@ class Prompt:
         return ExitCode.USAGE if self._skipped_any else Tally.of(line.folder.entries).exit_code
 
     def _take(self, text: str) -> ExitCode | None:
-        match read_command(text, WORDS if self._typed else ()):
+        match read_command(text, COMMANDS if self._typed else ()):
             case ("void", number):
                 self._void(number)
             case (_, _):  # the page's barcodes are no serial numbers here either

@@ -1,9 +1,6 @@
 """The flags that name a bench. A command takes them all as one parameter, `bench: BenchFlags`."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
-from inspect import Parameter, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -54,24 +51,3 @@ class BenchFlags:
     def inputs(self) -> dict[str, Path | None]:
         """The files that will be read, which no output may replace."""
         return {"the bench file": bench_file(self.bench), "the devices file": self.devices}
-
-
-def with_bench_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """The command as typer needs it, with a parameter for each flag."""
-    own, flags = signature(command).parameters, signature(BenchFlags).parameters
-    if "bench" not in own:
-        return command
-
-    @wraps(command)
-    def gathering(**values: Any) -> None:
-        bench = BenchFlags(**{name: values.pop(name) for name in flags})
-        command(bench=bench, **values)
-
-    spread = [
-        parameter.replace(kind=Parameter.KEYWORD_ONLY)
-        for name in own
-        for parameter in (flags.values() if name == "bench" else [own[name]])
-    ]
-    vars(gathering)["__signature__"] = signature(command).replace(parameters=spread)
-    gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in spread}
-    return gathering

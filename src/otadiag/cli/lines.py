@@ -1,42 +1,52 @@
-"""Opening the line that the flags of `batch` and `serve` describe."""
+"""The flags of `batch` and `serve`, and the line that they describe."""
 
 import re
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from otadiag.cli import options
 from otadiag.cli.bench_flags import BenchFlags
 from otadiag.cli.choices import check_method, choose_calibration, read_meta
 from otadiag.errors import UsageError
-from otadiag.station.batch.line import Line, Rules, open_line
-from otadiag.station.procedure import Procedure
+
+if TYPE_CHECKING:
+    from otadiag.station.batch.line import Line
 
 
-def line_from_flags(
-    bench: BenchFlags,
-    out: Path,
-    *,
-    calibration: Path | None,
-    no_calibration: bool,
-    method: str,
-    seed: int,
-    max_slots: int | None,
-    meta: list[str] | None,
-    serial_pattern: str | None,
-    no_board_check: bool,
-) -> AbstractContextManager[Line]:
-    check_method(method)
-    rules = Rules(
-        serial_pattern=None if serial_pattern is None else _compiled(serial_pattern),
-        check_boards=not no_board_check,
-        calibration_file=calibration,
-        no_calibration=no_calibration,
-    )
-    facts, setup = read_meta(meta), bench.load(seed=seed)
-    chosen = choose_calibration(setup, calibration, no_calibration)
-    procedure = Procedure(
-        calibration=chosen, method=method, seed=seed, max_slots=max_slots, meta=facts
-    )
-    return open_line(setup, out, procedure, rules)
+@dataclass(frozen=True, kw_only=True)
+class LineFlags:
+    calibration: options.CalibrationFile = None
+    no_calibration: options.NoCalibration = False
+    method: options.Method = "auto"
+    seed: options.Seed = 0
+    max_slots: options.MaxSlots = None
+    out: options.BatchOut = Path("batch")
+    meta: options.Meta = None
+    serial_pattern: options.SerialPattern = None
+    no_board_check: options.NoBoardCheck = False
+
+    def open(self, bench: BenchFlags) -> AbstractContextManager["Line"]:
+        from otadiag.station.batch.line import Rules, open_line
+        from otadiag.station.procedure import Procedure
+
+        check_method(self.method)
+        rules = Rules(
+            serial_pattern=None if self.serial_pattern is None else _compiled(self.serial_pattern),
+            check_boards=not self.no_board_check,
+            calibration_file=self.calibration,
+            no_calibration=self.no_calibration,
+        )
+        facts, setup = read_meta(self.meta), bench.load(seed=self.seed)
+        procedure = Procedure(
+            calibration=choose_calibration(setup, self.calibration, self.no_calibration),
+            method=self.method,
+            seed=self.seed,
+            max_slots=self.max_slots,
+            meta=facts,
+        )
+        return open_line(setup, self.out, procedure, rules)
 
 
 def _compiled(pattern: str) -> re.Pattern[str]:

@@ -34,7 +34,11 @@ def report(
     from otadiag.storage.files import write_atomically
 
     tests = read_lot(folders)
-    check_outputs({"--html": html, "--junit": junit}, {})
+    own_reports = {
+        f"the report of test {entry.number} in {folder.path}": folder.file(entry, ".html")
+        for folder, entry in tests
+    }
+    check_outputs({"--html": html, "--junit": junit}, own_reports)
     lot = summarise_lot(tests)
     if html:
         title = ", ".join(dict.fromkeys(folder.resolve().name for folder in folders))

@@ -4,13 +4,12 @@ import os
 import sys
 import threading
 from contextlib import redirect_stdout
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from otadiag.cli import options
 from otadiag.cli.bench_flags import BenchFlags
+from otadiag.cli.lines import LineFlags
 from otadiag.cli.messages import trace_if_bug
 
 TOKEN_VARIABLE = "OTADIAG_TOKEN"
@@ -31,15 +30,7 @@ NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the UR
 
 def serve(
     bench: BenchFlags,
-    calibration: options.CalibrationFile = None,
-    no_calibration: options.NoCalibration = False,
-    method: options.Method = "auto",
-    seed: options.Seed = 0,
-    max_slots: options.MaxSlots = None,
-    out: options.BatchOut = Path("batch"),
-    meta: options.Meta = None,
-    serial_pattern: options.SerialPattern = None,
-    no_board_check: options.NoBoardCheck = False,
+    flags: LineFlags,
     host: Host = "127.0.0.1",
     port: Port = 8470,
     no_browser: NoBrowser = False,
@@ -51,23 +42,11 @@ def serve(
     import webbrowser
 
     from otadiag.cli.batch_display import print_batch
-    from otadiag.cli.lines import line_from_flags
     from otadiag.report.console import make_console
     from otadiag.web.desk import Desk
     from otadiag.web.server import listen, serving, token_for, url_of
 
-    opening = line_from_flags(
-        bench,
-        out,
-        calibration=calibration,
-        no_calibration=no_calibration,
-        method=method,
-        seed=seed,
-        max_slots=max_slots,
-        meta=meta,
-        serial_pattern=serial_pattern,
-        no_board_check=no_board_check,
-    )
+    opening = flags.open(bench)
     with listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
         token = token_for(address, os.environ.get(TOKEN_VARIABLE) or None)

@@ -18,25 +18,13 @@ from otadiag.station.attempt import Watch
 from otadiag.station.batch.entry import Entry
 from otadiag.station.batch.history import retest_notice
 from otadiag.station.batch.line import BoardInDoubt, Line, WrongSerial
-from otadiag.station.batch.words import read_command
+from otadiag.station.batch.words import COMMANDS, read_command
 from otadiag.station.doctor.checkup import Status, Step
 from otadiag.web import stage
 from otadiag.web.stage import Question, Stage
 
 IDLE_SECONDS = 0.2  # Windows delivers Ctrl-C only between waits
 BEAT_SECONDS = 0.4
-COMMANDS = {
-    "stop": "ends a run or the blinking, with RF off. So does Esc.",
-    "retest": "tests the unit shown again, or that of test N: retest N.",
-    "void": "takes the test shown out of the yield, or test N: void N.",
-    "show": "brings back the last test, or test N: show N.",
-    "blink": "blinks the elements to repair.",
-    "check": "checks that the bench is fit to measure.",
-    "calibrate": "measures a known-good unit.",
-    "yes": "answers a question.",
-    "no": "declines it.",
-    "help": "shows this list.",
-}
 _ALSO_NO_SERIALS = ("quit", "exit")
 
 Job = Callable[[Watch], Stage]

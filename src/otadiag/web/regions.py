@@ -8,7 +8,8 @@ from otadiag.report.lot import TONES, failure_map
 from otadiag.report.marks import MEANINGS_SO_FAR, marks_of
 from otadiag.station.batch.entry import Entry
 from otadiag.station.batch.lot import overview
-from otadiag.web.desk import COMMANDS, Desk
+from otadiag.station.batch.words import COMMANDS
+from otadiag.web.desk import Desk
 from otadiag.web.stage import Stage
 
 MOST_TESTS = 30  # in the history; the lot's report has them all

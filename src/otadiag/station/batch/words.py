@@ -4,7 +4,18 @@ import re
 from collections.abc import Collection
 
 _SYNONYMS = {"?": "help", "undo": "void", "y": "yes", "n": "no"}
-WORDS = ("stop", "retest", "void", "show", "blink", "check", "calibrate", "yes", "no", "help")
+COMMANDS = {
+    "stop": "ends a run or the blinking, with RF off. So does Esc.",
+    "retest": "tests the unit shown again, or that of test N: retest N.",
+    "void": "takes the test shown out of the yield, or test N: void N.",
+    "show": "brings back the last test, or test N: show N.",
+    "blink": "blinks the elements to repair.",
+    "check": "checks that the bench is fit to measure.",
+    "calibrate": "measures a known-good unit.",
+    "yes": "answers a question.",
+    "no": "declines it.",
+    "help": "shows this list.",
+}
 _TAKE_A_TEST = ("void", "retest", "show")
 _COMMAND = re.compile(r"([a-z?]+)(?:\s+(?:#?([0-9]{1,9})|(.+)))?")
 
