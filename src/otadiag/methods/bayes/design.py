@@ -1,4 +1,16 @@
-"""Which pattern to play next. Patterns here are signs, ±1 for each element."""
+"""Which pattern to play next. Patterns here are signs, ±1 for each element.
+
+Each slot after the first two:
+
+1. draws `RIVALS` rectangles from the posterior;
+2. makes `RANDOM_CANDIDATES` patterns, each of which co-phases the elements on which some of the
+   rivals disagree, and leaves the others as they were;
+3. scores each by the Bhattacharyya bound on confusing two rivals after that slot;
+4. improves the best few by steps down that bound's gradient, and plays the best.
+
+Co-phasing is what lets the search work at low SNR. Switching few elements is what lets it work with
+rough channels.
+"""
 
 from dataclasses import dataclass
 from operator import attrgetter

@@ -6,6 +6,15 @@ With a the half swing of each element, s = ±1 its commanded sign and E the stuc
 
 Subtracting the first slot removes the direct path and the stuck phases, at the price of its noise
 being in every residual. All of the error is taken as Gaussian, so one Cholesky factor whitens it.
+
+The factor grows by a block each slot, so an error that has shown in earlier slots is allowed for in
+later ones. The error's parts, and the figures of the calibration that size them, are:
+
+- noise, in this slot and in the first: `noise_power`;
+- each element's own channel error: `tolerance`;
+- a change of gain and a tilt each way, as from remounting: `SMOOTH_SHARE` of that variance, each;
+- coupling with neighbours up to two elements away, alike across the panel: `model_error`;
+- coupling with the nearest neighbours that varies from element to element: `LOCAL_SHARE` of it.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""The posterior over all rectangles, held as a shortlist of those that still matter."""
+"""The posterior over all rectangles, held as a shortlist of those that still matter.
+
+A pass through all rectangles (278,784 at 32x32) leaves the shortlist, and later slots update only
+that. If the shortlist overflowed, or nothing on it fits, the pass is repeated each time the
+readings have tripled, and before stopping. Where the best misfit is beyond the χ² limit, the errors
+are scaled up to match, and the search goes on.
+"""
 
 import numpy as np
 from scipy.special import gammainccinv

@@ -1,4 +1,13 @@
-"""The paper's three-phase bisection (Section IV). It trusts every answer."""
+"""The paper's three-phase bisection (Section IV). It trusts every answer.
+
+Phase I narrows both edges together until a cut passes through the fault. Phase II then finds the
+first edge, and phase III the last.
+
+The paper leaves out the answers that one rectangle can't give. In phases II and III, only the side
+that holds the edge in question is heeded. If both sides seem to work in phase I, the one that fits
+worse is kept. Either adds a note to the result. The paper also assumes that there is a fault: here
+there is none if none shows in 0− and 0+, nor in the first cut.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,14 @@
-"""The paper's one measurement: does this band of columns, or of rows, hold a stuck element?"""
+"""The paper's one measurement: does this band of columns, or of rows, hold a stuck element?
+
+Slots 0− and 0+ give the ML estimates g_w and g_e. Each later slot sets a band high and the rest
+low, and its reading is tested against two predictions: one that holds if the band works, and one
+if the rest does. The paper takes reflections of unit modulus and a known direct path. Here the
+panel's real reflections are used, and the direct path is part of g_e.
+
+The paper gives no thresholds, so they are set from `FALSE_ALARM`. Two readings enter a residual:
+with σ² the noise power of each of M antennas, its noise is 2σ² an antenna, and χ² with 2M degrees
+of freedom. The calibration's tolerance and model error add a share for each switched element.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum

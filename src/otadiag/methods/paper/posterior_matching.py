@@ -1,4 +1,16 @@
-"""The paper's sorted posterior matching, sortPM (Section III). It outlives some wrong answers."""
+"""The paper's sorted posterior matching, sortPM (Section III). It outlives some wrong answers.
+
+It asks whether an edge is among its likeliest places, which together hold about half the
+probability. That takes one or two slots. Each answer is taken to be wrong with probability q, and
+an edge is settled once one place has 1 − ε.
+
+Where the paper is silent:
+
+- q is that of its Example 1, and ε that of its figures.
+- In a tie the lowest index wins, which reproduces Examples 1 and 3.
+- Two exponents of the slot's signal lack j. That is read as a misprint.
+- There is no fault if none shows in 0− and 0+, nor by the time every column has been asked about.
+"""
 
 from math import ceil, log2, prod
 
