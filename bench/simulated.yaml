@@ -1,5 +1,5 @@
 # A simulated OpenSourceRIS in a chamber with the flaws of a real one. `--sim` is its equal.
-# docs/bench-file.md describes every setting.
+# docs/simulator.md describes every setting.
 format: 1
 
 frequency: 5.53 GHz
@@ -12,7 +12,7 @@ simulator:
   direct_path: 30     # leakage past the panel, in average elements
   spread: 7%          # of each element's reflection, from unit to unit
   coupling: 0.14      # between neighbouring elements
-  taper: 20           # uneven light: the exponent of the horns' cosine pattern
+  taper: 20           # uneven illumination: the exponent of the horns' cosine pattern
   echo: 0.3           # off a wall, relative to the line of sight
   remount: 0.3 mm     # no unit sits quite where the last one did
   drift: 0.02         # of the gain, over 1000 readings

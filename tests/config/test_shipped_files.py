@@ -113,7 +113,10 @@ def test_the_frozen_simulated_sample_opens_whole():
     assert setup.calibration().antennas == len(unit.read()) == 2
 
 
-MANUAL = (ROOT / "docs/bench-file.md").read_text(encoding="utf-8")
+MANUAL = "".join(
+    (ROOT / "docs" / page).read_text(encoding="utf-8")
+    for page in ("bench-file.md", "calibration.md", "simulator.md")
+)
 
 
 @pytest.mark.parametrize("example", re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL))

@@ -147,7 +147,7 @@ def simulated_file(frequency: float, faults: str) -> str:
     section = "\n".join(f"  {setting:<19} # {comment}" for setting, comment in settings)
     return f"""\
 # A simulated OpenSourceRIS in a chamber with the flaws of a real one.
-# docs/bench-file.md describes every setting.
+# docs/simulator.md describes every setting.
 format: {FORMAT}
 
 frequency: {frequency / 1e9:.12g} GHz
