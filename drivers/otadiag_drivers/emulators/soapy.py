@@ -11,7 +11,15 @@ import numpy as np
 from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulation import EMULATED_SERIAL
 from otadiag_drivers.emulators.server import LoopbackServer, Send
-from otadiag_drivers.emulators.soapy_radio import GAIN_RANGES, PORTS, RX, USRP, Model, SoapyRadio
+from otadiag_drivers.emulators.soapy_radio import (
+    GAIN_RANGES,
+    PORTS,
+    RX,
+    TX,
+    USRP,
+    Model,
+    SoapyRadio,
+)
 from otadiag_drivers.emulators.soapy_streams import EmulatedStreams, Mishap
 
 BYTES_A_SAMPLE = 8
@@ -46,6 +54,8 @@ class SoapyEmulator(LoopbackServer):
         self.radio = SoapyRadio(unit, model, seed, tone)
         self.streams = EmulatedStreams(self.radio, mishaps or {})
         self.replies: dict[str, str | None] = {}
+        self.stream_channels: dict[int, int] = {}
+        """By direction."""
         self._closing = threading.Event()
 
     @property
@@ -74,7 +84,8 @@ class SoapyEmulator(LoopbackServer):
                 code, flags, time, samples = streams.read(int(most), int(timeout))
                 return f"{code} {flags} {time}", samples[: int(channels)].tobytes()
             case ["write", count, flags_text, time_text]:
-                sent = np.frombuffer(rfile.read(int(count) * BYTES_A_SAMPLE), np.complex64)
+                data = rfile.read(self.stream_channels[TX] * int(count) * BYTES_A_SAMPLE)
+                sent = np.frombuffer(data, np.complex64).reshape(-1, int(count)).sum(axis=0)
                 return streams.write(sent, int(flags_text), int(time_text)), b""
             case ["activate", direction, *rest] if int(direction) == RX:
                 return streams.activate(*map(int, rest)), b""
@@ -93,6 +104,12 @@ class SoapyEmulator(LoopbackServer):
                 return radio.settings[name, int(direction), int(channel)]
             case ["set", name, direction, channel, value]:
                 radio.write(name, int(direction), int(channel), value)
+            case ["open"]:
+                self.stream_channels = {}
+            case ["stream", direction, channels]:
+                self.stream_channels[int(direction)] = int(channels)
+                if sum(self.stream_channels.values()) == 3 and not model.takes_three_channels:
+                    return "!it needs as many transmitters as receivers"
             case ["channels", direction]:
                 return radio.chains if int(direction) == RX else model.transmitters
             case ["ports", direction]:
@@ -100,6 +117,7 @@ class SoapyEmulator(LoopbackServer):
             case ["gain_range", direction]:
                 return " ".join(map(str, GAIN_RANGES[int(direction)]))
         return {
+            "driver": model.driver,
             "model": model.name,
             "info": f"mboard_serial={EMULATED_SERIAL}, fw_version=8.0",
             "full_duplex": int(model.full_duplex),

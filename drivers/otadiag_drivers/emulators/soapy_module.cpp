@@ -83,7 +83,7 @@ public:
         ask("open");
     }
 
-    string getDriverKey() const override { return "otadiag"; }
+    string getDriverKey() const override { return ask("driver"); }
     string getHardwareKey() const override { return ask("model"); }
     Kwargs getHardwareInfo() const override { return SoapySDR::KwargsFromString(ask("info")); }
     size_t getNumChannels(int d) const override { return number("channels", d); }
@@ -124,6 +124,7 @@ public:
     Stream *setupStream(int d, const string &format, const std::vector<size_t> &channels,
                         const Kwargs &) override {
         if (format != "CF32") throw std::runtime_error("unknown format");
+        ask("stream", d, channels.size());
         return reinterpret_cast<Stream *>(new Handle{d, channels.size()});
     }
     void closeStream(Stream *stream) override { delete &handle(stream); }
@@ -146,11 +147,12 @@ public:
         return count;
     }
 
-    int writeStream(Stream *, const void *const *buffers, size_t count, int &flags, long long time,
-                    long) override {
+    int writeStream(Stream *stream, const void *const *buffers, size_t count, int &flags,
+                    long long time, long) override {
         Lock lock(mutex);
         request("write", count, flags, time);
-        send(buffers[0], count * BYTES_A_SAMPLE);
+        for (size_t channel = 0; channel < handle(stream).channels; channel++)
+            send(buffers[channel], count * BYTES_A_SAMPLE);
         return std::stoi(reply());
     }
 

@@ -23,6 +23,8 @@ DELAY = 41  # samples, from transmitter to receiver
 @dataclass(frozen=True, kw_only=True)
 class Model:
     name: str
+    driver: str = "otadiag"
+    takes_three_channels: bool = True
     transmitters: int = 1
     full_duplex: bool = True
     has_clock: bool = True
@@ -36,6 +38,7 @@ class Model:
 
 
 USRP = Model(name="USRP", transmitters=2)
+B210 = Model(name="B210", driver="b200", transmitters=2, takes_three_channels=False)
 HALF_DUPLEX = Model(name="Half duplex", full_duplex=False, has_clock=False)
 DONGLE = Model(name="Dongle", transmitters=0, takes_timed_commands=False)
 

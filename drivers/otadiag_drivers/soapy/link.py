@@ -17,6 +17,7 @@ LO_TOLERANCE = 1e-3  # hertz, between transmitter and receiver
 GAIN_TOLERANCE_DB = 0.01
 
 _FOR_POWER = "To measure the power of another source with it, set `transmit: false`."
+_B200_SERIES = "b200"
 _SERIAL_KEYS = ("mboard_serial", "serial")  # UHD's, and most others'
 
 
@@ -34,6 +35,9 @@ class SoapyLink:
         self._transmitters = range(device.getNumChannels(TX))
         self.transmits = self._should_transmit()
         self._channels = [(RX, r) for r in self._receivers] + [(TX, 0)] * self.transmits
+        # UHD refuses a B210 two receivers with one transmitter, so the second one sends zeros.
+        needs_pairs = device.getDriverKey() == _B200_SERIES
+        self._senders = range(self.transmits * (settings.antennas if needs_pairs else 1))
         self.sample_rate = settings.sample_rate
         self.identity = _identify(device, settings.address)
         self._streams: Streams | None = None
@@ -52,6 +56,8 @@ class SoapyLink:
             self._check_range(channel, frequency)
             self._select_port(channel)
             device.setSampleRate(*channel, settings.sample_rate)
+        for idle in self._senders[1:]:
+            device.setSampleRate(TX, idle, settings.sample_rate)
         for channel in self._channels:  # after the rates, which may move the master clock
             device.setFrequency(*channel, frequency + offset)
             if channel[0] == RX and device.hasGainMode(*channel):
@@ -59,7 +65,7 @@ class SoapyLink:
         self._check_rates()
         if self.transmits:
             self._check_oscillators()
-        self._streams = Streams(device, settings, self._name, self.transmits)
+        self._streams = Streams(device, settings, self._name, len(self._senders))
 
     def tuning(self) -> dict[str, str]:
         if self._streams is None:
@@ -191,9 +197,11 @@ def _make(settings: SoapySettings, name: str) -> Any:
                 f"{name} needs a SoapySDR module that is not installed. Check the spelling of "
                 f"{driver!r}, or install the package soapysdr-module-{driver}."
             ) from error
+        is_usrp = settings.arguments["driver"] == "uhd"
         raise BenchError(
             f"{name} does not open ({shortened(error)}). Check its arguments, cable and supply, "
             "and close other programs that use it."
+            + (" On a new computer, run `uhd_images_downloader`." if is_usrp else "")
         ) from error
 
 

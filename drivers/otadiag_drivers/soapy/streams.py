@@ -34,18 +34,19 @@ def burst_time(settings: SoapySettings) -> float:
 
 
 class Streams:
-    def __init__(self, device: Any, settings: SoapySettings, name: str, transmits: bool) -> None:
+    def __init__(self, device: Any, settings: SoapySettings, name: str, senders: int) -> None:
         self._soapy = soapy = load_soapy()
         self._device, self._settings, self._name = device, settings, name
         self._timed = device.hasHardwareTime()
         self._lead = SHORTEST_LEAD
         self._expiry = 0.0
         self._buffer = np.zeros((settings.antennas, SETTLING + settings.samples), np.complex64)
-        self._burst = np.resize(WAVEFORM, SETTLING + settings.samples + TAIL).astype(np.complex64)
+        self._burst = np.zeros((senders, SETTLING + settings.samples + TAIL), np.complex64)
         self._rx = device.setupStream(RX, soapy.SOAPY_SDR_CF32, list(range(settings.antennas)))
         self._tx = None
-        if transmits:
-            self._tx = device.setupStream(TX, soapy.SOAPY_SDR_CF32, [0])
+        if senders:
+            self._burst[0] = np.resize(WAVEFORM, self._burst.shape[1])
+            self._tx = device.setupStream(TX, soapy.SOAPY_SDR_CF32, list(range(senders)))
             self._check(device.activateStream(self._tx))
 
     def close(self) -> None:
@@ -108,12 +109,14 @@ class Streams:
 
     def _send(self, start: int) -> None:
         soapy, sent = self._soapy, 0
-        while sent < len(self._burst):
-            rest = self._burst[sent:]
+        while sent < self._burst.shape[1]:
+            rest = self._burst[:, sent:]
             flags = soapy.SOAPY_SDR_END_BURST | (0 if sent else soapy.SOAPY_SDR_HAS_TIME)
             wait = self._microseconds_left()
             sent += self._check(
-                self._device.writeStream(self._tx, [rest], len(rest), flags, start, wait).ret
+                self._device.writeStream(
+                    self._tx, list(rest), rest.shape[1], flags, start, wait
+                ).ret
             )
 
     def _fill(self, start: int | None) -> None:

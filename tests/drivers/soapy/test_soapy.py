@@ -15,7 +15,7 @@ from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulators.board import OpenSourceRisEmulator
-from otadiag_drivers.emulators.soapy_radio import DONGLE, HALF_DUPLEX, RX, TX, USRP
+from otadiag_drivers.emulators.soapy_radio import B210, DONGLE, HALF_DUPLEX, RX, TX, USRP
 from otadiag_drivers.emulators.soapy_streams import MISHAPS
 from tests.drivers.benches import EXAMPLES, mismatch, play, quiet_unit, random_patterns
 from tests.drivers.patience import AMPLE, expect, patient
@@ -49,6 +49,18 @@ def test_each_reading_is_of_its_own_pattern_with_one_gain_for_the_run(antennas):
     identity = bench.receiver.identity
     assert (identity.model, identity.firmware) == ("USRP (emulated)", "8.0")
     assert identity.details["rx_lo"] == "5530012345 Hz"
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_a_b210_streams_to_as_many_transmitters_as_receivers_and_only_one_sends(antennas):
+    unit, idle_gains = quiet_unit(PANEL, antennas=antennas), set()
+    with usrp.emulator(unit, model=B210) as emulator, usrp.bench(emulator) as bench:
+        radio = emulator.radio
+        readings, _ = play(bench, PATTERNS, lambda _: idle_gains.add(radio.number("gain", TX, 1)))
+    assert (emulator.stream_channels, idle_gains) == ({TX: antennas, RX: antennas}, {0})
+    assert radio.number("rate", TX, antennas - 1) == radio.number("rate", RX)
+    assert np.abs(readings) == pytest.approx(np.abs(play(unit.bench(), PATTERNS)[0]), rel=0.01)
+    assert is_true_to(unit, readings)
 
 
 @pytest.mark.parametrize("tx_gain", [-10, -33.1])
