@@ -1,7 +1,7 @@
 """A TMYTEK panel, through its maker's library: otadiag diagnose --devices tmytek.py --vna ...
 
-The bench file describes the panel. Which corner the library counts from is not published, so
-check the corners before you trust a map.
+It needs TLKCore 2.3 or later. The bench file describes the panel. Which corner the library counts
+from is not published, so check the corners before you trust a map.
 """
 
 from contextlib import contextmanager
@@ -33,7 +33,7 @@ class Tmytek:
 @contextmanager
 def surface(panel):
     service = TLKCoreService()
-    checked(service.scanDevices(interface=DevInterface.LAN), BenchError)
+    service.scanDevices(interface=DevInterface.LAN)  # only initDev tells whether ours was found
     checked(service.initDev(SERIAL), BenchError)
     try:
         yield Tmytek(service)
