@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from otadiag_drivers.emulators.instrument import Handlers, ScpiEmulator
+from otadiag_drivers.emulators.instrument import TOP_FREQUENCY, Handlers, ScpiEmulator
 from otadiag_drivers.emulators.scpi import Setting, boolean, choice, number
 
 DBUV_A_DBM = 106.99  # in 50 ohms
 
 _level = number(-120, 18)
 _TONE = {
-    "frequency": Setting("[SOURce[1]:]FREQuency[:CW]", number(1e5, 6e9), 1e9),
+    "frequency": Setting("[SOURce[1]:]FREQuency[:CW]", number(1e5, TOP_FREQUENCY), 1e9),
     "power": Setting("[SOURce[1]:]POWer[:LEVel]", _level, 13.0),
     "rf": Setting("OUTPut[1][:STATe]", boolean, True),
 }
@@ -85,6 +85,7 @@ class KeysightGenerator(GeneratorEmulator):
 
 class SiglentGenerator(GeneratorEmulator):
     maker, model = "Siglent Technologies", "SSG5060X"
+    has_error_queue = False
     settings: ClassVar[Mapping[str, Setting]] = {
         **_TONE,
         "sweep": Setting("[SOURce:]SWEep:STATe", choice("OFF", "FREQuency", "LEVel"), "LEV"),

@@ -33,6 +33,7 @@ Handlers = Mapping[str, Callable[..., str | None]]
 MAX_MESSAGE = 2**16
 MAX_ERRORS = 32
 NOT_A_NUMBER = 9.91e37
+TOP_FREQUENCY = 1.1e12  # as with extenders, so that any panel can be rehearsed
 COMPRESSION = 0.7  # what an overload leaves of a signal
 TRICKLE_PAUSE = 0.01  # between the bytes of a reply that never ends
 
@@ -74,6 +75,7 @@ class ScpiEmulator(LoopbackServer):
         return {
             "*IDN?": lambda: self.idn,
             "*CLS": self._clear,
+            "*ESR?": self._event_status,
             "*OPC?": lambda: self.finish() or "1",
             "*WAI": self.finish,
             **queue,
@@ -134,6 +136,11 @@ class ScpiEmulator(LoopbackServer):
     def _clear(self) -> None:
         self.errors.clear()
         self.events.clear()
+
+    def _event_status(self) -> str:
+        """A bit for each class of error: of syntax, of execution, and the device's own."""
+        errors, self.errors = self.errors, []
+        return str(sum({64 >> (-error.args[0] // 100) for error in errors}))
 
     def _next_error(self) -> str:
         code, text = self.errors.pop(0).args if self.errors else (0, "No error")

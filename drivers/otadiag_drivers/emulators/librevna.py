@@ -42,7 +42,6 @@ class LibreVna(VnaEmulator):
     def handlers(self) -> Handlers:
         return {
             **super().handlers(),
-            "*ESR?": self._event_status,
             "DEVice:CONNect?": lambda: self.device,
             "DEVice:STAtus:ADCOVERload?": lambda: self._flag("overload"),
             "DEVice:STAtus:UNLEVel?": lambda: self._flag("unlevelled"),

@@ -12,6 +12,7 @@ from otadiag_drivers.emulators.generators import GeneratorEmulator
 from otadiag_drivers.emulators.instrument import (
     COMPRESSION,
     NOT_A_NUMBER,
+    TOP_FREQUENCY,
     Handlers,
     Mishap,
     ScpiEmulator,
@@ -29,8 +30,8 @@ _COMMON = {
 _SPECTRUM = {
     **_COMMON,
     "unit": Setting("UNIT:POWer", choice("DBM", "W"), "W"),
-    "centre": Setting("[SENSe:]FREQuency:CENTer", number(9e3, 7e9), 1e9),
-    "span": Setting("[SENSe:]FREQuency:SPAN", number(0, 7e9), 1e8),
+    "centre": Setting("[SENSe:]FREQuency:CENTer", number(9e3, TOP_FREQUENCY), 1e9),
+    "span": Setting("[SENSe:]FREQuency:SPAN", number(0, TOP_FREQUENCY), 1e8),
     "bandwidth": Setting("[SENSe:]BANDwidth[:RESolution]", number(10, 1e7, clamps=True), 1e6),
     "bandwidth_auto": Setting("[SENSe:]BANDwidth[:RESolution]:AUTO", boolean, True),
     "video": Setting("[SENSe:]BANDwidth:VIDeo", number(1, 1e7), 10.0),
@@ -103,7 +104,11 @@ class MeterEmulator(ScpiEmulator):
 
     def data(self) -> str:
         mishap = self.strike()
-        values = self._watts if self.state["unit"] == "W" else 10 * np.log10(self._watts) + 30
+        in_watts = self.state["unit"] == "W"
+        if not in_watts and self._watts.min() <= 0:
+            self.errors.append(ScpiError(*scpi.LOG_ERROR))
+            return f"{NOT_A_NUMBER:E}"
+        values = self._watts if in_watts else 10 * np.log10(self._watts) + 30
         if self.state["format"] != "ASC":
             return f"#6{4 * len(values):06d}" + values.astype("<f4").tobytes().decode("latin-1")
         texts = [f"{value:.7E}" for value in values.tolist()]
@@ -124,7 +129,8 @@ class _SpectrumAnalyser(MeterEmulator):
         watts: Real = abs(amplitude * passed + noise) ** 2
         if self.state["trace"] == "MAXH":
             return np.maximum(watts, self._watts)
-        lags = self.state.get("averaging") or float(self.state["video"]) < bandwidth
+        averages = self.state.get("averaging") or self.state["trace"] == "AVER"
+        lags = averages or float(self.state["video"]) < bandwidth
         return (watts + self._watts) / 2 if lags else watts
 
     def handlers(self) -> Handlers:
@@ -152,8 +158,8 @@ class RohdeSchwarzSpectrum(_SpectrumAnalyser):
         self.events.add("overload")
 
 
-class KeysightSpectrum(_SpectrumAnalyser):
-    maker, model, points = "Keysight Technologies", "N9020B", 1001
+class KeysightEsa(_SpectrumAnalyser):
+    maker, model, points = "Hewlett-Packard", " E4407B", 401
     settings: ClassVar[Mapping[str, Setting]] = {
         **_SPECTRUM,
         **_DETECTOR,
@@ -161,11 +167,30 @@ class KeysightSpectrum(_SpectrumAnalyser):
     }
 
 
+class KeysightSpectrum(_SpectrumAnalyser):
+    """An X-Series. Averaging is a type of trace, which the ESA's commands act on but don't show."""
+
+    maker, model, points = "Keysight Technologies", "N9020B", 1001
+    settings: ClassVar[Mapping[str, Setting]] = {
+        **_SPECTRUM,
+        **_DETECTOR,
+        "trace": Setting("TRACe1:TYPE", choice("WRITe", "AVERage", "MAXHold"), "AVER"),
+        "averaging": Setting("[SENSe:]AVERage[:STATe]", boolean, False),
+    }
+
+    def handlers(self) -> Handlers:
+        return {
+            **super().handlers(),
+            "TRACe1:MODE": lambda mode: self.change("trace", choice("WRITe", "MAXHold")(mode)),
+            "TRACe1:MODE?": lambda: self.reply_of("trace").replace("AVER", "WRIT"),
+        }
+
+
 class SiglentSpectrum(_SpectrumAnalyser):
     maker, model, points = "Siglent Technologies", "SSA3075X Plus", 751
     settings: ClassVar[Mapping[str, Setting]] = {
         **_SPECTRUM,
-        "span": Setting("[SENSe:]FREQuency:SPAN", number(100, 7e9), 1e8),
+        "span": Setting("[SENSe:]FREQuency:SPAN", number(100, TOP_FREQUENCY), 1e8),
         "bandwidth": Setting("[SENSe:]BWIDth[:RESolution]", number(10, 3e6, clamps=True), 1e6),
         "bandwidth_auto": Setting("[SENSe:]BWIDth[:RESolution]:AUTO", boolean, True),
         "video": Setting("[SENSe:]BWIDth:VIDeo", number(1, 3e6), 10.0),
@@ -188,7 +213,7 @@ class RohdeSchwarzSensor(MeterEmulator):
     settings: ClassVar[Mapping[str, Setting]] = {
         **_COMMON,
         "unit": Setting("UNIT:POWer", choice("DBM", "W"), "DBM"),
-        "frequency": Setting("[SENSe[1]:]FREQuency", number(1e7, 18e9), 1e9),
+        "frequency": Setting("[SENSe[1]:]FREQuency", number(1e7, TOP_FREQUENCY), 1e9),
         "function": Setting(
             "[SENSe[1]:]FUNCtion", choice('"POWer:AVG"', '"XTIMe:POWer"'), '"XTIM:POW"'
         ),
@@ -217,8 +242,8 @@ class KeysightSensor(MeterEmulator):
     maker, model = "Keysight Technologies", "U2001A"
     settings: ClassVar[Mapping[str, Setting]] = {
         **_COMMON,
-        "unit": Setting("UNIT[1]:POWer", choice("DBM", "W"), "W"),
-        "frequency": Setting("[SENSe[1]:]FREQuency", number(1e7, 6e9), 5e7),
+        "unit": Setting("UNIT[1]:POWer", choice("DBM", "W"), "DBM"),
+        "frequency": Setting("[SENSe[1]:]FREQuency", number(1e7, TOP_FREQUENCY), 5e7),
         "delay": Setting("TRIGger[1]:DELay:AUTO", boolean, False),
     }
 
@@ -234,6 +259,7 @@ class KeysightSensor(MeterEmulator):
 METERS: Mapping[str, type[MeterEmulator]] = {
     "rohde-schwarz": RohdeSchwarzSpectrum,
     "keysight": KeysightSpectrum,
+    "keysight-esa": KeysightEsa,
     "siglent": SiglentSpectrum,
     "rohde-schwarz-nrp": RohdeSchwarzSensor,
     "keysight-sensor": KeysightSensor,

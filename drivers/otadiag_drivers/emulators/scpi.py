@@ -13,6 +13,7 @@ TRIGGER_IGNORED = -211, "Trigger ignored"
 SETTINGS_CONFLICT = -221, "Settings conflict"
 OUT_OF_RANGE = -222, "Data out of range"
 ILLEGAL_VALUE = -224, "Illegal parameter value"
+LOG_ERROR = -231, "Data questionable;Upper window log error"
 OVERLOAD = -300, "Device-specific error;Receiver overload"
 
 

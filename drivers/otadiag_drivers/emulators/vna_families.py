@@ -8,12 +8,11 @@ import numpy as np
 
 from otadiag.model.arrays import Real
 from otadiag_drivers.emulators import scpi
-from otadiag_drivers.emulators.instrument import Handlers
+from otadiag_drivers.emulators.instrument import TOP_FREQUENCY, Handlers
 from otadiag_drivers.emulators.librevna import LibreVna
 from otadiag_drivers.emulators.scpi import ScpiError, Setting, Value, boolean, choice, number, whole
 from otadiag_drivers.emulators.vna import SECONDS_A_POINT, VnaEmulator
 
-_TOP_FREQUENCY = 8.5e9
 _MAX_NUMBERED_TRACES = 16
 _HARDWARE_STATUS = "STATus:QUEStionable:INTegrity:HARDware"
 
@@ -23,8 +22,8 @@ def _data_format(argument: str) -> Value:
 
 
 _COMMON = {
-    "start": Setting("SENSe[1]:FREQuency:STARt", number(1e5, _TOP_FREQUENCY), 1e9),
-    "stop": Setting("SENSe[1]:FREQuency:STOP", number(1e5, _TOP_FREQUENCY), 2e9),
+    "start": Setting("SENSe[1]:FREQuency:STARt", number(1e5, TOP_FREQUENCY), 1e9),
+    "stop": Setting("SENSe[1]:FREQuency:STOP", number(1e5, TOP_FREQUENCY), 2e9),
     "bandwidth": Setting("SENSe[1]:BWIDth[:RESolution]", number(10, 5e5, clamps=True), 7e4),
     "averaging": Setting("SENSe[1]:AVERage[:STATe]", boolean, True),
     "correction": Setting("SENSe[1]:CORRection[:STATe]", boolean, True),
@@ -32,7 +31,7 @@ _COMMON = {
     "rf": Setting("OUTPut[:STATe]", boolean, True),
 }
 _CW = {
-    "cw": Setting("SENSe[1]:FREQuency:CW", number(1e5, _TOP_FREQUENCY), 1e9),
+    "cw": Setting("SENSe[1]:FREQuency:CW", number(1e5, TOP_FREQUENCY), 1e9),
     "points": Setting("SENSe[1]:SWEep:POINts", whole(1, 100_001), 201),
     "format": Setting("FORMat[:DATA]", _data_format, "REAL,64"),
 }
@@ -271,8 +270,8 @@ class FieldFox(_NumberedTraces):
     maker, model, ports = "Keysight Technologies", "N9918A", 2
     settings: ClassVar[Mapping[str, Setting]] = {
         "mode": Setting("INSTrument[:SELect]", choice('"NA"', '"SA"', '"CAT"'), '"NA"'),
-        "start": Setting("[SENSe:]FREQuency:STARt", number(3e4, 26.5e9), 1e9),
-        "stop": Setting("[SENSe:]FREQuency:STOP", number(3e4, 26.5e9), 2e9),
+        "start": Setting("[SENSe:]FREQuency:STARt", number(3e4, 54e9), 1e9),
+        "stop": Setting("[SENSe:]FREQuency:STOP", number(3e4, 54e9), 2e9),
         "points": Setting("[SENSe:]SWEep:POINts", whole(3, 10_001), 201),
         "bandwidth": Setting("[SENSe:]BWID", number(10, 1e5, clamps=True), 1e4),
         "averages": Setting("[SENSe:]AVERage:COUNt", whole(1, 100), 4),

@@ -37,6 +37,7 @@ keysight:
 siglent:
   <<: *common
   idn: ["siglent*,ssg*"]
+  error: "*ESR?"  # its programming guides have no error queue
   rf_on: OUTP ON
   rf_off: OUTP OFF
   settings:

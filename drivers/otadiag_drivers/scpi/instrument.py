@@ -106,7 +106,8 @@ class Instrument:
                 self._insist(self._note_users_set_up)
             except TransientError as error:  # an unknown query gets no reply
                 raise BenchError(
-                    f"{error} If all that is in order, its `dialect` does not fit it."
+                    f"{error} If all that is in order, it is in another measurement mode, or its "
+                    "`dialect` does not fit it."
                 ) from error
             self._insist(self._configure)
         except Refused as error:

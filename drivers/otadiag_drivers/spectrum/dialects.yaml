@@ -30,9 +30,34 @@ rohde-schwarz:
   sweep: INIT:IMM;*OPC?
   read: TRAC:DATA? TRACE1
 
-keysight:
-  idn: ["keysight*,n90*", "agilent*,n90*", "keysight*,e44[04]*", "agilent*,e44[04]*",
-        "hewlett-packard,e440*"]
+keysight: &keysight
+  idn: ["keysight*,n90*", "agilent*,n90*"]
+  settings:
+    - SWE:TIME:AUTO
+    - BAND:RES:AUTO
+    - BAND:VID:AUTO ON
+    - BAND:VID
+    - DET:AUTO
+    - INIT:CONT OFF
+    - TRIG:SOUR IMM
+    - FORM ASC
+    - UNIT:POW DBM
+    - TRAC1:MODE WRIT
+    - TRAC1:TYPE  # the older commands on either side end its averaging, but can't restore it
+    - AVER OFF
+    - DET SAMP
+    - FREQ:SPAN {span}
+    - FREQ:CENT {frequency}
+    - BAND:RES {bandwidth}
+    - SWE:TIME {sweep_time}
+  sweep_time: SWE:TIME?
+  sweep: INIT:IMM;*OPC?
+  read: TRAC:DATA? TRACE1
+
+keysight-esa:  # and PSA
+  <<: *keysight
+  idn: ["keysight*,e44[04]*", "agilent*,e44[04]*", "hewlett-packard,e440*", "agilent*,e4411*",
+        "hewlett-packard,e4411*"]
   settings:
     - SWE:TIME:AUTO
     - BAND:RES:AUTO
@@ -50,9 +75,6 @@ keysight:
     - FREQ:CENT {frequency}
     - BAND:RES {bandwidth}
     - SWE:TIME {sweep_time}
-  sweep_time: SWE:TIME?
-  sweep: INIT:IMM;*OPC?
-  read: TRAC:DATA? TRACE1
 
 siglent:
   idn: ["siglent*,ssa*", "siglent*,sva*"]
@@ -94,13 +116,14 @@ rohde-schwarz-nrp:
 
 keysight-sensor:
   idn: ["keysight*,n191*", "agilent*,n191*", "keysight*,u20*", "agilent*,u20*",
-        "keysight*,e441*", "agilent*,e441*"]
+        "keysight*,e441[6-9]*", "agilent*,e441[6-9]*", "hewlett-packard,e441[6-9]*"]
   settings:
     - INIT:CONT OFF
     - TRIG:SOUR IMM
     - TRIG:DEL:AUTO ON  # waits for its filter to fill anew
     - SENS:FREQ {frequency}
-    - UNIT:POW DBM
+    - UNIT:POW W  # in dBm, a null that falls below its zero is an error
     - FORM ASC
   read: READ?
+  unit: W
   gives: value

@@ -3,12 +3,14 @@
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from otadiag.errors import BenchError, ConfigError, RfMayBeOn, UsageError
 from otadiag.model.devices import Bench
 from otadiag.model.presets import OPEN_SOURCE_RIS as PANEL
 from otadiag.station.setup import load_setup
+from otadiag_drivers.emulators.board import OpenSourceRisEmulator
 from otadiag_drivers.emulators.generators import GENERATORS, RohdeSchwarzGenerator
 from otadiag_drivers.emulators.instrument import MISHAPS
 from otadiag_drivers.emulators.meters import METERS, RohdeSchwarzSensor, RohdeSchwarzSpectrum
@@ -21,7 +23,9 @@ from tests.drivers.patience import AMPLE, expect, patient
 
 PATTERNS = random_patterns(PANEL, 5)
 WATTS = 1e-4  # the default of -10 dBm
-ANALYSERS = {name: METERS[name] for name in ("rohde-schwarz", "keysight", "siglent")}
+ANALYSERS = {
+    name: METERS[name] for name in ("rohde-schwarz", "keysight", "keysight-esa", "siglent")
+}
 NOWHERE = "TCPIP::127.0.0.1::1::SOCKET"
 
 
@@ -62,6 +66,14 @@ def test_a_generator_is_set_switched_and_given_back(name):
     assert source.identity.details["dialect"] == name
 
 
+@pytest.mark.parametrize("name", GENERATORS)
+def test_a_generator_that_refuses_a_setting_is_heard_with_or_without_an_error_queue(name):
+    with GENERATORS[name](quiet_unit(PANEL)) as emulator:
+        with pytest.raises(ConfigError, match="refused SOUR:POW -150"):
+            opened(GENERATOR, emulator, power=-150).__enter__()
+        assert not emulator.rf_on
+
+
 @pytest.mark.parametrize("name", METERS)
 def test_readings_are_watts_and_the_users_settings_return(name):
     with served(METERS[name]) as meter:
@@ -80,9 +92,10 @@ def test_a_trace_is_averaged_in_watts():
         assert bench.receiver.read() == pytest.approx([1.001e-6 / 3], abs=0)
 
 
-def test_a_sensor_below_its_zero_gives_no_negative_power():
-    with served(RohdeSchwarzSensor) as meter, bench_through(meter) as bench:
-        meter.data = lambda: "-1.2E-11"
+@pytest.mark.parametrize("name", ["rohde-schwarz-nrp", "keysight-sensor"])
+def test_a_sensor_below_its_zero_gives_no_error_and_no_negative_power(name):
+    with served(METERS[name]) as meter, bench_through(meter) as bench:
+        meter.detected = lambda amplitude: np.array([-1.2e-11])
         assert bench.receiver.read() == [0]
 
 
@@ -182,7 +195,7 @@ def test_a_labs_own_commands():
         ],
     }
     sensor = {
-        "settings": ["INIT:CONT 0", "TRIG:SOUR IMM", "FORM ASC"],
+        "settings": ["INIT:CONT 0", "TRIG:SOUR IMM", "FORM ASC", "UNIT:POW W"],
         "read": "READ?",
         "unit": "W",
         "gives": "value",
@@ -215,9 +228,29 @@ def test_a_babbling_instrument_is_the_benchs_fault_and_not_the_files(babble):
             opened(METER, meter).__enter__()
 
 
-def test_an_nrp_z_whose_queries_give_codes_is_not_taken_for_an_nrp():
-    assert MeterDialect.name_for("ROHDE&SCHWARZ", "NRP8SN") == "rohde-schwarz-nrp"
-    assert MeterDialect.name_for("ROHDE&SCHWARZ", "NRP-Z51") is None
+@pytest.mark.parametrize(
+    ("idn", "dialect"),
+    [
+        ("ROHDE&SCHWARZ,NRP8SN", "rohde-schwarz-nrp"),
+        ("ROHDE&SCHWARZ,NRP-Z51", None),  # its queries give codes
+        ("HEWLETT-PACKARD,E4418B", "keysight-sensor"),
+        ("Agilent Technologies,E4416A", "keysight-sensor"),
+        ("Agilent Technologies,E4411B", "keysight-esa"),
+        ("Agilent Technologies,E4440A", "keysight-esa"),
+        ("Agilent Technologies,N9010A", "keysight"),
+    ],
+)
+def test_a_model_is_not_taken_for_one_with_a_similar_name(idn, dialect):
+    assert MeterDialect.name_for(*idn.split(",")) == dialect
+
+
+def test_doctor_asks_about_a_source_that_it_does_not_switch():
+    with served() as meter, OpenSourceRisEmulator(meter.unit) as board:
+        meter.generator.state["rf"] = False
+        done = otadiag("doctor", "--json", "--irs", board.address, "--spectrum", meter.address)
+    [signal] = [step for step in done.json["steps"] if step["name"] == "signal"]
+    assert (done.code, signal["status"]) == (3, "failed")
+    assert "Check that the source is on" in signal["mend"]
 
 
 def test_a_generator_left_on_is_switched_off_even_if_the_board_is_missing():

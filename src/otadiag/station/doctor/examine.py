@@ -170,7 +170,7 @@ class _Round:
         figures = figures_of(survey, int(bench.panel.populated.sum()))
         self._tell(judgement.noise(figures))
         if has_surface := not isinstance(bench.surface, Absent):
-            self._tell(judgement.signal(figures))
+            self._tell(judgement.signal(figures, layout.measures_phase))
         self._tell(judgement.clipping(figures, getattr(bench.receiver, "headroom_db", None)))
         if has_surface and figures.element_snr.any():
             self._tell(judgement.settling(figures, bench.settling_time, slot_seconds))

@@ -36,10 +36,16 @@ _FIND_THE_SIGNAL = (
     "Check the RF cables, that both antennas face the panel in its polarisation, the frequency, "
     "and the board's supply and connectors."
 )
-_RAISE_THE_SNR = (
-    "Raise the transmit level, average longer (a lower `if_bandwidth`, or more `samples` on a "
-    "radio), or move the antennas closer."
+_FIND_THE_TONE = (
+    "Check that the source is on and unmodulated: otadiag switches it only if the bench has a "
+    "`transmitter`, or `--generator`."
 )
+_RAISE_THE_SNR = (
+    "Raise the transmit level, average longer ({}, or more `samples` on a radio), or move the "
+    "antennas closer."
+)
+_QUIETER_VNA = "a lower `if_bandwidth`"
+_QUIETER_SPECTRUM = "a longer `sweep_time` or a lower `resolution_bandwidth`"
 _STEADY_THE_PHASE = (
     "The noise is of phase, so power won't help: tie the cables down, screen the antennas from "
     "each other, and run the transmitter and receiver from one clock."
@@ -111,10 +117,11 @@ def noise(figures: Figures) -> Step:
     return Step("noise", OK, finding + kind, figures=numbers)
 
 
-def signal(figures: Figures) -> Step:
+def signal(figures: Figures, measures_phase: bool = True) -> Step:
     snr = figures.element_snr
     if not snr.any():
         mend = _STEADY_THE_PHASE if figures.noise_is_phase else _FIND_THE_SIGNAL
+        mend = mend if measures_phase else f"{_FIND_THE_TONE} {_FIND_THE_SIGNAL}"
         return Step("signal", FAILED, "The patterns make no difference above the noise.", mend)
     total_db = decibels(snr.sum())
     numbers = {
@@ -126,7 +133,8 @@ def signal(figures: Figures) -> Step:
     if total_db < QUICK_SNR_DB:
         if _settles_late(figures):
             return _hidden_by_settling("signal")
-        how = _STEADY_THE_PHASE if figures.noise_is_phase else _RAISE_THE_SNR
+        quieter = _QUIETER_VNA if measures_phase else _QUIETER_SPECTRUM
+        how = _STEADY_THE_PHASE if figures.noise_is_phase else _RAISE_THE_SNR.format(quieter)
         mend = f"Gain {math.ceil(QUICK_SNR_DB - total_db)} dB for a quick diagnosis. {how}"
         return Step(
             "signal", FAILED if total_db < LEAST_SNR_DB else WARNING, finding, mend, numbers
@@ -139,7 +147,7 @@ def signal(figures: Figures) -> Step:
 
 def clipping(figures: Figures, headroom_db: float | None) -> Step:
     if headroom_db is None:
-        finding = "This receiver reports no headroom. An overload would show as a retry."
+        finding = "This receiver reports no headroom. An overload shows only if it reports one."
         return Step("clipping", Status.SKIPPED, finding)
     needed_db = max(decibels(figures.co_phased_gain), 0)
     numbers = {"headroom_db": round(headroom_db, 1), "needed_db": round(needed_db, 1)}
