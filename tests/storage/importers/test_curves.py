@@ -36,6 +36,17 @@ def states(heading, cells, parameter=None, second=None):
         ("f_hz,real,imag,dB,phase", "0,0.5,-6.02,90"),
         ("f_hz,mag,dB,deg,rad", "0.5,-6.02,90,1.571"),
         ('Freq [Hz],"dB(S(1,1)) []","ang_deg(S(1,1)) [deg]"', HALF_J),
+        ('Freq [Hz],"mag(S(1,1)) []","ang_deg(S(1,1)) [rad]"', "0.5,1.5708"),
+        ("! DATA Freq,S11 Real,S11 Imag\n! FREQ UNIT Hz\n! DATA UNIT \nBEGIN", "0,0.5"),
+        ("! Stimulus(Hz),S21(dB),S21(deg),S21(s)", f"{HALF_J},1e-9"),
+        ("f_hz,Tr1 S11 Log Mag(dB),Tr2 S11 Phase(deg)", HALF_J),
+        ("f_hz,return loss (dB),deg", "6.0206,90"),
+        ("f_hz,return loss (dB),deg", HALF_J),
+        ("f_hz,|S11|^2,deg", "0.25,90"),
+        ("f_hz,w_mag,w_deg", "0.5,90"),
+        ("f_hz,mag,phi_deg", "0.5,90"),
+        ("f_hz,Theta [deg],Temp (°C),dB,deg", f"0,23,{HALF_J}"),
+        ("f_hz,db,deg,std_db,std_deg,diff_db,diff_deg", f"{HALF_J},0.1,1,-1,180"),
     ],
 )
 def test_the_headings_of_analysers_give_one_state(heading, cells):
@@ -78,6 +89,12 @@ def test_numbered_states_take_their_numbers():
         ("f_hz,db,deg", "0.9,90", "passive"),
         ("f_hz,re,im,db,deg", "0,0.5,-3,90", "'db' disagrees"),
         ("f_hz,re,im,db,deg", "0,0.5,-6.02,-90", "'deg' disagrees"),
+        ("f_hz,Re(Z),Im(Z)", "0.3,0.4", "such as an impedance"),
+        ("f_hz,Real (ohm),Imag (ohm)", "0.3,0.4", "such as an impedance"),
+        ("f_hz,dB,Temp (deg C)", "-6,23", "do not pair up"),
+        ("f_hz,low S dB,high S dB,high deg,low deg", "-6,0,180,90", "do not pair up"),
+        ("f_hz,db,deg", "-6,9.9e37", "no value"),
+        ("Frequency, Formatted Data, Formatted Data", "-6,0", "which format the analyser"),
     ],
 )
 def test_values_must_agree_with_their_headings(heading, cells, cause):
@@ -87,6 +104,29 @@ def test_values_must_agree_with_their_headings(heading, cells, cause):
 
 def test_ripple_may_pass_0_db():
     assert states("f_hz,mag,deg", "1.2,0", second="0.9,0") == pytest.approx([1.05])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "cause"),
+    [("0.3,0", "3,0", "passive"), ("-1,3.1", "-1,-3.1", "seems to be in radians")],
+)
+def test_a_curve_as_a_whole_must_agree_with_its_headings(first, second, cause):
+    with pytest.raises(ConfigError, match=cause):
+        states("f_hz,db,deg", first, second=second)
+
+
+def test_sweeps_one_below_another_are_not_mingled():
+    def read(*sweeps, between=""):
+        blocks = ("".join(f"{n},{ghz},0,0.5\n" for n, ghz in sweep) for sweep in sweeps)
+        write("BEGIN CH1\nPoint,f_ghz,re,im\n" + between.join(blocks), "a.csv")
+        return read_curves(Path("a.csv"), None).at(5.5e9)
+
+    low, high = list(enumerate((5, 5.4, 5.6))), list(enumerate((5.1, 5.5, 6), start=3))
+    assert read(low) == pytest.approx([0.5j])
+    with pytest.raises(ConfigError, match="several sweeps"):
+        read(low, high)
+    with pytest.raises(ConfigError, match="several channels"):
+        read(low, high, between="END\nBEGIN CH2\n")
 
 
 def test_each_file_of_a_list_is_one_state():

@@ -124,6 +124,7 @@ def test_it_reads_what_scikit_rf_writes(ports, form):
         ("a.s1p", version_2(count=3), "it has 2 frequencies"),
         ("a.s1p", OPTIONS + DATA + "7", "ends early"),
         ("a.s1p", "# MA\n5 -3 90", "must say DB"),
+        ("a.s1p", "# MA\n5 0.5 9.9e37", "no value"),
         ("a.s1p", "# GHz RJ\n" + DATA, "'rj'"),
         ("a.s1p", version_2("[Reference] 50", options="# GHz RJ\n"), "'rj'"),
         ("a.s1p", "# GHz MHz\n" + DATA, "'mhz'"),

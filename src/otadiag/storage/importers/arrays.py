@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Callable
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -21,17 +22,22 @@ _HDF5_SIGNATURE = b"\x89HDF"
 _MAT_HEADER_BYTES = 516  # a v7.3 file's HDF5 data begin after 512
 _FLOATS = ("double", "single")
 
+_Shapes = dict[str, tuple[int, ...]]
+_Choose = Callable[[_Shapes], str]
 
-def read_array(path: Path, what: str, variable: str | None = None) -> NDArray[Any]:
-    """`variable` chooses among a MAT-file's arrays."""
+
+def read_array(
+    path: Path, what: str, variable: str | None = None, default: str | None = None
+) -> NDArray[Any]:
+    """`variable` chooses among a MAT-file's arrays. Where a user can't give one, `default` does."""
     data = read_limited(path, what, MAX_DATA_FILE_BYTES)
     if path.suffix.lower() == ".npy":
         return _from_npy(path, data)
-    save_again = f"Save it again with save('{path.name}', '{variable or 'g'}', '-v7')"
+    save_again = f"Save it again with save('{path.name}', '{variable or default or 'g'}', '-v7')"
     reader = _from_hdf5 if _HDF5_SIGNATURE in data[:_MAT_HEADER_BYTES] else _from_mat
     try:
         with warnings.catch_warnings(action="ignore"):
-            return reader(path, data, variable)
+            return reader(data, lambda shapes: _choose_variable(path, shapes, variable, default))
     except ConfigError:
         raise
     except ImportError as error:
@@ -52,15 +58,15 @@ def _from_npy(path: Path, data: bytes) -> NDArray[Any]:
         ) from error
 
 
-def _from_mat(path: Path, data: bytes, variable: str | None) -> NDArray[Any]:
+def _from_mat(data: bytes, choose: _Choose) -> NDArray[Any]:
     from scipy.io import loadmat, whosmat
 
     shapes = {name: shape for name, shape, kind in whosmat(io.BytesIO(data)) if kind in _FLOATS}
-    name = _choose_variable(path, shapes, variable)
+    name = choose(shapes)
     return np.asarray(loadmat(io.BytesIO(data), variable_names=[name])[name])
 
 
-def _from_hdf5(path: Path, data: bytes, variable: str | None) -> NDArray[Any]:
+def _from_hdf5(data: bytes, choose: _Choose) -> NDArray[Any]:
     import h5py
 
     with h5py.File(io.BytesIO(data), "r") as file:
@@ -73,7 +79,7 @@ def _from_hdf5(path: Path, data: bytes, variable: str | None) -> NDArray[Any]:
             and not (item.external or item.is_virtual)
             and (item.dtype.kind in "fc" or _is_float_pair(item.dtype))
         }
-        stored = own[_choose_variable(path, shapes, variable)][()]
+        stored = own[choose(shapes)][()]
     array = stored["real"] + 1j * stored["imag"] if stored.dtype.names else stored
     return np.asarray(array).T  # MATLAB's first index runs fastest
 
@@ -82,14 +88,17 @@ def _is_float_pair(dtype: np.dtype[Any]) -> bool:
     return dtype.names == ("real", "imag") and dtype["real"].kind == dtype["imag"].kind == "f"
 
 
-def _choose_variable(path: Path, shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
+def _choose_variable(path: Path, shapes: _Shapes, variable: str | None, default: str | None) -> str:
     arrays = [name for name, shape in shapes.items() if prod(shape) > 1]
     if not arrays:
         raise ConfigError(f"{path} has no array of numbers. Save one, outside any struct or cell.")
+    if variable is None and default in arrays:
+        variable = default
     if variable is None and len(arrays) > 1:
-        raise ConfigError(
-            f"{path} has {', '.join(arrays)}. Choose one, like `variable: {arrays[0]}`."
-        )
+        remedy = f"Choose one, like `variable: {arrays[0]}`"
+        if default:
+            remedy = f"Save one array alone, or call the right one {default}"
+        raise ConfigError(f"{path} has {', '.join(arrays)}. {remedy}.")
     name = variable or arrays[0]
     if name not in arrays:
         raise ConfigError(f"{path} has no array called {name!r}. {suggest(name, arrays)}")

@@ -1,26 +1,32 @@
 """The readings of slots that a lab's own script played: one file, or a file for each slot."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from math import tau
 from pathlib import Path
 
 import numpy as np
 
 from otadiag.errors import ConfigError
-from otadiag.model.arrays import Reading
+from otadiag.model.arrays import Complex, Reading, Real
+from otadiag.model.band import LOWEST
 from otadiag.model.channels import Channels
 from otadiag.model.sizes import MAX_ANTENNAS, MAX_FREQUENCIES
 from otadiag.storage.importers.arrays import ARRAY_SUFFIXES, read_array
-from otadiag.storage.importers.headings import Heading, frequency_scale, words
+from otadiag.storage.importers.headings import Heading, frequency_scale, names_an_index, words
 from otadiag.storage.importers.tables import TABLE_SUFFIXES, Table, read_table
 from otadiag.storage.importers.touchstone import is_touchstone, read_touchstone
-from otadiag.storage.importers.traces import traces, value_columns
+from otadiag.storage.importers.traces import check_phase_units, linear, traces, value_columns
+
+FEWEST_TO_COMPARE, LEAST_TURN = 30, 0.15  # radians taken for degrees turn by 1/57
 
 _WHAT = "file of readings"
-_INDEX_HEADINGS = ("", "slot", "pattern", "index")
-_BESIDE_THE_VALUES = (["time"], ["timestamp"], ["frequency"], ["freq"])
-_MILLIWATTS = {"w": 1e3, "mw": 1.0, "uw": 1e-3, "nw": 1e-6, "power": 1.0}
+_VARIABLE = "y"  # among several in a MAT-file
+_FREQUENCY_WORDS = (["frequency"], ["freq"], ["f"])
+_BESIDE_THE_VALUES = (["time"], ["timestamp"], ["t"], ["elapsed"], ["date"], *_FREQUENCY_WORDS)
+_MILLIWATTS = {"w": 1e3, "mw": 1.0, "uw": 1e-3, "nw": 1e-6, "pw": 1e-9}
 
 Track = Callable[[list[Path]], Iterable[Path]]
 """Hands on a folder's files one by one, and may show how far it has got."""
@@ -43,11 +49,17 @@ def read_readings(path: Path, variable: str | None = None, track: Track = iter) 
     elif path.suffix.lower() in ARRAY_SUFFIXES:
         values = _from_array(path, variable)
     else:
-        table = read_table(path, _WHAT)
-        values = _values(table, _without_index(table))
-    if not np.isfinite(values).all() or values.shape[1] > MAX_ANTENNAS:
-        raise ConfigError(f"{path} must hold finite values, for up to {MAX_ANTENNAS} antennas.")
-    has_phase = bool(np.iscomplexobj(values))
+        values, frequencies = _from_table(read_table(path, _WHAT))
+    if not (finite := np.isfinite(values).reshape(len(values), -1).all(axis=1)).all():
+        raise ConfigError(f"{path}: reading {finite.argmin() + 1} is not finite. Measure it again.")
+    if values.shape[1] > MAX_ANTENNAS:
+        raise ConfigError(
+            f"{path} has {values.shape[1]:,} values for each slot. Give a row for each slot, and a "
+            f"column for each of up to {MAX_ANTENNAS} antennas."
+        )
+    # Powers are often kept in an array that was made for complex values.
+    has_phase = bool(values.imag.any() if values.any() else np.iscomplexobj(values))
+    values = values.astype(complex) if has_phase else values.real.astype(float)
     if not has_phase and (values < 0).any():
         raise ConfigError(
             f"{path} has real values, some negative. With phase, save complex values rather than "
@@ -59,42 +71,106 @@ def read_readings(path: Path, variable: str | None = None, track: Track = iter) 
 
 
 def _from_array(path: Path, variable: str | None) -> Reading:
-    array = read_array(path, _WHAT, variable)
-    if array.dtype.kind not in "fc" or array.ndim not in (1, 2) or not array.size:
-        raise ConfigError(f"{path} must hold complex values or powers, as [slot, antenna].")
+    array = read_array(path, _WHAT, variable, _VARIABLE)
+    if array.dtype.kind not in "iufc" or array.ndim not in (1, 2) or not array.size:
+        raise ConfigError(
+            f"{path} must hold complex values or powers, as [slot, antenna]. For a band, save a "
+            "folder with a file for each slot."
+        )
     # MATLAB has no vectors, and fills a row by default.
     return array.reshape(-1, 1) if array.ndim == 1 or len(array) == 1 else array
 
 
-def _without_index(table: Table) -> list[int]:
-    columns = list(range(len(table.headings)))
-    if any(table.headings) and "".join(words(table.headings[0])) in _INDEX_HEADINGS:
-        skips = np.diff(table.real(columns.pop(0))) != 1
-        if skips.any():
+def _from_table(table: Table) -> tuple[Reading, tuple[float, ...]]:
+    indices = [column for column in range(len(table.headings)) if _is_index(table, column)]
+    for column in indices:
+        if (skips := np.diff(table.real(column)) != 1).any():
             raise ConfigError(
                 f"{table.path}, line {table.lines[skips.argmax() + 1]}: a slot is missing or out "
                 "of order. Give a line for each, in the order played."
             )
-    return [column for column in columns if not _is_beside_the_values(table.headings[column])]
+    values = _values(table, indices)
+    if len(values) == 1 and not any(table.headings):  # a row, as for an array
+        return values.T, ()
+    if np.iscomplexobj(values) and not any(table.headings) and not values.imag.any(axis=0).all():
+        raise ConfigError(
+            f"{table.path} has real numbers beside complex ones. Remove those, or head each column."
+        )
+    band = _frequencies(table)
+    return values, (float(np.median(band)),) if band and min(band) >= LOWEST else ()
+
+
+def _is_index(table: Table, column: int) -> bool:
+    if len(table.headings) == 1:
+        return False
+    if any(table.headings):
+        return names_an_index(table.headings[column]) and not table.is_remark(column)
+    counts = table.numbers(column) - np.arange(len(table.lines))
+    return set(counts.tolist()) in ({0}, {1})
+
+
+def _frequencies(table: Table) -> list[float]:
+    for column, heading in enumerate(table.headings):
+        is_named = column == 0 or words(heading)[:1] in _FREQUENCY_WORDS
+        if is_named and (scale := frequency_scale(heading)):
+            return list((scale * table.real(column)).tolist())
+    return []
 
 
 def _is_beside_the_values(heading: str) -> bool:
-    return words(heading)[:1] in _BESIDE_THE_VALUES and not Heading.of(heading).part
+    is_named = words(heading)[:1] in _BESIDE_THE_VALUES and not Heading.of(heading).part
+    return is_named or bool(frequency_scale(heading))
 
 
-def _values(table: Table, columns: list[int]) -> Reading:
+def _values(table: Table, indices: list[int]) -> Reading:
     """[line, antenna]. Levels that have no phase beside them are powers."""
-    headings = value_columns(table, columns)
-    if headings and all(heading.part == "db" for heading in headings.values()):
+    columns = [c for c, text in enumerate(table.headings) if not _is_beside_the_values(text)]
+    headings = _transmissions(value_columns(table, [c for c in columns if c not in indices]))
+    parts = {heading.part for heading in headings.values()}
+    if parts == {"db"}:
         with np.errstate(over="ignore"):
-            return np.stack([10 ** (table.real(column) / 10) for column in headings], axis=-1)
-    scales = {
-        column: next((size for unit, size in _MILLIWATTS.items() if unit in heading.label), 0)
-        for column, heading in headings.items()
-    }
-    if scales and all(scales.values()):
-        return np.stack([scale * table.real(c) for c, scale in scales.items()], axis=-1)
-    return np.stack([trace.values for trace in traces(table, headings)], axis=-1)
+            return np.stack([linear(table, c, h) ** 2 for c, h in headings.items()], axis=-1)
+    if parts == {"power"}:
+        return np.stack([_milliwatts(table, column) for column in headings], axis=-1)
+    is_real = parts == {""} and not any(table.numbers(column).imag.any() for column in headings)
+    if parts == {"mag"} or (is_real and len(headings) == 1):
+        heading = table.headings[min(headings)]
+        under = f" under {heading!r:.60}" if heading else ""
+        raise ConfigError(
+            f"{table.path}: nothing says whether the numbers{under} are powers. Head them dBm, dB "
+            "or power; or give the phase too, under headings such as real,imag or dB,deg."
+        )
+    found = traces(table, headings)
+    check_phase_units(table, headings)
+    for trace in found:
+        _check_phase_varies(table, trace.values)
+    return np.stack([trace.values for trace in found], axis=-1)
+
+
+def _check_phase_varies(table: Table, values: Complex) -> None:
+    """Patterns move a reading's phase about as much as its level, in radians and nepers."""
+    phases = np.angle(values)
+    if len(values) < FEWEST_TO_COMPARE or abs(phases).max() > np.radians(tau):
+        return
+    turn, swing = (np.ptp(np.percentile(part, [25, 75])) for part in (phases, abs(values)))
+    if 0 < turn * np.median(abs(values)) < LEAST_TURN * swing:
+        raise ConfigError(
+            f"{table.path}: the phase hardly varies, so it seems to be in radians. Say so in its "
+            "heading."
+        )
+
+
+def _transmissions(headings: dict[int, Heading]) -> dict[int, Heading]:
+    """Of an analyser's parameters, those from port 1; failing that, those between any ports."""
+    for wanted in (r"S[2-9]1", r"S(.)(?!\1)."):
+        if found := {c: h for c, h in headings.items() if re.fullmatch(wanted, h.parameter or "")}:
+            return found
+    return headings
+
+
+def _milliwatts(table: Table, column: int) -> Real:
+    sizes = (_MILLIWATTS[word] for word in words(table.headings[column]) if word in _MILLIWATTS)
+    return next(sizes, 1.0) * table.real(column)
 
 
 def _from_folder(folder: Path, track: Track) -> tuple[Reading, tuple[float, ...]]:
@@ -114,20 +190,37 @@ def _from_folder(folder: Path, track: Track) -> tuple[Reading, tuple[float, ...]
 
 
 def _numbered_files(folder: Path) -> list[Path]:
-    """In the order of the last number in their names, which must have no gap."""
-    numbered = sorted(
-        (int(numbers[-1]), file)
-        for file in folder.iterdir()
+    """In the order of the number that counts the slots, which must have no gap."""
+    numbers = {
+        file: [int(digits) for digits in found]
+        for file in sorted(folder.iterdir())
         if (is_touchstone(file) or file.suffix.lower() in TABLE_SUFFIXES)
         and not file.name.startswith(".")
-        and (numbers := re.findall("[0-9]+", file.stem))
-    )
-    if not numbered:
-        raise ConfigError(f"{folder} has no readings. Save one for each slot, like slot-1.s2p.")
-    for expected, (number, file) in enumerate(numbered, start=min(numbered[0][0], 1)):
-        if number != expected:
-            raise ConfigError(f"{file} stands where slot {expected} should. Keep one for each.")
-    return [file for _, file in numbered]
+        and (found := re.findall("[0-9]+", file.stem))
+    }
+    if not numbers:
+        raise ConfigError(
+            f"{folder} has no readings. Save a Touchstone or CSV file for each slot, like "
+            "slot-1.s2p."
+        )
+    suffixes = Counter(file.suffix.lower() for file in sorted(numbers, key=is_touchstone)[::-1])
+    [(usual, _)] = suffixes.most_common(1)  # a log or a copy may lie among them
+    files = [file for file in numbers if file.suffix.lower() == usual]
+    shortest = min(len(numbers[file]) for file in files)
+
+    def slots_named(place: int) -> int:
+        return len({numbers[file][place] for file in files} & set(range(len(files) + 1)))
+
+    # A name may also hold a date, a frequency or a serial number.
+    place = max([*range(-1, -shortest - 1, -1), *range(shortest)], key=slots_named)
+    files.sort(key=lambda file: numbers[file][place])
+    for expected, file in enumerate(files, start=min(numbers[files[0]][place], 1)):
+        if numbers[file][place] != expected:
+            raise ConfigError(
+                f"{file} stands where slot {expected} should. Keep one file for each, numbered "
+                "like slot-1.s2p."
+            )
+    return files
 
 
 def _one_slot(file: Path) -> tuple[Reading, tuple[float, ...]]:
@@ -138,9 +231,8 @@ def _one_slot(file: Path) -> tuple[Reading, tuple[float, ...]]:
         received = network.s[:, 1:, 0] if network.s.shape[1] > 1 else network.s[:, 0]
         return received.T, tuple(network.frequencies.tolist())
     table = read_table(file, _WHAT)
-    columns = list(range(len(table.headings)))
-    scale = frequency_scale(table.headings[0])
-    band = (scale * table.real(columns.pop(0))).tolist() if scale else []
-    named = {c: h.parameter or "" for c, h in value_columns(table, columns).items()}
-    from_port_1 = [c for c, name in named.items() if re.fullmatch("S[2-9]1", name)]
-    return _values(table, from_port_1 or columns).T, tuple(band)
+    indices = [c for c, heading in enumerate(table.headings) if heading and names_an_index(heading)]
+    band = _frequencies(table)
+    if not band and any(words(heading)[:1] in _FREQUENCY_WORDS for heading in table.headings):
+        raise ConfigError(f"{file} gives no unit of frequency. Head that column like `Freq (Hz)`.")
+    return _values(table, indices).T, tuple(band)

@@ -4,7 +4,7 @@ import csv
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate, zip_longest
+from itertools import accumulate, takewhile, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from otadiag.storage.importers.text import MAX_TEXT_BYTES, read_text
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 MAX_LINES = 1_000_000
 MAX_CELLS = 10_000_000
+SCPI_NO_VALUE = 9.9e37  # instruments send this for infinity, and a little more for no number
 
 _SEPARATORS = (";", "\t", "|", ",", " ")  # the comma late, since it may be the decimal mark
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 20, 2000
@@ -27,6 +28,11 @@ _UNIT = re.compile(r"[\[(]?([kmgt]?hz|dbm?|deg(rees)?|°|rad|-|)[\])]?")
 _REMARK_WORDS = {"note", "notes", "remark", "remarks", "comment", "comments", "description"}
 _QUOTED_CELL = re.compile(r'(?m)(?:^|(?<=[,;\t|])) ?"(?:[^"]++|"")*+"(?=[,;\t|]|$)')
 _BREAK_IN_A_CELL = "\0"  # which no text has
+_FAILED = re.compile(r"(?i)[+-]?(nan|inf(inity)?)|n/?a|none|null|error|timeout")
+_BLOCK = re.compile(r"(?m)^BEGIN\b")
+_FIELDFOX = re.compile(r"(?m)^! DATA (Freq,.*)\n! FREQ UNIT (\w+) *\n(?:! DATA UNIT(.*)\n)?")
+_LABVIEW_COMPLEX = re.compile(r"(?<=[0-9]) ?([+-][0-9][0-9.,eE+-]{0,30}) ([ij])\b")
+_DECIMAL_COMMA = re.compile(r"(?i)[+-]?[0-9]+(,[0-9]+)?(e[+-]?[0-9]+)?")
 _UNSIGNED = units.NUMBER.removeprefix("[+-]?")
 _NUMBER = re.compile(rf"{units.NUMBER}|(?:{units.NUMBER}[+-]|[+-]?)(?:{_UNSIGNED})?[ij]")
 
@@ -78,6 +84,11 @@ class Table:
                 "number in every cell, with one decimal mark throughout and no thousands "
                 "separators."
             )
+        if abs(number) >= SCPI_NO_VALUE:
+            raise ConfigError(
+                f"{self.path}, line {line}: column {self.places[column]} has {cell[:40]!r}, as an "
+                "instrument writes when it has no value. Measure that again."
+            )
         return number
 
 
@@ -101,7 +112,10 @@ def read_table(path: Path, what: str) -> Table:
     )
     if text.count("\n") > MAX_LINES:
         raise too_large
+    if len(_BLOCK.findall(text)) > 1:
+        raise ConfigError(f"{path} has several channels' data. Save one channel in each file.")
     text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", _BREAK_IN_A_CELL), text)
+    text = _LABVIEW_COMPLEX.sub(r"\1\2", _FIELDFOX.sub(_fieldfox_headings, text))
     headings, rows = _headings_and_rows(text.split("\n"))
     if not rows:
         raise ConfigError(f"{path} has no lines of numbers. Save the table as CSV.")
@@ -117,6 +131,14 @@ def read_table(path: Path, what: str) -> Table:
     used = [c for c in range(width) if headings[c] or any(columns[c])]  # the rest are margins
     named = with_units([headings[c] for c in used])
     return Table(path, named, [columns[c] for c in used], list(rows), [c + 1 for c in used])
+
+
+def _fieldfox_headings(match: re.Match[str]) -> str:
+    """It gives the units on lines of their own. A lone unit serves only a lone trace."""
+    frequency, *traces = match[1].split(",")
+    if len(traces) == 1 and (unit := (match[3] or "").strip()):
+        traces = [f"{traces[0]} ({unit})"]
+    return ",".join([f"{frequency} ({match[2]})", *traces]) + "\n" * match[0].count("\n")
 
 
 def _headings_and_rows(lines: list[str]) -> tuple[list[str], _Rows]:
@@ -143,6 +165,10 @@ def _headings_and_rows(lines: list[str]) -> tuple[list[str], _Rows]:
 
 def _begins_the_values(cells: list[str], headings: list[str]) -> bool:
     """Even with a bad cell, which is then reported. A title like `Points,801` has a label first."""
+    if not headings and len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:
+        return False  # pandas numbers the columns that have no name
+    if headings and all(_FAILED.fullmatch(cell) or _is_number(cell) for cell in cells):
+        return True
     parts = [cell for cell, text in zip(cells, headings, strict=False) if Heading.of(text).part]
     if len(parts) > 1 and all(map(_is_number, parts)):  # however many remarks stand beside them
         return True
@@ -165,7 +191,10 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _separator(lines: list[str]) -> str:
     """The one that best cuts the last lines into numbers."""
-    sample = [line[:_SNIFFED_CHARACTERS] for line in lines if line.strip()][-_SNIFFED_LINES:]
+    filled = [line[:_SNIFFED_CHARACTERS] for line in lines if line.strip()]
+    if _is_one_column_of_levels(filled):
+        return _SEPARATORS[0]
+    sample = filled[-_SNIFFED_LINES:]
 
     def fit(separator: str) -> tuple[int, int]:
         rows = [_split(line, separator) for line in sample]
@@ -173,6 +202,14 @@ def _separator(lines: list[str]) -> str:
         return surplus, sum(_is_number(cell) for cells in rows for cell in cells)
 
     return max(_SEPARATORS, key=fit)
+
+
+def _is_one_column_of_levels(lines: list[str]) -> bool:
+    """Under a lone heading such as `Power (dBm)`, a comma or a space splits nothing."""
+    values = len(list(takewhile(_DECIMAL_COMMA.fullmatch, map(str.strip, reversed(lines)))))
+    heading = lines[-values - 1] if 0 < values < len(lines) else ""
+    is_split = any(mark in heading for mark in _SEPARATORS if mark != " ")
+    return not is_split and Heading.of(heading).part in ("db", "power")
 
 
 def _surplus_of_numbers(cells: list[str]) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from otadiag.errors import ConfigError
 from otadiag.model import units
 from otadiag.model.arrays import Complex, Real
+from otadiag.storage.importers.tables import SCPI_NO_VALUE
 from otadiag.storage.importers.text import MAX_TEXT_BYTES, read_text
 
 MAX_PORTS = 9
@@ -216,6 +217,8 @@ def _complex(first: Real, second: Real, form: str) -> Complex:
         return np.asarray(first + 1j * second)
     if form == "ma" and (first < 0).any():
         raise _Malformed("a magnitude is negative; if the values are dB, the # line must say DB")
+    if (abs(second) >= SCPI_NO_VALUE).any():
+        raise _Malformed("a phase is 9.9e37, as an instrument writes when it has no value")
     magnitude = 10 ** (first / 20) if form == "db" else first
     return np.asarray(magnitude * np.exp(1j * np.radians(second)))
 
