@@ -53,6 +53,9 @@ def test_record_format_2():
     assert run.started.meta == {"operator": "Op 7"}
     assert run.started.limits == otadiag.Limits(min_response=0.25, max_defective=2)
     assert run.slots[0].reading.size == 2
-    result = replay(run).run.result
+    replayed = replay(run)
+    assert replayed.remark == "Worked out again from 164 recorded readings: the same as recorded."
+    result = replayed.run.result
+    assert result is not run.result
     assert result.faults == {(2, 3): "stuck", (4, 1): "reversed"}
     assert result.accepted
