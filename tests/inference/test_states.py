@@ -64,6 +64,25 @@ def test_the_usable_band_and_the_detuned_elements():
     assert band.odd == pytest.approx({(3, 5): half_width, (7, 2): -0.7 * half_width}, rel=0.3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shift_is_measured_though_the_sweep_ends_near_the_resonance(seed):
+    panel = otadiag.Panel(8, 8, (0.8, -0.8), frequency=5.53e9, pitch=(0.02, 0.013))
+    band = tuple(np.linspace(5.2e9, 5.9e9, 31))
+    unit = lab_unit(Faults(detuned={(3, 5): 1.0}), seed, panel=panel, frequencies=band)
+    odd = find_resonances(otadiag.characterise(unit.bench())).odd
+    assert odd == pytest.approx({(3, 5): 5.53e9 / 20}, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("side", "seed", "band"),
+    [(4, 11, (5.2e9, 5.9e9, 51)), *((8, seed, (4e9, 5e9, 11)) for seed in range(10))],
+)
+def test_an_echo_makes_no_resonance_odd_on_a_small_panel_or_a_slope(side, seed, band):
+    panel = otadiag.Panel(side, side, (0.8, -0.8), frequency=5.53e9, pitch=(0.02, 0.013))
+    unit = lab_unit(seed=seed, panel=panel, frequencies=tuple(np.linspace(*band)))
+    assert find_resonances(otadiag.characterise(unit.bench())).odd == {}
+
+
 @pytest.mark.parametrize(("seed", "snr_db"), [(0, 0), (1, 20), (2, 50)])
 def test_neither_noise_nor_coupling_makes_a_resonance_odd(seed, snr_db):
     panel = otadiag.Panel(8, 8, (0.8, -0.8), frequency=5.53e9, pitch=(0.02, 0.013))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy import special
 
 from otadiag.inference.statistics import MEDIAN_DEVIATION, TINY
 from otadiag.model.arrays import Mask, Real, power
@@ -11,13 +11,20 @@ from otadiag.model.element_map import ElementMap
 from otadiag.model.panel import Element, elements_of
 
 HALF_POWER = np.sqrt(0.5)
-SHIFTS = 801  # tried, over the band's width to either side
-SMOOTHING = 1 / 8  # of the usable band, against the ripple of echoes
+SHIFTS = 201  # tried, over the band's width to either side
+UNSHIFTED = SHIFTS // 2
+MOST_BINS = 32  # frequencies are averaged into these, as the work grows with their cube
+SMOOTHING = 1 / 3  # of the bandwidth; a ripple that all elements share does not shift
 FEWEST_FREQUENCIES, FEWEST_ELEMENTS = 5, 8
 CLEAR_SNR = 4.0  # of an element, over the whole band
 ODD_SIGMAS, SMALLEST_SHIFT = 5.0, 0.03  # of the band's width
-SHIFT_OVER_MISFIT = 3.0  # in power; a curve of another shape is not a shifted one
-TAIL = 0.25  # of the band's width
+USUAL_SIGMAS, ROUNDS = 3.0, 4
+FEWEST_USUAL = 0.75  # of the elements; an echo can split them into two camps
+LEAST_ERROR = 0.01  # of a curve
+SHRINKAGE = 0.02  # of the scatter, granted to the bends that so few elements may not have shown
+SHAPE_SIGMAS = 3.5  # of what a shift leaves; a curve of another shape is not a shifted one
+INVERSE_POWERS = (0.25, 1e3)  # a fitted curve stays within these, with the measured peak at 1
+ELEMENTS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,33 +53,28 @@ def find_resonances(elements: ElementMap) -> Resonances | None:
     error = power(elements.errors).sum(axis=(2, 3))[..., order] * (count - 1) / count**2
     clear = signal.sum(axis=-1) > CLEAR_SNR * error.sum(axis=-1)
     swings = np.sqrt(signal)
-    curves = swings[clear if clear.any() else elements.panel.populated]
-    typical = _typical(curves)
-    shifts, usable = np.zeros(clear.shape), _usable(frequencies, typical)
+    typical = _typical(swings[clear if clear.any() else elements.panel.populated])
+    shifts = np.zeros(clear.shape)
     if len(frequencies) >= FEWEST_FREQUENCIES and clear.sum() >= FEWEST_ELEMENTS:
-        smooth = _smoothed(frequencies, curves, SMOOTHING * (usable[1] - usable[0]))
-        shifts[clear] = _odd_shifts(frequencies, smooth, error[clear].mean(axis=1) / 2)
+        shifts[clear] = _odd_shifts(frequencies, signal[clear], error[clear])
     return Resonances(
         frequencies=frequencies,
         swings=swings,
         clear=clear,
         typical=typical,
-        usable=usable,
+        usable=_usable(frequencies, typical),
         odd={(c, r): float(shifts[r - 1, c - 1]) for c, r in elements_of(shifts != 0)},
     )
 
 
 def _typical(curves: Real) -> Real:
-    shapes = curves / (np.linalg.norm(curves, axis=1, keepdims=True) + TINY)
-    median: Real = np.median(shapes, axis=0)
+    median: Real = np.median(_unit(curves), axis=0)
     return median / float(median.max() + TINY)
 
 
-def _smoothed(frequencies: Real, curves: Real, width: float) -> Real:
-    width = max(width, float(np.diff(frequencies).mean()) / 2)
-    weights = np.exp(-(((frequencies[:, None] - frequencies) / width) ** 2) / 2)
-    smooth: Real = curves @ (weights / weights.sum(axis=0))
-    return smooth
+def _unit(curves: Real) -> Real:
+    shapes: Real = curves / (np.linalg.norm(curves, axis=-1, keepdims=True) + TINY)
+    return shapes
 
 
 def _usable(frequencies: Real, typical: Real) -> tuple[float, float]:
@@ -87,29 +89,67 @@ def _usable(frequencies: Real, typical: Real) -> tuple[float, float]:
     return edge(slice(peak, None, -1)), edge(slice(peak, None))
 
 
-def _odd_shifts(frequencies: Real, curves: Real, variances: Real) -> Real:
+def _odd_shifts(frequencies: Real, signal: Real, error: Real) -> Real:
     """[element]: the shift of the typical curve that fits best, or 0 where that is ordinary.
 
-    An odd one lies outside the others' spread, and fits better by more than error could make it.
+    Echoes and coupling bend all the elements' curves in a few ways. Those are learnt from the usual
+    elements, and a shift is judged by the part of it that they can't mimic.
     """
-    width = float(np.ptp(frequencies))
+    width, averaged = float(np.ptp(frequencies)), max(len(frequencies) / MOST_BINS, 1)
     tried = np.linspace(-width, width, SHIFTS)
-    shifted = _extended(frequencies, _typical(curves), frequencies - tried[:, None])
-    explained = (curves @ shifted.T) ** 2 / (power(shifted).sum(axis=1) + TINY)
-    shifts = tried[explained.argmax(axis=1)]
-    gained = explained.max(axis=1) - explained[:, SHIFTS // 2]
-    left = power(curves).sum(axis=1) - explained.max(axis=1)
-    is_sure = (gained > ODD_SIGMAS**2 * variances) & (gained > SHIFT_OVER_MISFIT * left)
-    # Errors that go together across the band show in the spread.
-    spread = np.median(abs(shifts)) / MEDIAN_DEVIATION
-    odd: Real = shifts * is_sure * (abs(shifts) > max(ODD_SIGMAS * spread, SMALLEST_SHIFT * width))
+    frequencies, signal, error = (_binned(values) for values in (frequencies, signal, error))
+    swings = np.sqrt((signal - error).clip(min=0))
+    variances = error / (2 * averaged * power(swings).sum(axis=1, keepdims=True))
+    typical = _unit(_typical(swings).clip(min=LEAST_ERROR))
+    smooth = _smoothed(frequencies, typical, frequencies - tried[:, None])
+    changes, bends = _unit(typical * smooth / smooth[UNSHIFTED]) - typical, _unit(swings) - typical
+    usual = np.zeros(len(bends), bool)
+    for _ in range(ROUNDS):
+        misfits = _misfits(bends, variances, usual, changes, typical)
+        gained = misfits[:, UNSHIFTED] - misfits.min(axis=1)
+        spread = max(float(np.median(gained)) / MEDIAN_DEVIATION**2, 1)
+        usual = gained <= max(USUAL_SIGMAS**2 * spread, np.quantile(gained, FEWEST_USUAL))
+    shifts, left = tried[misfits.argmin(axis=1)], misfits.min(axis=1) / (len(frequencies) - 2)
+    # Few elements tell their spread poorly.
+    sigmas = special.stdtrit(len(bends) - 1, special.ndtr(ODD_SIGMAS))
+    is_sure = gained > np.maximum(sigmas**2 * spread, SHAPE_SIGMAS**2 * left)
+    odd: Real = shifts * is_sure * (abs(shifts) > SMALLEST_SHIFT * width)
     return odd
 
 
-def _extended(frequencies: Real, curve: Real, wanted: Real) -> Real:
-    """Beyond the sweep, the curve goes on falling in dB as it did over the nearest part."""
+def _binned(values: Real) -> Real:
+    parts = np.array_split(values, min(values.shape[-1], MOST_BINS), axis=-1)
+    return np.stack([part.mean(axis=-1) for part in parts], axis=-1)
+
+
+def _smoothed(frequencies: Real, curve: Real, wanted: Real) -> Real:
+    """Beyond the sweep too. A tuned circuit's inverse power is a parabola, here a local one."""
+    bandwidth = np.ptp(frequencies) * power(curve / curve.max()).mean()  # whatever its ripple
+    smoothing = max(SMOOTHING * bandwidth, np.diff(frequencies).max())
+    inverse, offsets = (curve.max() / curve) ** 2, (frequencies - frequencies[:, None]) / smoothing
+    weights = np.exp(-(offsets**2) / 4) / inverse
+    terms = offsets[..., None] ** np.arange(3) * weights[..., None]
+    fits = (np.linalg.pinv(terms) @ (weights * inverse)[..., None])[..., 0]
     inside = wanted.clip(frequencies[0], frequencies[-1])
-    spline, part = CubicSpline(frequencies, np.log(curve + TINY)), TAIL * np.ptp(frequencies)
-    fall = spline(inside) - spline(inside - part * np.sign(wanted - inside))
-    values: Real = np.exp(spline(inside) + fall.clip(max=0) * abs(wanted - inside) / part)
-    return values
+    value, slope, bend = (np.interp(inside, frequencies, column) for column in fits.T)
+    beyond = (wanted - inside) / smoothing
+    smooth: Real = (value + slope * beyond + bend.clip(min=0) * beyond**2).clip(*INVERSE_POWERS)
+    return smooth**-0.5
+
+
+def _misfits(bends: Real, variances: Real, usual: Mask, changes: Real, typical: Real) -> Real:
+    """[element, shift]: chi-squared at any gain, under the scatter of the other usual elements."""
+    count, size = max(int(usual.sum()) - 1, 1), len(typical)
+    known = bends * usual[:, None]
+    scatter = known.T @ known / count
+    # The scatter holds the usual noise already, as far as there are elements to show it.
+    noise = np.maximum(variances - np.median(variances, axis=0), variances * min(size / count, 1))
+    noise += SHRINKAGE * np.trace(scatter) / count + LEAST_ERROR**2 / size
+    misfits = np.empty((len(bends), len(changes)))
+    for first in range(0, len(bends), ELEMENTS_AT_ONCE):
+        some = slice(first, first + ELEMENTS_AT_ONCE)
+        others = scatter - known[some, :, None] * known[some, None] / count
+        covariance = others + noise[some, None] * np.eye(size) + np.outer(typical, typical)
+        left = bends[some, None] - changes
+        misfits[some] = (left @ np.linalg.inv(covariance) * left).sum(axis=-1)
+    return misfits
