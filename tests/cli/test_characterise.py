@@ -72,6 +72,23 @@ def test_levels_finds_a_dacs_curve():
     assert np.diff([s["phase_deg"] for s in states]) == pytest.approx(np.degrees(0.3), abs=0.1)
 
 
+def test_a_codebook_is_not_applied_with_other_levels():
+    Path("otadiag.yaml").write_text(DAC_BENCH)
+    Path("mine.py").write_text(DAC_DEVICES)
+    otadiag("characterise", "--devices", "mine.py", "--levels", 3, "--out", "e.npz")
+    assert otadiag("codebook", "e.npz").code == 0
+    assert "levels 100 2050 4000" in otadiag("apply", "codebook.csv", "--devices", "mine.py").err
+    Path("otadiag.yaml").write_text(DAC_BENCH.replace("2000", "2050"))
+    assert otadiag("apply", "codebook.csv", "--devices", "mine.py").code == 0
+
+
+def test_a_pattern_may_be_saved_as_it_looks(characterised):
+    pattern = ElementMap.load("e.npz").best_pattern()
+    np.savetxt("grid.csv", pattern, "%d", ",")
+    (slot,) = read_record(otadiag("apply", "grid.csv", "--json").json["record"]).slots
+    assert np.array_equal(slot.pattern, pattern)
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

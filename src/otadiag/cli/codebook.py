@@ -98,7 +98,7 @@ def codebook(
         if verify:
             request = Procedure(seed=seed).request("codebook", measured.dut, bench.sim)
             run = attempt(measure, request, record, stop_if_asked)
-        save_codebook(beams, out)
+        save_codebook(beams, measured.panel, out)
         sections = [Section("Beams", [_line(n, beam) for n, beam in enumerate(beams, start=1)])]
         last_line = f"Saved {counted(len(beams), 'pattern')} to {printable(out)}"
         listed = [{"description": beam.name, **beam.figures} for beam in beams]
