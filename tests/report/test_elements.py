@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from otadiag.report.elements import Findings
 from otadiag.report.elements_page import render_elements
 from otadiag.station.setup import load_setup
-from tests.element_maps import band_map, dac_map
+from tests.element_maps import TWO_BITS, band_map, dac_map, measured
 
 
 def test_the_page_is_offline_and_keeps_text_as_text():
@@ -43,3 +44,24 @@ def test_a_map_shows_itself_in_a_notebook():
     assert cell.count("<image") == 2
     assert "63 of 64 elements respond" in cell
     assert "<html" not in cell
+    # An em of the drawing is its labels' size, which goes with the number of elements.
+    assert re.search(r"\.panel \{ width: \d+px", cell)
+
+
+def test_a_gap_in_the_panel_is_not_drawn_as_a_dead_element():
+    def first_map(elements):
+        return re.search(r'<image href="(.*?)"', render_elements(elements))[1]
+
+    dead = measured(TWO_BITS, TWO_BITS, stuck=[(1, 1)])
+    gap = replace(dead, panel=replace(dead.panel, unpopulated=[(1, 1)]))
+    assert first_map(gap) != first_map(dead)
+    assert "no element" in render_elements(gap)
+
+
+@pytest.mark.parametrize(("frequency", "differ"), [(5.53e9, True), (5.7e9, None)])
+def test_states_are_compared_only_at_the_bench_files_frequency(frequency, differ):
+    elements = measured((1, 0.5j, -1, -1j), TWO_BITS, frequency=5.53e9)
+    found = Findings(replace(elements, frequencies=(frequency,)))
+    assert found.summary()["states_differ"] is differ
+    assert any("Paste" in section.title for section in found.sections()) == bool(differ)
+    assert any("are for 5.7 GHz" in note for note in found.notes) == (not differ)

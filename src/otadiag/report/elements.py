@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from otadiag.model.arrays import Real, decibels
 from otadiag.model.element_map import ElementMap
 from otadiag.model.panel import Element, elements_of
 from otadiag.model.text import counted, paragraph
+from otadiag.model.units import gigahertz
 from otadiag.report.findings import Section
 from otadiag.report.hints import places
 
 LEVEL_BITS = (1, 2, 3)
+SAME_STATES = 0.005  # relative; over more than this in frequency, a resonant element's states turn
 DB_PER_NEPER = 20 / np.log(10)
 TWO_STATES = (
     "With two states, only their difference can be measured over the air, so the bench file's "
@@ -32,6 +35,27 @@ class Findings:
     @cached_property
     def states(self) -> States:
         return measure_states(self.elements)
+
+    @cached_property
+    def detuning_note(self) -> str | None:
+        """If the sweep has no point near the frequency that the bench file describes."""
+        measured, declared = self.elements.test_frequency, self.elements.panel.frequency
+        if not measured or not declared or isclose(measured, declared, rel_tol=SAME_STATES):
+            return None
+        return (
+            f"Maps, states and beams are for {gigahertz(measured)}, the point nearest to the bench "
+            f"file's {gigahertz(declared)}. To check that file's states, sweep through its own."
+        )
+
+    @property
+    def states_differ(self) -> bool | None:
+        """From the bench file's; None if they can't be compared."""
+        is_known = len(self.elements.panel.reflections) > 2 and not self.detuning_note
+        return self.states.differ if is_known else None
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for note in (*self.elements.notes, self.detuning_note) if note]
 
     @cached_property
     def band(self) -> Resonances | None:
@@ -96,16 +120,17 @@ class Findings:
 
     def sections(self, with_paste: bool = True) -> list[Section]:
         doubt = "They are faulty, or too weakly illuminated; `otadiag diagnose` tells which."
+        is_pasted = with_paste and self.states_differ
         sections = [
             Section("States", self._state_lines()),
-            Section("Paste under `panel:`", self.to_paste() * (with_paste and self.states.differ)),
+            Section("Paste under `panel:`", self.to_paste() if is_pasted else []),
             Section("Best levels", [self._level_line(levels) for levels in self.levels]),
             *self._band_sections(),
             Section(
                 f"No response above the error ({len(self.silent):,})",
                 [doubt, *places(self.silent)] if self.silent else [],
             ),
-            Section("Notes", [paragraph(note) for note in self.elements.notes]),
+            Section("Notes", [paragraph(note) for note in self.notes]),
         ]
         return [section for section in sections if section.lines]
 
@@ -121,7 +146,7 @@ class Findings:
                 for code, db, deg, error in states
                 if len(codes) > 2
             ],
-            "states_differ": self.states.differ if len(codes) > 2 else None,
+            "states_differ": self.states_differ,
             "best_levels": [
                 {"bits": one.bits, "codes": [codes[s] for s in one.states], "loss_db": one.loss_db}
                 for one in self.levels
@@ -131,7 +156,7 @@ class Findings:
                 {"element": list(element), "shift_hz": shift}
                 for element, shift in (band.odd if band else {}).items()
             ],
-            "notes": list(self.elements.notes),
+            "notes": self.notes,
         }
 
     def _state_lines(self) -> list[str]:
@@ -139,11 +164,11 @@ class Findings:
         if len(panel.reflections) == 2:
             return [TWO_STATES]
         origin = "the centre of their circle" if states.on_circle else "fitted to the bench file's"
-        agreement = "differ from" if states.differ else "agree with"
+        agreement = {True: "differ from", False: "agree with", None: "can't be compared with"}
         shares = states.errors / (abs(states.reflections) + TINY)
         db, degrees = _in_db_and_degrees(float(shares[0] + shares[1:].max()))
         lines = [
-            f"They {agreement} the bench file's. The origin is {origin}.",
+            f"They {agreement[self.states_differ]} the bench file's. The origin is {origin}.",
             f"From the first, with errors up to {db:.2f} dB and {degrees:.1f} deg rms:",
         ]
         gains, phases = self.gains_db - self.gains_db[0], self.phases - self.phases[0]

@@ -18,7 +18,7 @@ from otadiag.report.pictures import HEAT_PIXELS, blend, png
 
 AMPLITUDE_COLOURS = ("#1b1f4b", "#2d6a8e", "#37a987", "#a8d94f", "#fdf3a0")
 PHASE_COLOURS = ("#2b1d3f", "#4f7fc0", "#f1ecec", "#c0603f", "#2b1d3f")
-NO_RESPONSE = "#ff2bd6"  # unlike any shade of either scale
+NO_RESPONSE, NO_ELEMENT = "#ff2bd6", "#808080"  # unlike any shade of either scale
 SHADES = 64
 AMPLITUDE_RANGE = (-12, 6)  # dB about the median element
 CURVE_FLOOR = -30.0  # dB
@@ -33,6 +33,7 @@ class Map:
     colours: tuple[str, ...]
     ends: tuple[str, str]
     no_response: str = NO_RESPONSE
+    no_element: str = NO_ELEMENT
 
 
 def render_elements(elements: ElementMap) -> str:
@@ -87,7 +88,8 @@ def _maps(elements: ElementMap, state: int) -> list[Map]:
         what: str, of: Real, ends: tuple[int, int], colours: tuple[str, ...], unit: str
     ) -> Map:
         shades = np.where(there, np.interp(of, ends, (0, SHADES - 1)).round(), SHADES)
-        palette = blend(colours, SHADES) + bytes.fromhex(NO_RESPONSE[1:])
+        shades[~elements.panel.populated] = SHADES + 1
+        palette = blend(colours, SHADES) + bytes.fromhex(NO_RESPONSE[1:] + NO_ELEMENT[1:])
         image = png(shades.astype(np.uint8), palette, HEAT_PIXELS)
         return Map(f"{what}, {name}", image, colours, (f"{ends[0]}{unit}", f"+{ends[1]}{unit}"))
 
