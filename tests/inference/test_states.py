@@ -88,3 +88,11 @@ def test_neither_noise_nor_coupling_makes_a_resonance_odd(seed, snr_db):
     panel = otadiag.Panel(8, 8, (0.8, -0.8), frequency=5.53e9, pitch=(0.02, 0.013))
     unit = lab_unit("single", seed, panel=panel, frequencies=BAND[::2], snr_db=snr_db)
     assert find_resonances(otadiag.characterise(unit.bench())).odd == {}
+
+
+def test_coupling_does_not_make_a_faint_element_odd():
+    panel = otadiag.Panel(8, 8, (0.8, -0.8), frequency=5.53e9, pitch=(0.02, 0.013))
+    faults = Faults(stuck=frozenset({(6, 3)}), weak={(6, 7): 0.3})
+    band = tuple(np.linspace(5.2e9, 5.9e9, 51))
+    unit = lab_unit(faults, 370, panel=panel, frequencies=band, snr_db=5)
+    assert find_resonances(otadiag.characterise(unit.bench(), seed=370)).odd == {}

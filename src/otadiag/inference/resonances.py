@@ -22,6 +22,7 @@ USUAL_SIGMAS, ROUNDS = 3.0, 4
 FEWEST_USUAL = 0.75  # of the elements; an echo can split them into two camps
 LEAST_ERROR = 0.01  # of a curve
 SHRINKAGE = 0.02  # of the scatter, granted to the bends that so few elements may not have shown
+FAINT = 3.0  # times the usual relative error's power; coupling bends such an element further
 SHAPE_SIGMAS = 3.5  # of what a shift leaves; a curve of another shape is not a shifted one
 INVERSE_POWERS = (0.25, 1e3)  # a fitted curve stays within these, with the measured peak at 1
 ELEMENTS_AT_ONCE = 256
@@ -145,10 +146,13 @@ def _misfits(bends: Real, variances: Real, usual: Mask, changes: Real, typical: 
     # The scatter holds the usual noise already, as far as there are elements to show it.
     noise = np.maximum(variances - np.median(variances, axis=0), variances * min(size / count, 1))
     noise += SHRINKAGE * np.trace(scatter) / count + LEAST_ERROR**2 / size
+    errors = variances.sum(axis=1)
+    faintness = (errors / (FAINT * np.median(errors) + TINY)).clip(min=1)
     misfits = np.empty((len(bends), len(changes)))
     for first in range(0, len(bends), ELEMENTS_AT_ONCE):
         some = slice(first, first + ELEMENTS_AT_ONCE)
         others = scatter - known[some, :, None] * known[some, None] / count
+        others *= faintness[some, None, None]
         covariance = others + noise[some, None] * np.eye(size) + np.outer(typical, typical)
         left = bends[some, None] - changes
         misfits[some] = (left @ np.linalg.inv(covariance) * left).sum(axis=-1)
