@@ -77,6 +77,11 @@ class Prior:
             tolerance=calibration.tolerance,
             model_error=calibration.model_error,
         )
+        if scan is None and not calibration.layout.measures_phase:
+            # Its error is much the same for all elements, so it matters to the dim ones.
+            own_error = max(calibration.tolerance**2 - UNIT_SPREAD**2, 0)
+            variance = own_error * total_power(responses).mean()
+            return replace(prior, reference=Reference(responses=responses, variance=variance))
         if scan is None:
             return prior
         misfit, slots = selection(scan.misfit), len(scan.misfit)

@@ -32,7 +32,7 @@ BRIGHTEST = 2.0  # times its neighbourhood; a channel beyond that may be a slip 
 LEAKAGE = 0.05  # an answer under this share of its neighbourhood's says nothing of the light
 PLAIN_SNR = 10.0  # with less, those that answer in a survey are a few lucky ones
 SMOOTH_SPREAD = 0.28
-PIECED_TOGETHER = 0.3  # rms relative error of a response, without phase
+PIECED_TOGETHER = 0.25  # rms relative error of a response, without phase
 EVENLY_LIT = 0.4  # the floor over the level; where it is less, phase may well jump at a null
 
 
@@ -194,12 +194,10 @@ def as_lit(
 
 
 def without_phase(expectation: Expectation) -> Expectation:
-    """Responses pieced together from amplitudes are rough, and so is what they foretell of their
-    neighbours. That can raise a suspicion, but only a reference can name a turned element."""
-    by_neighbours = expectation.gain is None
-    return replace(
-        expectation,
-        spread=np.maximum(expectation.spread, PIECED_TOGETHER * np.sqrt(1 + by_neighbours)),
-        sure_from=np.inf if by_neighbours else expectation.sure_from,
-        level_spread=np.maximum(expectation.level_spread, PIECED_TOGETHER),
-    )
+    """The phase of responses that are pieced together from amplitudes is rough. That can raise a
+    suspicion, but only a reference can name a turned element."""
+    rough = replace(expectation, spread=np.maximum(expectation.spread, PIECED_TOGETHER))
+    if expectation.gain is None:
+        return replace(rough, sure_from=np.inf)
+    # A survey along the reference puts all of its misfit in the magnitude.
+    return replace(rough, level_spread=expectation.spread)

@@ -12,6 +12,7 @@ from otadiag.model.arrays import Complex, Real, frozen, power
 from otadiag.model.calibration import GoldenScan
 from otadiag.model.panel import Panel, StatePair
 
+AGREEING = 0.75  # the correlation of two surveys, which their neighbours' coupling lowers
 JUMP_WINDOW = 24  # slots on either side
 JUMP_POWER = 60.0  # times what error alone would give
 SMALLEST_JUMP = 0.03  # relative; a smaller one hardly harms the fit
@@ -59,3 +60,23 @@ def _gain_jumps(misfit: Complex, modelled: Complex, seen: float) -> bool:
     jumps = power(gains[window:] - gains[:-window])
     by_chance = np.median(power(np.diff(pulls))) / weights.mean() ** 2 / window
     return bool(jumps.max() > max(JUMP_POWER * by_chance, (SMALLEST_JUMP * seen) ** 2))
+
+
+def mean_of_surveys(surveys: Complex) -> tuple[Complex, float]:
+    """[element], and its relative error power, from surveys [survey, element] without phase.
+
+    Each has a phase of its own, and may be conjugated. One that agrees with no other is left out.
+    """
+    unit = surveys / np.linalg.norm(surveys, axis=1, keepdims=True)
+    straight, mirrored = unit @ unit.conj().T, unit.conj() @ unit.conj().T
+    likeness = np.maximum(abs(straight), abs(mirrored))
+    typical = likeness.sum(axis=0).argmax()
+    aligned = np.where(
+        (abs(straight) >= abs(mirrored))[:, [typical]],
+        surveys * np.exp(-1j * np.angle(straight[:, [typical]])),
+        surveys.conj() * np.exp(-1j * np.angle(mirrored[:, [typical]])),
+    )
+    kept = likeness[typical] > AGREEING
+    # The two most alike had like neighbours, and so differ by their errors alone.
+    closest = np.triu(likeness[np.ix_(kept, kept)], 1).max()
+    return aligned[kept].mean(axis=0), float(max(1 - closest, 0) / kept.sum())

@@ -148,9 +148,13 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
         excess**2 > nats(UNLIKELY_NULL**2) * (reducible + 2 * level_variance)
     )
     tells_half = level_variance + evidence.scatter / 4 < TELLS_HALF**2
+    # Without phase a retest costs double, so it is kept for those that look plainly low.
+    may_be_half = half > np.where(tells_half & evidence.measures_phase, -overlooked, overlooked)
 
     # Is it in phase?
     ratio = _ratio(evidence, mean)
+    if not evidence.measures_phase:  # only the controls have tried the expected phases
+        variance = np.maximum(variance, evidence.scatter)
     beyond = abs(np.angle(ratio)) - np.radians(limits.max_phase_error)
     margin = SIGMAS * np.sqrt(reducible / 2) / (mean.size / level + TINY)
     off = power(ratio * (1 / np.maximum(abs(ratio), 1)) - 1) * total_power(expected.responses)
@@ -172,9 +176,7 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
         turned=turned,
         out_of_phase=out_of_phase & ~turned,
         looks_silent=~moves & (expected.floor > 0) & (probability > 1 / 2),
-        wants_retest=working
-        & measured
-        & ((half > -overlooked) & tells_half | near_limit | screening.silent),
+        wants_retest=working & measured & (may_be_half | near_limit | screening.silent),
         may_be_turned=working & near_limit & (beyond > 0),
         low=working & measured & (half > overlooked) & (tells_half | (retests > 0)),
         erratic=moves & measured & ((nulls < UNLIKELY_NULL) | doubled),
@@ -243,6 +245,9 @@ def _odds_of_half(size: Real, variance: Real, spread_power: Real) -> Real:
 
 def _ratio(evidence: Evidence, mean: _Mean) -> Complex:
     rows, total, weights = evidence.rows, mean.total, mean.weights
+    if not evidence.measures_phase:  # a survey may have taken the phase from the reference
+        is_retest = np.arange(len(weights)) >= evidence.first_rows
+        weights = weights * (is_retest | (total(is_retest) == 0)[rows.element])
     expected = evidence.expectation.responses[rows.element]
     each = (rows.response * expected.conj()).sum(axis=1) / (total_power(expected) + TINY)
     ratio = total.mean(each.real, weights) + 1j * total.mean(each.imag, weights)

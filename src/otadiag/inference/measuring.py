@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from otadiag.inference.design import Block, Played, real_times_complex
 from otadiag.inference.gain import Drift, fit_drift
 from otadiag.inference.statistics import (
-    OUTLIER_POWER,
     TINY,
     far_from_the_rest,
     independent_channels,
+    outlier_bar,
     outliers,
     rounding_power,
     signs,
@@ -239,6 +239,7 @@ def _outlying_slots(readings: Complex, residual: Complex, spare: int, floor: flo
     misfit = total_power(residual)
     explained = misfit * len(misfit) / spare
     rest = (misfit.sum() - explained) / max(spare - 1, TINY) + floor
-    dominant = (explained > OUTLIER_POWER * rest) & (misfit == misfit.max()) & (spare > 4)
-    doubtful: Mask = far_from_the_rest(readings) | outliers(misfit, floor) | dominant
+    bar = outlier_bar(readings)
+    dominant = (explained > bar * rest) & (misfit == misfit.max()) & (spare > 4)
+    doubtful: Mask = far_from_the_rest(readings) | outliers(misfit, floor, bar) | dominant
     return doubtful

@@ -9,6 +9,7 @@ from otadiag.model.arrays import Complex, Integer, Mask, Real, power
 TINY = 1e-150  # stands in for zero under a division or a logarithm
 ROUNDING = 1e-9  # relative; the least error granted to a reading, even on a noiseless bench
 OUTLIER_POWER = 16.0  # times the median; complex Gaussian error gets there once in 65,000
+REAL_OUTLIER_POWER = 40.0  # the same for real error, whose tail is longer
 MEDIAN_POWER = np.log(2)  # of complex Gaussian error, over its mean
 MEDIAN_DEVIATION = 0.6745  # of a real Gaussian, in sigmas
 LARGEST_NONCENTRALITY = 1e4  # beyond it the exact distribution is slow, and adds nothing
@@ -38,8 +39,12 @@ def complex_median(values: Complex) -> Complex:
     return median
 
 
-def outliers(deviation_power: Real, floor: float = TINY) -> Mask:
-    return deviation_power > OUTLIER_POWER * (np.median(deviation_power) + floor)
+def outlier_bar(readings: Complex) -> float:
+    return OUTLIER_POWER if readings.imag.any() else REAL_OUTLIER_POWER
+
+
+def outliers(deviation_power: Real, floor: float = TINY, bar: float = OUTLIER_POWER) -> Mask:
+    return deviation_power > bar * (np.median(deviation_power) + floor)
 
 
 def far_from_the_rest(readings: Complex, usual: Complex | None = None) -> Mask:
@@ -47,7 +52,7 @@ def far_from_the_rest(readings: Complex, usual: Complex | None = None) -> Mask:
     usual = readings if usual is None else usual
     centre = complex_median(usual)
     typical = np.median(total_power(usual - centre)) + rounding_power(centre)
-    far: Mask = total_power(readings - centre) > OUTLIER_POWER * typical
+    far: Mask = total_power(readings - centre) > outlier_bar(readings) * typical
     return far
 
 

@@ -19,8 +19,9 @@ from otadiag.model.arrays import Complex, Integer, Real, power
 
 VIEW_SCATTER = 0.07  # rms relative change of a response between fields, with its neighbours held
 FIELD_ERROR = 0.3  # rms error of a modelled field, over that of a random pattern
-PHASE_DOUBT = 0.5  # radians rms, of a first guess
-REWEIGHTINGS = 2
+PHASE_DOUBT = 1.0  # radians rms, of a first guess
+REWEIGHTINGS, MOST_STARTS = 2, 6
+GOOD_FIT = 1.5  # in power, over that expected
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,23 +91,37 @@ class Views:
 
     def with_fitted_phases(self, guess: Complex) -> Self:
         """Those at which the responses best add up to the fields. The present ones are a start."""
-        views = self
-        for _ in range(REWEIGHTINGS):
-            views = views._refitted(guess, self.phases)
-        return views
+        rng, best, least = np.random.default_rng(0), self, np.inf
+        for attempt in range(MOST_STARTS):
+            shift = (attempt > 0) * rng.normal(0, PHASE_DOUBT / 2, len(self.phases))
+            views = replace(self, phases=self.phases + shift)
+            for _ in range(REWEIGHTINGS):
+                views, misfit = views._refitted(guess, self.phases)
+            if misfit < least:
+                best, least = views, misfit
+            if least < GOOD_FIT:
+                break
+        return best
 
-    def _refitted(self, guess: Complex, expected: Real) -> Self:
+    def _refitted(self, guess: Complex, expected: Real) -> tuple[Self, float]:
+        """And the mean power of the misfit, in units of its error."""
         whiten = linalg.inv(np.linalg.cholesky(self._field_covariance()))
         constant = linalg.orth(whiten @ np.eye(2).repeat(len(self.phases), axis=0))
         whiten -= constant @ constant.T @ whiten  # the direct path may be anything
+        checked = np.bincount(self.rows.element)[self.rows.element] > 2
 
         def misfit(phases: Real) -> Real:
             views = replace(self, phases=phases)
-            left = views._fields - self.held @ views.responses(guess)
-            strays = (phases - expected) / PHASE_DOUBT
-            return np.append(whiten @ np.append(left.real, left.imag), strays)
+            responses = views.responses(guess)
+            left = views._fields - self.held @ responses
+            # A third view must agree with the other two.
+            parts = (responses[self.rows.element] * views._directions.conj()).real
+            parts = (self.rows.response[:, 0].real - parts) / np.sqrt(self._row_errors)
+            fields = whiten @ np.append(left.real, left.imag)
+            return np.concatenate([fields, parts[checked], (phases - expected) / PHASE_DOUBT])
 
-        return replace(self, phases=optimize.least_squares(misfit, self.phases, ftol=1e-3).x)
+        found = optimize.least_squares(misfit, self.phases, ftol=1e-3)
+        return replace(self, phases=found.x), float(np.mean(found.fun[: len(whiten)] ** 2))
 
     def _field_covariance(self) -> Real:
         """Of the real parts and then the imaginary. It is large where responses are guessed."""

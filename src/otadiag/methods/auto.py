@@ -45,8 +45,13 @@ from otadiag.model.result import FaultKind
 
 EXACT = 0.03  # the tolerance under which screening shows a flicker without any repeats
 NOT_LINEAR, NOT_NOISE = 1e-3, 4.0  # a model's error over the signal, and over the noise
+ROUGH = 0.16  # the tolerance from which a calibration without phase costs more than it saves
 WEAKER_DB = -3.0
 UNCALIBRATED = "With no calibration, the whole panel was scanned. A calibration makes it quicker."
+TOO_ROUGH = (
+    "The calibration is too rough to help, and was not used. Calibrate again with more power, or "
+    "with the antennas placed less symmetrically."
+)
 UNEXPLAINED = (
     "The whole panel was scanned, as the calibration alone could not clear it: the faults are "
     "many and scattered, or the readings too noisy."
@@ -72,6 +77,9 @@ class Examiner:
     def __init__(
         self, player: Player, calibration: Calibration | None, gain_holds: bool = True
     ) -> None:
+        self._uncalibrated = UNCALIBRATED
+        if calibration and not calibration.layout.measures_phase and calibration.tolerance > ROUGH:
+            calibration, self._uncalibrated = None, TOO_ROUGH
         self.player, self.calibration, self.gain_holds = player, calibration, gain_holds
         self._earlier: Reference | None = None
         if calibration:
@@ -97,7 +105,7 @@ class Examiner:
 
     def auto(self) -> Plan[Examination]:
         if self.calibration is None:
-            return replace((yield from self.scan()), notes=[UNCALIBRATED])
+            return replace((yield from self.scan()), notes=[self._uncalibrated])
         if not self.player.measures_phase:
             return (yield from self.scan())
         screen, uniform = yield from self.open_screen()

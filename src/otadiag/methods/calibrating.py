@@ -8,13 +8,11 @@ from otadiag.inference import coupling
 from otadiag.inference.causes import Obstructed
 from otadiag.inference.design import Block, Design
 from otadiag.inference.errors import BenchErrors
-from otadiag.inference.gain import fit_gain
-from otadiag.inference.golden import fit_golden
+from otadiag.inference.golden import fit_golden, mean_of_surveys
 from otadiag.inference.measuring import solve_sweeps
 from otadiag.inference.risks import Criteria
 from otadiag.inference.statistics import TINY, total_power
 from otadiag.inference.verdict import Examination, conclude
-from otadiag.inference.views import VIEW_SCATTER
 from otadiag.methods.auto import Examiner
 from otadiag.methods.opening import POWER_REPEATS, measure_noise
 from otadiag.methods.plan import Plan
@@ -101,18 +99,16 @@ def _calibrate_on_power(
         kept, scales = player.selection.kept, player.selection.scales
         own_noise, cost = 2 * noise[kept] * scales**2, player.slots - began
         passes = yield from _survey_again(player, examination, own_noise, rate[kept], cost)
-        gains = np.array([fit_gain(each, passes[0]) for each in passes])
+        gains = np.linalg.norm(passes, axis=1)
         # On a small panel the passes differ by their backgrounds too, and a repeat tells which.
-        if np.ptp(abs(gains)) > POWER_SLIP * abs(gains).mean():
+        if np.ptp(gains) > POWER_SLIP * gains.mean():
             again = yield from player.read_all([repeated] * POWER_REPEATS, PHASE)
             change = np.median(again.real, axis=0)[kept].sum() / (first[kept].sum() + TINY)
             if abs(change - 1) > POWER_SLIP / 2:
                 raise BenchError(SPOILT)
-        passes *= np.exp(-1j * np.angle(gains))[:, None]
+        responses, own_error = mean_of_surveys(passes)
         channels = np.zeros((panel.size, len(noise)), complex)
-        channels[:, kept] = passes.mean(axis=0) / scales / panel.half_swing(pair)
-        measured = examination.evidence.known_variance / len(passes) / power(passes).mean()
-        own_error = measured + VIEW_SCATTER**2
+        channels[:, kept] = responses[:, None] / scales / panel.half_swing(pair)
     assert channels is not None
     assert player.selection is not None
     return Calibration(
@@ -128,7 +124,7 @@ def _calibrate_on_power(
 def _survey_again(
     player: PowerPlayer, examination: Examination, noise: Real, rate: Complex, cost: int
 ) -> Plan[Complex]:
-    """[pass, element, channel], while there is room for passes of about `cost` slots.
+    """[pass, element], while there is room for passes of about `cost` slots.
 
     Every other pass inverts the neighbours, so that their coupling cancels.
     """
@@ -142,7 +138,7 @@ def _survey_again(
             break
         measurement, _ = yield from PowerSurvey(player, errors, inverted).in_two_views(passes[0])
         passes.append(measurement.estimates.by_element(player.panel.size))
-    return np.array(passes)
+    return np.array(passes)[..., 0]
 
 
 def _sweep_at_length(

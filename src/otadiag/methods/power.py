@@ -20,6 +20,8 @@ from otadiag.model.arrays import Complex, Mask, Real
 
 HALF_APART = np.pi / 4  # each view from the direct path
 LOUDNESS = 0.2  # of the sum of all responses: how strong a field to steer for
+ONE_VIEW = 0.3  # the sine of the angle between two views, under which they are no better than one
+CROWDED = 0.2  # of the held elements; with fewer beside the members, those are not used to steer
 GROUP_SHARE = 1 / 6  # of the panel; the rest must steer
 MOST_LOGGED = 400
 NEGATIVE_RUN = 16
@@ -69,6 +71,8 @@ class PowerPlayer(Player):
             return [View(block.background)]
         backgrounds, (first, second) = self._two_fields(self.field, block)
         sine = (second * first.conjugate()).imag
+        if abs(sine) < ONE_VIEW:  # their difference would cancel what both show
+            return [View(backgrounds[0], first)]
         # Fields that lie too close would magnify coupling until it passed for a part across them.
         sine = np.copysign(max(abs(sine), VIEWS_APART), sine)
         return [View(backgrounds[0], -1j * second / sine), View(backgrounds[1], 1j * first / sine)]
@@ -90,8 +94,9 @@ class PowerPlayer(Player):
         far = beyond_neighbours(self.panel.shape, block.members)
         background = np.where(far, self.random_pattern(), block.background)
         background = field.steer(background, block.members, far, target, self.rng)
-        if abs(field.of(background, block.members)[0] - target) > abs(target) / 4:
-            held = ~np.isin(np.arange(len(far)), block.members)
+        held = ~np.isin(np.arange(len(far)), block.members)
+        short = abs(field.of(background, block.members)[0] - target) > abs(target) / 4
+        if short and (held & ~far).sum() > CROWDED * held.sum():
             background = field.steer(background, block.members, held, target, self.rng)
         return background
 

@@ -22,7 +22,7 @@ from otadiag.methods.player import View
 from otadiag.methods.power import GROUP_SHARE, LOUDNESS, PowerPlayer, view_targets
 from otadiag.methods.steering import Field, beyond_neighbours
 from otadiag.methods.survey import AIM, BUDGET_SHARE, PHASE, SMALLEST_GROUP, levelled, shows_life
-from otadiag.methods.sweeps import LARGEST_GROUP, slots_for, split, sweep
+from otadiag.methods.sweeps import LARGEST_GROUP, filled, slots_for, split, sweep
 from otadiag.model.arrays import Complex, Integer, Mask
 
 LINEARITY = 45.0  # a field's power, over that of the members that are toggled on it
@@ -75,8 +75,8 @@ class PowerSurvey:
             return measurement, field
 
         turned, guess = yield from self._turn(field, loudest)
-        field = replace(field, responses=field.responses + guess[:, None])
-        field = replace(field, direct=field.direct - signs(loudest) @ guess)
+        views = views.with_fitted_phases(guess)
+        field = _field(views, guess)
         while planned := self._next_views(groups, views, field, turned):
             blocks = [block for block, _ in planned]
             measurement = yield from self._play(blocks)
@@ -148,9 +148,7 @@ class PowerSurvey:
         """Each is of one colour of the chessboard, and takes the members in their order."""
         colours = self.player.panel.colours[members]
         most = min(np.ceil(most), LARGEST_GROUP)
-        return [
-            g for c in (0, 1) for g in split(self.player, members[colours == c], most, apart=False)
-        ]
+        return [group for own in (0, 1) for group in filled(members[colours == own], most)]
 
     def _block(self, group: Integer, background: Mask) -> Block:
         """Its neighbours are the same in every view, and so is their coupling."""

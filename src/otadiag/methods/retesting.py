@@ -106,7 +106,9 @@ class Retester:
         return Examination(self.player.pair, self.evidence, self.judgement, self._cause())
 
     def _is_hopeless(self) -> bool:
-        return self._quiet_rounds >= MOST_QUIET or not self.judgement.working.any()
+        tries = self._tries[self._undecided()]
+        blind = not self._sees_all and tries.size > 0 and tries.min() >= BACKGROUNDS
+        return blind or self._quiet_rounds >= MOST_QUIET or not self.judgement.working.any()
 
     def _work(self) -> Work:
         judgement, inspected = self.judgement, self._inspected()
@@ -302,9 +304,10 @@ class Retester:
         too_coarse = self._step > limit * np.median(level[left])
         response = np.median(judgement.size[left] / (level[left] + TINY))
         causes = [
+            (Cause.FIELD_IS_FIXED, not self._sees_all),
             (Cause.WENT_QUIET, self._quiet_rounds >= MOST_QUIET),
             (Cause.OUT_OF_SLOTS, self.player.slots_left < 2 * BACKGROUNDS * SHORTEST),
-            (Cause.FIELD_IS_FIXED, not self._sees_all or self._was_blind(left)),
+            (Cause.FIELD_IS_FIXED, self._was_blind(left)),
             (Cause.OUT_OF_PHASE, judgement.out_of_phase[left].mean() > 1 / 2),
             (Cause.ROUNDING, too_coarse and self._step**2 > self._errors[True]),
             (Cause.FEW_ANSWER, precise and not judgement.floor.any()),

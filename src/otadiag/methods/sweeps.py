@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from otadiag.inference.design import Block, Design, paley_length
+from otadiag.inference.design import SHORTEST, Block, Design, paley_length
 from otadiag.methods.player import Player
 from otadiag.model.arrays import Integer, Mask
 
@@ -22,6 +22,14 @@ def sweep_length(members: int, at_least: float = 0) -> int:
     """The spare slots measure the error. They serve all the members, so many afford more."""
     spare = np.clip(members // MEMBERS_PER_SPARE, FEWEST_SPARE, MOST_SPARE)
     return paley_length(int(max(members + 1 + spare, at_least)))
+
+
+def filled(members: Integer, most: float) -> list[Integer]:
+    """Into groups of about `most`, in order. Each but the last leaves no slot of its sweep idle."""
+    size = ceil(len(members) / ceil(len(members) / max(most, 1))) if len(members) else 1
+    while size > SHORTEST and sweep_length(size + 1) == sweep_length(size):
+        size += 1
+    return [members[start : start + size] for start in range(0, len(members), size)]
 
 
 def split(player: Player, members: Integer, most: float, *, apart: bool) -> list[Integer]:
