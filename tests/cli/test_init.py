@@ -190,3 +190,8 @@ def test_flags_describe_a_board_at_any_frequency(capsys):
     FILE.write_text(re.sub(r"(?m)^( *)# (\w+: )", r"\1\2", FILE.read_text()))
     setup = load_setup()
     assert (len(setup.panel.reflections), setup.surface.settings.encoding) == (4, "packed")
+
+
+def test_a_board_that_never_acknowledges_is_given_time():
+    assert main(["init", "--vna", NO_VNA, "--size", "6x4", "--encoding", "packed"]) == 0
+    assert load_setup().settling_time == pytest.approx(0.02)

@@ -105,10 +105,13 @@ def test_a_wrong_folder_gets_no_verdict(answer, cause):
     assert not (JOB / "patterns-2.csv").exists()
 
 
-def test_a_budget_that_the_first_round_would_overrun_is_refused():
-    finished = otadiag("plan", "--out", JOB, "--max-slots", 3)
+@pytest.mark.parametrize(
+    ("budget", "cause"), [(3, "Raise --max-slots"), (10**400, "digits")], ids=["few", "absurd"]
+)
+def test_a_budget_that_can_not_serve_is_refused(budget, cause):
+    finished = otadiag("plan", "--out", JOB, "--max-slots", budget)
     assert (finished.code, JOB.exists()) == (2, False)
-    assert "Raise --max-slots" in finished.err
+    assert cause in finished.err
 
 
 def test_a_job_is_never_overwritten():

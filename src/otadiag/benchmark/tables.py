@@ -125,7 +125,8 @@ def _risks(study: Study, summaries: Sequence[Summary], outcomes: Sequence[Outcom
     named = sum(len(o.defective & o.truth) for o in outcomes)
     wrong = sum(o.wrong_kinds for o in outcomes)
     kinds = f"Of {named:,} elements rightly named, {wrong:,} got another kind than was planted."
-    return f"{_listing(study, [*summaries, *totals], _RISK_COLUMNS)}\n\n{kinds}"
+    tables = _listing(study, summaries, _RISK_COUNTS), _listing(study, totals, _RISK_BOUNDS)
+    return "\n\n".join([*tables, kinds])
 
 
 def _reliability(outcomes: Sequence[Outcome]) -> str:
@@ -200,7 +201,7 @@ def _with_interval(rate: Estimate) -> str:
 
 
 def _exact_count(summary: Summary) -> str:
-    return f"{round(summary.exact.value * summary.units)} of {summary.units}"
+    return f"{_count(summary.exact, summary.units)} of {summary.units}"
 
 
 def _exact_and_slots(summary: Summary) -> str:
@@ -212,8 +213,12 @@ def _exact_and_slots(summary: Summary) -> str:
     return f"{exact} / {_number(summary.slots.value)}"
 
 
+def _count(rate: Estimate, units: int) -> str:
+    return str(round(rate.value * units))
+
+
 def _count_and_bound(rate: Estimate, units: int) -> str:
-    return f"{round(rate.value * units)} (under {_percent(rate.high)})"
+    return f"{_count(rate, units)} (under {_percent(rate.high)})"
 
 
 _COSTS: dict[str, Column] = {
@@ -235,12 +240,18 @@ _LARGE_COLUMNS: dict[str, Column] = {
     "Longest pause, s": lambda s: _number(s.longest_pause),
     "Peak memory, MB": lambda s: _number(s.peak_megabytes or 0),
 }
-_RISK_COLUMNS: dict[str, Column] = {
+_RISK_COUNTS: dict[str, Column] = {
+    "False accusation": lambda s: _count(s.false_accusation, s.units),
+    "Missed fault": lambda s: _count(s.missed_fault, s.units),
+    "Inconclusive": lambda s: _count(s.inconclusive, s.units),
+    "Exact": lambda s: _count(s.exact, s.units),
+    "Mean slots": lambda s: f"{s.slots.value:.0f}",
+}
+_RISK_BOUNDS: dict[str, Column] = {
     "Units": lambda s: str(s.units),
     "False accusation": lambda s: _count_and_bound(s.false_accusation, s.units),
     "Missed fault": lambda s: _count_and_bound(s.missed_fault, s.units),
     "Inconclusive": lambda s: _with_interval(s.inconclusive),
     "Exact": lambda s: _percent(s.exact.value),
-    "Mean slots": lambda s: f"{s.slots.value:.0f}",
     "Calibrations refused": lambda s: str(s.calibrations_refused),
 }

@@ -16,6 +16,10 @@ _PRESET_PANEL = """\
 # 16x16 elements of one bit. For another panel, give its columns, rows and reflections here.
 panel: opensourceris
 """
+_NO_WAIT = """\
+# settling_time: 2 ms       # the wait after each pattern; `otadiag doctor` says if one is needed"""
+_BLIND_WAIT = """\
+settling_time: 20 ms        # with no `ack`, only this wait keeps a reading with its pattern"""
 _INSTRUMENT_SETTINGS = {
     "vna": """\
   # power: -10 dBm
@@ -82,7 +86,7 @@ def hardware_file(
 format: {FORMAT}
 
 frequency: {frequency / 1e9:.12g} GHz
-# settling_time: 2 ms       # the wait after each pattern; `otadiag doctor` says if one is needed
+{_BLIND_WAIT if board and board.encoding and "ack" not in board.frame else _NO_WAIT}
 
 {_own_panel(board) if board else _PRESET_PANEL}
 surface:

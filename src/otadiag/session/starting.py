@@ -19,6 +19,14 @@ def default_budget(panel: Panel) -> int:
     return usual * max(len(panel.state_pairs) // PAIRS_A_BUDGET, 1)
 
 
+def check_numbers(seed: object, max_slots: object) -> None:
+    for name, value, least in (("seed", seed, 0), ("max_slots", max_slots, 1)):
+        if isinstance(value, Integral) and abs(int(value)) >= 10**MAX_DIGITS:
+            raise UsageError(f"{name} has over {MAX_DIGITS} digits; give a smaller number.")
+        if not isinstance(value, Integral) or int(value) < least:
+            raise UsageError(f"{name} is {value!r:.60}; give a whole number from {least} up.")
+
+
 def start_of(
     command: str,
     bench: Bench,
@@ -33,11 +41,7 @@ def start_of(
         raise UsageError("meta must be a dictionary, such as {'operator': 'Op 7'}.")
     if max_slots is None:
         max_slots = default_budget(bench.panel)
-    for name, value, least in (("seed", seed, 0), ("max_slots", max_slots, 1)):
-        if isinstance(value, Integral) and abs(int(value)) >= 10**MAX_DIGITS:
-            raise UsageError(f"{name} has over {MAX_DIGITS} digits; give a smaller number.")
-        if not isinstance(value, Integral) or value < least:
-            raise UsageError(f"{name} is {value!r:.60}; give a whole number from {least} up.")
+    check_numbers(seed, max_slots)
     return Started(
         command=command,
         dut=None if dut is None else str(dut),

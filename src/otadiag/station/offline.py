@@ -22,6 +22,7 @@ from otadiag.model.element_map import ElementMap
 from otadiag.model.run import Run
 from otadiag.model.text import counted
 from otadiag.model.units import gigahertz
+from otadiag.session.starting import check_numbers
 from otadiag.session.threads import one_blas_thread
 from otadiag.storage.importers.readings import Track, read_readings
 from otadiag.storage.job_folder import JobFolder
@@ -133,6 +134,7 @@ class Job:
 
 def start_job(path: Path, started: Started) -> Job:
     assert started.panel is not None
+    check_numbers(started.seed, started.max_slots)
     if started.panel.size > MOST_ELEMENTS:
         raise UsageError(
             f"Files of patterns serve up to {MOST_ELEMENTS:,} elements. Connect this panel with "
