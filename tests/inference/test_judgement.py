@@ -11,6 +11,7 @@ from otadiag.inference.evidence import Evidence
 from otadiag.inference.expectation import Reference, from_reference
 from otadiag.inference.judgement import judge
 from otadiag.inference.measuring import solve_silence, solve_sweeps
+from otadiag.inference.probability import posterior
 from otadiag.inference.risks import Criteria, Risks
 from otadiag.model.presets import ideal_panel
 from tests.inference.blocks import NO_DRIFT, confirmation, play, sweep_of_all
@@ -149,3 +150,18 @@ def test_no_margin_is_loosened_unseen():
         "THOROUGH": 40,
         "MOUNTING_SLIP": 0.35,
     }
+
+
+def test_probabilities_foretell_as_many_faults_as_there_are():
+    rng, foretold, faulty = np.random.default_rng(0), [], []
+    for _ in range(200):
+        stuck = rng.random(PANEL.size) < rng.beta(0.3, 2.5)
+        evidence = surveyed(SOUND * ~stuck, rng, noise=4)
+        foretold.extend(posterior(evidence, Criteria().limits, np.zeros(PANEL.size)))
+        faulty.extend(stuck)
+    bins = [0, 0.05, 0.3, 0.7, 1]
+    expected, there = (
+        np.histogram(foretold, bins, weights=w)[0] for w in (foretold, np.ones(1) * faulty)
+    )
+    assert there.min() > 50
+    assert there == pytest.approx(expected, rel=0.25)

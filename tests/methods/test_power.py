@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -57,3 +59,10 @@ def test_a_small_panel_calibrates_on_a_steady_bench(seed):
 def test_a_step_in_level_spoils_a_calibration():
     with pytest.raises(otadiag.BenchError, match="jumped during the run"):
         otadiag.calibrate(lab_unit(step_at=1500, step_db=-4, **POWER).bench())
+
+
+def test_a_rough_calibration_is_left_aside_with_a_note():
+    unit = lab_unit("single", **POWER)
+    result = otadiag.diagnose(unit.bench(), replace(golden(**POWER), tolerance=0.3))
+    assert_exact(result, unit)
+    assert any("too rough" in note for note in result.notes)
