@@ -66,3 +66,16 @@ def test_a_rough_calibration_is_left_aside_with_a_note():
     result = otadiag.diagnose(unit.bench(), replace(golden(**POWER), tolerance=0.3))
     assert_exact(result, unit)
     assert any("too rough" in note for note in result.notes)
+
+
+def test_a_field_that_can_not_be_turned_gives_no_calibration():
+    with pytest.raises(otadiag.BenchError, match="can't turn this field"):
+        otadiag.calibrate(lab_unit(panel=ideal_panel(5, 4), direct_path=60, **POWER).bench())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_such_a_field_shows_no_phase_and_so_no_reversal(seed):
+    bench = {"seed": seed, "panel": ideal_panel(8, 8), **POWER}
+    unit = lab_unit(Faults(reversed=frozenset({(3, 4), (6, 6)})), direct_path=150, **bench)
+    result = otadiag.diagnose(unit.bench(), golden(direct_path=5, **bench))
+    assert (result.verdict, result.defective) == ("inconclusive", [])

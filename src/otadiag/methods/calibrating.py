@@ -5,7 +5,7 @@ import numpy as np
 from otadiag.errors import BenchError, UsageError
 from otadiag.events import Started
 from otadiag.inference import coupling
-from otadiag.inference.causes import Obstructed
+from otadiag.inference.causes import Cause, Obstructed
 from otadiag.inference.design import Block, Design
 from otadiag.inference.errors import BenchErrors
 from otadiag.inference.golden import fit_golden, mean_of_surveys
@@ -95,6 +95,8 @@ def _calibrate_on_power(
         _refuse_unless_good(examination)
         if channels is not None:
             continue
+        if not player.sees_every_phase():
+            raise Obstructed(Cause.FIELD_IS_FIXED)
         assert player.selection is not None
         kept, scales = player.selection.kept, player.selection.scales
         own_noise, cost = 2 * noise[kept] * scales**2, player.slots - began

@@ -68,6 +68,10 @@ class Retester:
         error: float,
         last: Measurement | None = None,
     ) -> None:
+        self._sees_all = player.sees_every_phase()
+        if not self._sees_all:  # a part along one field may have either sign
+            unsure = replace(evidence.expectation, sure_from=np.inf)
+            evidence = replace(evidence, expectation=unsure)
         self.player, self.evidence, self.errors, self.last = player, evidence, errors, last
         self.judgement: Judgement = judge(evidence, player.criteria)
         size = player.panel.size
@@ -83,7 +87,6 @@ class Retester:
         self._tries, self._confirmed_once = np.zeros(size, int), np.zeros(size, bool)
         self._measure_apart, self._stood_out, self._too_costly = np.zeros((3, size), bool)
         self._split, self._quiet_rounds = FIRST_SPLIT, 0
-        self._sees_all = player.sees_every_phase()
         self._backgrounds = self._sweep_backgrounds()
 
     def run(self) -> Plan[Examination]:
