@@ -121,3 +121,15 @@ def test_a_small_panel_outlasts_jitter_on_several_antennas(seed):
     read = unit.read
     unit.read = lambda: (read() + 5) * np.exp(0.1j * rng.standard_normal())
     assert otadiag.diagnose(unit.bench()).verdict == "healthy"
+
+
+@pytest.mark.parametrize(("seed", "echo"), [(11, 0.6), (11, 0.7), (0, 0.9), (8, 0.9), (12, 0.9)])
+def test_the_nulls_and_signs_of_a_standing_wave_are_not_faults(seed, echo):
+    result = otadiag.diagnose(lab_unit("none", seed, echo=echo).bench(), max_slots=2000)
+    assert result.defective == []
+
+
+def test_a_panel_with_every_other_position_empty_is_judged():
+    empty = frozenset((c, r) for c in range(1, 9) for r in range(1, 9) if (c + r) % 2)
+    unit = lab_unit(panel=replace(ideal_panel(8, 8), unpopulated=empty))
+    assert_exact(otadiag.diagnose(unit.bench()), unit)

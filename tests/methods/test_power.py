@@ -79,3 +79,13 @@ def test_such_a_field_shows_no_phase_and_so_no_reversal(seed):
     unit = lab_unit(Faults(reversed=frozenset({(3, 4), (6, 6)})), direct_path=150, **bench)
     result = otadiag.diagnose(unit.bench(), golden(direct_path=5, **bench))
     assert (result.verdict, result.defective) == ("inconclusive", [])
+
+
+def test_four_states_calibrate_finely_within_the_usual_budget():
+    assert golden(panel=ideal_panel(12, 12, 4), **POWER).tolerance < 0.16
+
+
+def test_too_few_slots_are_named_as_the_cause():
+    with pytest.raises(otadiag.BenchError, match="budget ran out"):
+        otadiag.calibrate(lab_unit(**POWER).bench(), max_slots=1200)
+    assert "budget ran out" in otadiag.diagnose(lab_unit(**POWER).bench(), max_slots=450).reason

@@ -137,3 +137,17 @@ def test_a_later_round_that_shows_nothing_names_nobody(spoil):
 def test_a_single_element_cannot_be_judged_by_power():
     unit = lab_unit(panel=Panel(1, 1, (1, -1), frequency=5.53e9, pitch=(0.02, 0.02)))
     assert in_rounds(unit, power=True)[0].verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_level_that_wanders_is_not_taken_for_disorder(seed):
+    def wander(readings, _):
+        return readings * (1 + 0.03 * np.sin(np.arange(len(readings)) / 64))[:, None]
+
+    unit = lab_unit("single", seed, direct_path=300)
+    assert_not_wrong(in_rounds(unit, wander)[0], unit)
+
+
+def test_nor_is_a_row_that_flickers():
+    unit = lab_unit("intermittent-row", 3)
+    assert_not_wrong(in_rounds(unit)[0], unit)

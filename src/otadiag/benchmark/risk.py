@@ -236,6 +236,7 @@ RISK = Study(
             _set(antennas=4),
             _between("interference_db", 10, 40),
         ),
+        _condition("An echo of 0.4 to 0.9 of the direct wave", _between("echo", 0.4, 0.9)),
         _condition(
             "Many flaws at once",
             _between("snr_db", 5, 20),
@@ -248,6 +249,6 @@ RISK = Study(
         ),
     ],
     methods={"auto": 1.0},
-    units=132,
+    units=126,
     kind="risk",
 )

@@ -11,6 +11,7 @@ from otadiag.inference.illumination import (
     dimmest_plausible,
     lit_level,
     neighbourhood_level,
+    standing_wave_floor,
 )
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.risks import CAUTION, CLEAR_MAJORITY, REVERSED_FROM
@@ -180,10 +181,11 @@ def as_lit(
     filled = np.hypot(size, np.sqrt(coupling) * around)  # coupling fills the nulls
     dimmest = dimmest_plausible(filled, lit, LEAKAGE).ravel()
     floor = np.minimum(np.maximum(dimmest, expectation.floor), level.ravel()) * dimmest.any()
+    uneven = floor < EVENLY_LIT * level.ravel()
+    if (in_troughs := standing_wave_floor(size)) is not None:
+        floor, uneven[:] = np.minimum(floor, in_troughs.ravel()), True
     by_neighbours = np.equal(expectation.sure_from, REVERSED_FROM)
-    sure_from = np.where(
-        by_neighbours & (floor < EVENLY_LIT * level.ravel()), np.inf, expectation.sure_from
-    )
+    sure_from = np.where(by_neighbours & uneven, np.inf, expectation.sure_from)
     return replace(
         expectation,
         level=level.ravel(),

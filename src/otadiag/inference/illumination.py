@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from otadiag.inference.risks import FEWEST_WORKING, NULL_RISK, STEEPEST
+from otadiag.inference.risks import FEWEST_WORKING, NULL_RISK, STANDING_WAVE, STEEPEST
 from otadiag.model.arrays import Mask, Real
 
 NEIGHBOURHOOD = 5  # elements a side
@@ -18,6 +18,7 @@ DARK = 0.25  # of the level; a null is under this for less than an element's wid
 DIMMEST_SHARE = 0.02
 STRAY_LIGHT = 0.4  # of the typical response
 DEEPEST_FADES = 12
+TROUGH_SHARE = 0.1  # of the elements
 USUAL_DEPTH = 0.2  # a fade that confirmation sees through without any margin
 
 
@@ -72,6 +73,20 @@ def dimmest_plausible(response: Real, answered: Mask, faint: float) -> Real:
     stray_light = STRAY_LIGHT * np.median(response[working])
     cautious: Real = fading * expected * np.minimum(expected / stray_light, 1) ** 2
     return cautious
+
+
+def standing_wave_floor(response: Real) -> Real | None:
+    """[row, column]: a cautious level, if a strong echo ripples the light. Zeros did not answer.
+
+    The ripple is told from its shallow troughs, which no fault mimics. Its deep ones may then be
+    anywhere, however steep their sides.
+    """
+    crests = crest(response)
+    depths = response[response > DARK * crests] / crests[response > DARK * crests]
+    if not depths.size or np.quantile(depths, TROUGH_SHARE) > STANDING_WAVE:
+        return None
+    narrow = response * ~dark_patches(response, crests)
+    return _fading_margin(narrow) * _or_nearest(neighbourhood_level(response, narrow > 0))
 
 
 def crest(response: Real) -> Real:

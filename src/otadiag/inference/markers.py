@@ -16,6 +16,7 @@ LEAST_EXPLAINED, LEAST_EXPLAINED_BY_AMPLITUDE = 0.5, 0.7
 STRETCH = 4  # markers in a row, of which one may fit by chance
 LEAST_SLIP = 0.02  # of the variance between patterns
 FLICKER = 20.0  # the same times the elements, as when a few of them drop out
+JUMPS = 3.0  # times the power of the second-worst repeat
 
 
 def agree(first: Complex, again: Complex) -> bool:
@@ -43,11 +44,14 @@ def slipped(
     size, expected = abs(within), abs(closing[which])
     ratio = size / (expected + TINY)
     at_start = np.median(ratio[: STRETCH - 1], axis=0)
-    gain = ratio.clip(np.minimum(at_start, 1), np.maximum(at_start, 1))  # it may drift, or step
-    misfit = total_power(size - gain * expected + 0j)
+    stepped = ratio.clip(np.minimum(at_start, 1), np.maximum(at_start, 1))
+    around = np.pad(ratio, ((1, 1), (0, 0)), "reflect")
+    gains = stepped, (around[:-2] + around[2:]) / 2  # the gain may step, or wander
+    misfit = np.min([total_power(size - gain * expected + 0j) for gain in gains], axis=0)
     repeats = total_power(abs(closing) - abs(gain_between(earlier, closing) * earlier) + 0j)
-    spread = abs(closing).var(axis=0).sum()
-    allowed = OUTLIER_POWER * np.median(repeats) + spread * (LEAST_SLIP + FLICKER / elements)
+    # Many elements that flicker together move some repeats far, and the others not at all.
+    error = max(OUTLIER_POWER * np.median(repeats), JUMPS * np.sort(repeats)[-2])
+    allowed = error + abs(closing).var(axis=0).sum() * (LEAST_SLIP + FLICKER / elements)
     # A reading that is out of place is an ordinary one, and interference is not.
     misplaced = (misfit > allowed) & ~far_from_the_rest(size + 0j, abs(closing) + 0j)
     return bool(np.convolve(misplaced, np.ones(STRETCH), "valid").max() >= STRETCH - 1)

@@ -20,6 +20,7 @@ CLEAR_MAJORITY = 2 / 3  # of the panel must agree, for the rest to be the revers
 # To take it to be illuminated, with no reference
 FEWEST_WORKING = 0.1  # of the panel; with fewer, the bench is the likelier culprit
 NULL_RISK = 3e-3  # of a working element lying deeper in a fade than is allowed for
+STANDING_WAVE = 0.48  # troughs this far under the crests come with nulls, and with changes of sign
 
 # For a round to count
 LIVE_SNR = 10.0  # of the controls together; with less, its gain is unknown

@@ -40,18 +40,13 @@ from otadiag.methods.screening import Screen
 from otadiag.methods.steering import Field
 from otadiag.methods.survey import shows_life, survey
 from otadiag.model.arrays import Complex, Mask, decibels, power
-from otadiag.model.calibration import Calibration
+from otadiag.model.calibration import LESS_ROUGH, TOO_ROUGH, Calibration, is_too_rough
 from otadiag.model.result import FaultKind
 
 EXACT = 0.03  # the tolerance under which screening shows a flicker without any repeats
 NOT_LINEAR, NOT_NOISE = 1e-3, 4.0  # a model's error over the signal, and over the noise
-ROUGH = 0.16  # the tolerance from which a calibration without phase costs more than it saves
 WEAKER_DB = -3.0
 UNCALIBRATED = "With no calibration, the whole panel was scanned. A calibration makes it quicker."
-TOO_ROUGH = (
-    "The calibration is too rough to help, and was not used. Calibrate again with more power, or "
-    "with the antennas placed less symmetrically."
-)
 UNEXPLAINED = (
     "The whole panel was scanned, as the calibration alone could not clear it: the faults are "
     "many and scattered, or the readings too noisy."
@@ -78,8 +73,8 @@ class Examiner:
         self, player: Player, calibration: Calibration | None, gain_holds: bool = True
     ) -> None:
         self._uncalibrated = UNCALIBRATED
-        if calibration and not calibration.layout.measures_phase and calibration.tolerance > ROUGH:
-            calibration, self._uncalibrated = None, TOO_ROUGH
+        if calibration and is_too_rough(calibration):
+            calibration, self._uncalibrated = None, f"{TOO_ROUGH} {LESS_ROUGH}"
         self.player, self.calibration, self.gain_holds = player, calibration, gain_holds
         self._earlier: Reference | None = None
         if calibration:

@@ -19,7 +19,7 @@ from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
 from otadiag.methods.power import PowerPlayer
 from otadiag.methods.power_survey import PowerSurvey
-from otadiag.methods.sweeps import sweep_length
+from otadiag.methods.sweeps import slots_for, sweep_length
 from otadiag.model.arrays import Complex, Mask, Real, power
 from otadiag.model.calibration import UNIT_SPREAD, Calibration, GoldenScan
 from otadiag.model.panel import elements_of
@@ -89,8 +89,8 @@ def _calibrate_on_power(
     player, panel = examiner.player, examiner.player.panel
     assert isinstance(player, PowerPlayer)
     channels, first = None, np.median(np.real(player.log), axis=0)  # all were of `repeated`
+    half_budget = player.budget // 2
     for pair in player.each_pair():
-        began = player.slots
         examination = yield from examiner.scan()
         _refuse_unless_good(examination)
         if channels is not None:
@@ -99,8 +99,10 @@ def _calibrate_on_power(
             raise Obstructed(Cause.FIELD_IS_FIXED)
         assert player.selection is not None
         kept, scales = player.selection.kept, player.selection.scales
-        own_noise, cost = 2 * noise[kept] * scales**2, player.slots - began
-        passes = yield from _survey_again(player, examination, own_noise, rate[kept], cost)
+        player.budget = max(player.budget, half_budget)  # the other pairs need a scan alone
+        passes = yield from _survey_again(
+            player, examination, 2 * noise[kept] * scales**2, rate[kept]
+        )
         gains = np.linalg.norm(passes, axis=1)
         # On a small panel the passes differ by their backgrounds too, and a repeat tells which.
         if np.ptp(gains) > POWER_SLIP * gains.mean():
@@ -124,9 +126,9 @@ def _calibrate_on_power(
 
 
 def _survey_again(
-    player: PowerPlayer, examination: Examination, noise: Real, rate: Complex, cost: int
+    player: PowerPlayer, examination: Examination, noise: Real, rate: Complex
 ) -> Plan[Complex]:
-    """[pass, element], while there is room for passes of about `cost` slots.
+    """[pass, element], while there is room.
 
     Every other pass inverts the neighbours, so that their coupling cancels.
     """
@@ -135,11 +137,16 @@ def _survey_again(
     errors = BenchErrors(
         noise=noise, jitter=0, rate=rate, signal=signal, coupling=evidence.coupling
     )
+    cost = slots_for([np.arange(player.panel.size)], 0)
     for inverted in (True, False, True):
         if player.slots_left < cost:  # it counts pairs of slots, which leaves a margin
             break
+        began = player.slots
         measurement, _ = yield from PowerSurvey(player, errors, inverted).in_two_views(passes[0])
         passes.append(measurement.estimates.by_element(player.panel.size))
+        cost = player.slots - began
+    if len(passes) == 1:  # nothing tells its error
+        raise Obstructed(Cause.OUT_OF_SLOTS)
     return np.array(passes)[..., 0]
 
 

@@ -212,6 +212,8 @@ class PowerSurvey:
             if len(planned) == len(self._batches(groups)[0]):
                 break
         affordable = slots_for([b.members for b, _ in planned], self.length) <= player.slots_left
+        if not affordable and any(counts[block.members[0]] == 1 for block, _ in planned):
+            raise Obstructed(Cause.OUT_OF_SLOTS)
         return planned if affordable else []
 
 

@@ -186,7 +186,7 @@ def _block(player: Player, group: Integer, length: float) -> Block:
 def levelled(player: Player, estimates: Estimates, scatter: float) -> Estimates:
     """Coupling to the held colour gives each colour a gain of its own."""
     colour, size = player.panel.colours[estimates.element], estimates.signal_power
-    if len(size) < 2 * SHORTEST or not shows_life(estimates):
+    if len(size) < 2 * SHORTEST or not np.ptp(colour) or not shows_life(estimates):
         return estimates
     powers = [
         max(size[colour == own].mean(), estimates.variance[colour == own].mean()) for own in (0, 1)

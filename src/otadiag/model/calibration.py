@@ -35,6 +35,9 @@ SMALLEST, LARGEST = 1e-30, 1e30  # no receiver's units lie beyond, and their squ
 WORST_MODEL_ERROR = 1e6
 LOT = "lot"  # the surface's model, where no one unit was measured
 UNIT_SPREAD = 0.1  # rms; what two units of one design are assumed to differ by
+ROUGH = 0.16  # the tolerance from which a calibration without phase costs more than it saves
+TOO_ROUGH = "The calibration is too rough to help, so diagnoses scan without it."
+LESS_ROUGH = "Calibrate again with more power or slots, or with the antennas less symmetric."
 
 
 @dataclass(frozen=True, eq=False)
@@ -309,3 +312,7 @@ def _checked_channels(panel: Panel, given: ArrayLike, frequencies: int = 1) -> C
     if not _is_plausible(channels) or abs(channels).max() < SMALLEST:
         raise UsageError(f"channels must be finite, under {LARGEST:g}, and not all zero.")
     return frozen(channels)
+
+
+def is_too_rough(calibration: Calibration) -> bool:
+    return not calibration.layout.measures_phase and calibration.tolerance > ROUGH

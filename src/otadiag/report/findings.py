@@ -57,7 +57,7 @@ def outcome_of(run: Run) -> Outcome:
     code = exit_code_of(run)
     calibrating = run.started.command == "calibrate"
     if calibrating and code == ExitCode.HEALTHY:
-        return Outcome("CALIBRATED", "good", "diagnoses can use it")
+        return Outcome("CALIBRATED", "good", "the calibration was made")
     if calibrating:
         return Outcome("NOT CALIBRATED", "none", "any earlier calibration is unchanged")
     if code == ExitCode.HEALTHY:

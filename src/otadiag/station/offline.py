@@ -187,5 +187,6 @@ def _out_of_order(readings: Path, patterns: Path, number: int) -> ConfigError:
     )
     return ConfigError(
         f"The readings in {readings} don't fit the order of {patterns.name}: patterns that were "
-        f"played twice read differently. Give them in the order played. If they are, {other_cause}."
+        "played twice read differently. Give them in the order played. If they are, the level is "
+        f"unsteady, or {other_cause}."
     )

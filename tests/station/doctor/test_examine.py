@@ -14,7 +14,9 @@ from otadiag.model.devices import Identity
 from otadiag.model.presets import ideal_panel
 from otadiag.session import orchestrator
 from otadiag.sim.scene import lab_scene
+from otadiag.station.doctor import judgement
 from otadiag.station.doctor.examine import STEPS, examine
+from tests.simulated import golden
 from tests.station.doctor.flawed import Chamber, Clock, SlowChamber, device, setup_of
 
 
@@ -244,6 +246,12 @@ def test_a_calibration_is_compared_with_what_is_heard_whatever_the_gain(seed, fl
     report = Report(chamber, **with_calibration(lab_scene(seed).nominal_calibration()))
     assert report.flaws == flaws
     assert "accepted" in report["calibration"].finding
+
+
+def test_a_calibration_that_diagnose_would_leave_aside_is_a_warning():
+    rough = replace(golden(measures_phase=False), tolerance=0.3)
+    step = judgement.calibration(rough, None, checked=True)
+    assert (step.status, "too rough" in step.finding) == ("warning", True)
 
 
 @pytest.mark.parametrize(
