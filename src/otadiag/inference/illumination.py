@@ -19,6 +19,7 @@ DIMMEST_SHARE = 0.02
 STRAY_LIGHT = 0.4  # of the typical response
 DEEPEST_FADES = 12
 TROUGH_SHARE = 0.1  # of the elements
+FAULTS_DEPTH = 0.1  # of the crests; answers under this are likelier faults than troughs
 USUAL_DEPTH = 0.2  # a fade that confirmation sees through without any margin
 
 
@@ -78,14 +79,14 @@ def dimmest_plausible(response: Real, answered: Mask, faint: float) -> Real:
 def standing_wave_floor(response: Real) -> Real | None:
     """[row, column]: a cautious level, if a strong echo ripples the light. Zeros did not answer.
 
-    The ripple is told from its shallow troughs, which no fault mimics. Its deep ones may then be
-    anywhere, however steep their sides.
+    Its nulls may then be anywhere, however steep their sides.
     """
     crests = crest(response)
-    depths = response[response > DARK * crests] / crests[response > DARK * crests]
+    narrow = response * ~dark_patches(response, crests)
+    rippling = narrow > FAULTS_DEPTH * crests
+    depths = response[rippling] / crests[rippling]
     if not depths.size or np.quantile(depths, TROUGH_SHARE) > STANDING_WAVE:
         return None
-    narrow = response * ~dark_patches(response, crests)
     return _fading_margin(narrow) * _or_nearest(neighbourhood_level(response, narrow > 0))
 
 
