@@ -16,6 +16,12 @@ CASES = {
     "a faint patch that might be a shadow": ("Faint", 1, 1770),
     "a faint patch among uneven responses": ("Faint", 1, 2986),
     "a flicker that spoils the fitted drift": ("Intermittent", 1, 2230),
+    "a flicker on the loud side alone": ("Intermittent", 0, 494),
+    "a flicker that is left once two others are pinned": ("Intermittent", 0, 2171),
+    "a small flicker": ("Intermittent", 0, 3185),
+    "a bridge between elements that cancel": ("Bridged", 0, 1624),
+    "a strip of two columns beyond a dead block": ("Eight", 0, 1112),
+    "a corner that is dimmer than all the rest": ("One row", 0, 1603),
 }
 
 

@@ -1,13 +1,15 @@
 """Tests of one or two elements, with all the rest held. None of them needs a model."""
 
 import numpy as np
+from scipy import special
 
 from otadiag.inference.risks import CAUTION, Criteria, nats
-from otadiag.inference.statistics import complex_median, rounding_power, surprise, total_power
+from otadiag.inference.statistics import TINY, complex_median, rounding_power, surprise, total_power
 from otadiag.model.arrays import Complex, Real
 
 WIDEST_JUMP = 8.0  # responses; a reading further off is interference, not an element
 SMALLEST_JUMP = 0.5
+FEWEST_FOR_CAMPS = 4
 LONE_OVER_APART = 3.0
 MEDIAN_OVER_MEAN = np.pi / 2  # in variance
 
@@ -33,6 +35,29 @@ def flicker_surprise(
     error = usual.sum() / (len(usual) - 1) * max(field / usual_field, 1) + least_error
     ratio = jumps.sum() / (len(jumps) - 1) / error
     return float(surprise(ratio, (len(jumps) - 1) / 2, len(usual) - 1))
+
+
+def two_valued_surprise(
+    repeats: Complex, level: float, least_error: float, ignored: int = 0
+) -> float:
+    """Nats against any Gaussian error, such as jitter, having left the repeats in two tight camps.
+
+    It needs no steady repeats to compare. A camp of `ignored` readings may be outliers.
+    """
+    repeats = repeats[total_power(repeats - complex_median(repeats)) <= (WIDEST_JUMP * level) ** 2]
+    count = len(repeats)
+    if count < FEWEST_FOR_CAMPS:
+        return 0.0
+    centred = repeats - repeats.mean(axis=0)
+    in_camp = (centred @ centred[total_power(centred).argmax()].conj()).real > 0
+    if min(in_camp.sum(), (~in_camp).sum()) <= ignored:
+        return 0.0
+    centres = np.array([centred[~in_camp].mean(axis=0), centred[in_camp].mean(axis=0)])
+    if total_power(centres[1] - centres[0]) < (SMALLEST_JUMP * level) ** 2:
+        return 0.0
+    within = total_power(centred - centres[in_camp.astype(int)]).sum() + count * least_error
+    chance = special.betainc(count / 2 - 1, 1 / 2, min(within / total_power(centred).sum(), 1))
+    return float(nats(chance + TINY) - (count - 1) * np.log(2))  # of any way to split them
 
 
 def lone_corner(readings: Complex) -> tuple[float, float]:

@@ -67,6 +67,7 @@ class Evidence:
     measures_phase: bool = True
     inspected: Mapping[int, FaultKind | None] = field(default_factory=dict)
     """The elements that were tested one by one, and what that found."""
+    maybe_bridged: frozenset[int] = frozenset()
 
     @classmethod
     def of_survey(

@@ -67,7 +67,8 @@ def dimmest_plausible(response: Real, answered: Mask, faint: float) -> Real:
         return np.zeros(response.shape)
     level = np.where(working, np.minimum(around, RIPPLE * response), np.nan)
     enclosed = np.fmax(_dimmer_end(level), _dimmer_end(level.T).T)
-    dimmest = np.quantile(response[working], DIMMEST_SHARE)
+    beside = ndimage.minimum_filter(np.where(working, level, np.inf), 3)
+    dimmest = np.minimum(np.quantile(response[working], DIMMEST_SHARE), beside)
     fading = _fading_margin(np.where(working, response, 0))
     expected = np.where(np.isnan(enclosed), dimmest, enclosed)
     # Where the beam has fallen to the level of stray light, the two can cancel.

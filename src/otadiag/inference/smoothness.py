@@ -67,7 +67,9 @@ def predict_from_neighbours(panel: Panel, responses: Complex, sound: Mask, level
         trusted = trusted & ~stray
     agree = ndimage.maximum_filter(misfit, 5).ravel() <= STRAY_POWER
     crowded = share_around(panel, sound & ~trusted) > MOST_STRAYS
-    is_sure = agree & ~crowded & (flipped.sum() <= (1 - CLEAR_MAJORITY) * sound.sum())
+    mainland = _mainland(panel, sound)
+    clear = (flipped & mainland).sum() <= (1 - CLEAR_MAJORITY) * (sound & mainland).sum()
+    is_sure = agree & ~crowded & mainland & clear
     return Foretold(predicted * colour_turn * level[:, None], variance, is_sure)
 
 
@@ -140,6 +142,13 @@ def _reversed_regions(panel: Panel, one: Integer, other: Integer, errors: Comple
     )
     flipped: Mask = votes[side[:size]] < votes[side[size:]]
     return flipped & np.isin(np.arange(size), [tree.row, tree.col])
+
+
+def _mainland(panel: Panel, sound: Mask) -> Mask:
+    """The largest part with no wide gap in it. Beyond one, the phase step's sign is a guess."""
+    parts = ndimage.label(ndimage.maximum_filter(sound.reshape(panel.shape), 3))[0].ravel()
+    largest: Mask = parts == np.bincount(parts, sound).argmax()
+    return largest
 
 
 def _graph(starts: Integer, ends: Integer, weights: Real, size: int) -> sparse.csr_array:

@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from otadiag.inference.closeup import deviations, flicker_surprise, is_bridged, lone_corner
+from otadiag.inference.closeup import (
+    deviations,
+    flicker_surprise,
+    is_bridged,
+    lone_corner,
+    two_valued_surprise,
+)
 from otadiag.inference.coupling import adjacent_pairs
 from otadiag.inference.design import Block, Design
 from otadiag.inference.errors import drift_rate
@@ -33,6 +39,8 @@ class Inspector:
     ) -> None:
         self.player, self.level, self.rate, self.error = player, level, rate, error
         self.least_error = step**2 / 4
+        self.is_unsure = False
+        """Whether some pair was shown neither to be bridged, nor not to be."""
 
     def pin_flicker(self, uniform: Complex) -> Plan[bool]:
         """Trace jumps among the repeats of 0− or 0+ to their elements, by halving, and pin those.
@@ -105,6 +113,7 @@ class Inspector:
             bridged = is_bridged(readings, self.level, self.least_error, player.criteria)
             if bridged is not None:
                 return bridged
+        self.is_unsure = True
         return False
 
     @property
@@ -118,7 +127,10 @@ class Inspector:
     def _flickering_side(self, sides: Complex, ignored: int) -> bool | None:
         for state in (True, False):
             tested, steady = sides[:, int(state)], sides[:, int(not state)]
-            if flicker_surprise(tested, steady, self.level, self.least_error, ignored) > HINT:
+            sizes = self.level, self.least_error, ignored
+            # A loud side may jitter far more than the other, which hides a flicker's scatter.
+            hints = flicker_surprise(tested, steady, *sizes), two_valued_surprise(tested, *sizes)
+            if max(hints) > HINT:
                 return state
         return None
 

@@ -280,12 +280,15 @@ class Retester:
         if not inspector.can_afford_bridges:
             self._too_costly[element] = True
             return
-        may_flicker = self.judgement.low[element] or self.evidence.screening.misfits[element]
+        judgement, misfits = self.judgement, self.evidence.screening.misfits
+        drops_out = judgement.had_null & (judgement.size < level)
+        may_flicker = (judgement.low | drops_out | misfits)[element]
         itself = np.arange(len(self._tries)) == element
         control = int(self._controls(itself)[0]) if may_flicker else None
         found = yield from inspector.inspect(element, control)
         inspected = {element: None, **self.evidence.inspected, **found}
-        self.evidence = replace(self.evidence, inspected=inspected)
+        unsure = self.evidence.maybe_bridged | ({element} if inspector.is_unsure else set())
+        self.evidence = replace(self.evidence, inspected=inspected, maybe_bridged=unsure)
 
     def _was_blind(self, left: Mask) -> bool:
         """Whether, without phase, suspects were toggled and no round of it counted."""
@@ -296,7 +299,7 @@ class Retester:
     def _cause(self) -> Cause:
         """The likeliest reason why some elements are still in doubt."""
         judgement, left = self.judgement, self._undecided()
-        if not left.any() and judgement.erratic.any():
+        if not left.any() and (judgement.erratic.any() or self.evidence.maybe_bridged):
             return Cause.ERRATIC
         level, limit = self.judgement.level, self.player.criteria.limits.min_response
         rough = largest_error(self.errors, self.last) if self.last else Cause.NOISE
