@@ -106,7 +106,16 @@ class Retester:
                 yield from self._inspect(np.flatnonzero(work.odd))
             else:
                 break
-        return Examination(self.player.pair, self.evidence, self.judgement, self._cause())
+        return self._examination()
+
+    def _examination(self) -> Examination:
+        """An element that looks odd is not cleared for want of slots to inspect it."""
+        evidence, cause = self.evidence, self._cause()
+        if self.player.slots_left <= ROOM and (odd := self._work().odd).any():
+            unsure = evidence.maybe_bridged.union(np.flatnonzero(odd).tolist())
+            evidence = replace(evidence, maybe_bridged=unsure)
+            cause = cause if self._undecided().any() else Cause.OUT_OF_SLOTS
+        return Examination(self.player.pair, evidence, self.judgement, cause)
 
     def _is_hopeless(self) -> bool:
         tries = self._tries[self._undecided()]

@@ -74,7 +74,7 @@ class RoundRetester(Retester):
             self._tries = np.where(
                 self._tries < MOST_TRIES, np.minimum(self._tries, most), self._tries
             )
-        return Examination(self.player.pair, self.evidence, self.judgement, self._cause())
+        return self._examination()
 
     def _next_stage(self) -> list[Plan[None]]:
         judgement, work = self.judgement, self._work()
