@@ -21,7 +21,7 @@ from otadiag.methods.power import PowerPlayer
 from otadiag.methods.power_survey import PowerSurvey
 from otadiag.methods.sweeps import slots_for, sweep_length
 from otadiag.model.arrays import Complex, Mask, Real, power
-from otadiag.model.calibration import UNIT_SPREAD, Calibration, GoldenScan
+from otadiag.model.calibration import ROUGH, UNIT_SPREAD, Calibration, GoldenScan
 from otadiag.model.panel import elements_of
 from otadiag.model.text import counted
 
@@ -31,6 +31,7 @@ RESPONSE_ERROR = 0.03  # rms relative error that the sweeps aim at
 LIKELY_DEFECTIVE = 0.999
 MOST_UNHEARD = 0.5  # of the panel
 MOST_NAMED = 12
+FEWEST_PASSES, MOST_PASSES = 4, 8  # of the survey, without phase
 POWER_SLIP = 0.25  # relative change of the gain between passes
 SPOILT = (
     "Can't calibrate: the gain or the phase jumped during the run, as when a cable is bumped. "
@@ -74,7 +75,7 @@ def _calibrate(started: Started) -> Plan[Calibration]:
         panel=panel,
         channels=scan.responses / panel.half_swing(scan.pair),
         noise_power=noise_power,
-        tolerance=min(float(np.sqrt(own_error + UNIT_SPREAD**2)), 1.0),
+        tolerance=_tolerance(own_error),
         source="measured",
         model_error=max(error_power[kept].mean() - noise_power, 0) / (panel.size * signal_power),
         sweeps=tuple(scans),
@@ -119,7 +120,7 @@ def _calibrate_on_power(
         panel=panel,
         channels=channels.reshape(*panel.shape, -1),
         noise_power=2 * float(noise[player.selection.kept].mean()),
-        tolerance=min(float(np.sqrt(own_error + UNIT_SPREAD**2)), 1.0),
+        tolerance=_tolerance(own_error),
         source="measured",
         layout=started.channels,
     )
@@ -128,7 +129,7 @@ def _calibrate_on_power(
 def _survey_again(
     player: PowerPlayer, examination: Examination, noise: Real, rate: Complex
 ) -> Plan[Complex]:
-    """[pass, element], while there is room.
+    """[pass, element], while there is room and they disagree.
 
     Every other pass inverts the neighbours, so that their coupling cancels.
     """
@@ -138,16 +139,23 @@ def _survey_again(
         noise=noise, jitter=0, rate=rate, signal=signal, coupling=evidence.coupling
     )
     cost = slots_for([np.arange(player.panel.size)], 0)
-    for inverted in (True, False, True):
-        if player.slots_left < cost:  # it counts pairs of slots, which leaves a margin
-            break
-        began = player.slots
+    # `slots_left` counts pairs of slots, which leaves a margin.
+    while len(passes) < MOST_PASSES and player.slots_left >= cost:
+        began, inverted = player.slots, len(passes) % 2 == 1
+        if len(passes) >= FEWEST_PASSES and not inverted:
+            _, own_error = mean_of_surveys(np.array(passes)[..., 0])
+            if _tolerance(own_error) <= ROUGH:
+                break
         measurement, _ = yield from PowerSurvey(player, errors, inverted).in_two_views(passes[0])
         passes.append(measurement.estimates.by_element(player.panel.size))
         cost = player.slots - began
     if len(passes) == 1:  # nothing tells its error
         raise Obstructed(Cause.OUT_OF_SLOTS)
     return np.array(passes)[..., 0]
+
+
+def _tolerance(own_error: float) -> float:
+    return min(float(np.sqrt(own_error + UNIT_SPREAD**2)), 1.0)
 
 
 def _sweep_at_length(
