@@ -43,7 +43,7 @@ def confirmed(evidence, played):
 def share_cleared(response, noise, risks):
     rng = np.random.default_rng(0)
     surveys = (surveyed(scaled(OTHERS, response), rng, noise) for _ in range(100))
-    criteria = Criteria(risks=replace(risks, sound_is_suspected=1e-99))
+    criteria = Criteria(risks=replace(risks, sound_is_suspected_calibrated=1e-99))
     return np.mean([judge(evidence, criteria).working[OTHERS] for evidence in surveys])
 
 
@@ -123,6 +123,7 @@ def test_the_accepted_risks_are_those_that_the_manual_states():
         "sound_is_silent": 1e-6,
         "sound_is_named": 1e-8,
         "sound_is_suspected": 1e-6,
+        "sound_is_suspected_calibrated": 1e-4,
     }
     assert asdict(Risks()) == stated
 

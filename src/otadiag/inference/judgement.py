@@ -159,7 +159,9 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     margin = SIGMAS * np.sqrt(reducible / 2) / (mean.size / level + TINY)
     off = power(ratio * (1 / np.maximum(abs(ratio), 1)) - 1) * total_power(expected.responses)
     distance = np.nan_to_num(off / level**2 / (reducible + variance))
-    out_of_phase = moves & (beyond > 0) & (distance > nats(risks.sound_is_suspected))
+    calibrated = expected.gain is not None and evidence.measures_phase
+    suspicion = risks.sound_is_suspected_calibrated if calibrated else risks.sound_is_suspected
+    out_of_phase = moves & (beyond > 0) & (distance > nats(suspicion))
     sure = (beyond > margin) & (distance > nats(risks.sound_is_named))
     sure &= abs(np.angle(ratio)) > expected.sure_from
     # Where neighbours are the only witnesses, one in doubt may be the start of a null's far side.

@@ -60,6 +60,8 @@ class Risks:
     """That a sound element is called turned or intermittent."""
     sound_is_suspected: float = 1e-6
     """That a sound element's phase makes it a suspect."""
+    sound_is_suspected_calibrated: float = 1e-4
+    """The same where its phase is both calibrated and measured, so that errors have short tails."""
 
 
 @dataclass(frozen=True)
