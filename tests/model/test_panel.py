@@ -15,6 +15,7 @@ def test_elements_count_from_one_at_the_top_left():
 
 
 def test_each_bit_has_a_pair_of_states_of_its_own():
+    assert len({(p.low, p.high) for p in ideal_panel(states=4).state_pairs}) == 6
     assert ideal_panel(states=4).state_pairs[:2] == (StatePair(0, 1, 0), StatePair(0, 2, 1))
     gray = otadiag.Panel(2, 2, (1, 1j, -1, -1j), codes=(0, 1, 3, 2))
     assert gray.state_pairs[:2] == (StatePair(0, 1, 0), StatePair(0, 3, 1))

@@ -14,6 +14,7 @@ from otadiag.model.arrays import Complex, Integer, Mask, Pattern, frozen
 from otadiag.model.sizes import MAX_ELEMENTS, MAX_SIDE, MAX_STATES
 
 MOST_STATES_PLAYED, SPREAD_OF_STATES = 8, 6
+SQUARE = 4  # states
 SMALLEST_STEP = 0.15  # of the widest swing
 TILE = "tile"
 
@@ -207,7 +208,9 @@ class Panel:
             stops = _spread_along(by_level, reflections)
             return [StatePair(low, high) for low, high in pairwise(stops)]
         stops = _spread_along(np.argsort(np.angle(reflections - reflections.mean())), reflections)
-        return [StatePair(*sorted(step)) for step in pairwise([*stops, stops[0]])]
+        steps = [StatePair(*sorted(step)) for step in pairwise([*stops, stops[0]])]
+        # Of four states, the opposite one is as far from each neighbour: only its phase would tell.
+        return list(dict.fromkeys(steps + self._pairs())) if len(stops) == SQUARE else steps
 
     def _pairs(self) -> list[StatePair]:
         count = len(self.reflections)
