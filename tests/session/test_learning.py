@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import otadiag
+from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import Faults
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
@@ -37,6 +38,17 @@ def test_faulty_units_teach_a_calibration_and_so_do_those_screened_with_it():
             assert result.notes == ()
             slots.append(result.slots)
         assert np.mean(slots) < 170
+
+
+def test_records_that_lack_a_pair_of_states_still_teach(monkeypatch):
+    scene = lab_scene(panel=ideal_panel(6, 6, 4))
+    with monkeypatch.context() as patch:
+        fewer = scene.panel.state_pairs[:-1]
+        patch.setattr(otadiag.Panel, "state_pairs", property(lambda _: fewer))
+        paths = [record(scene, serial) for serial in range(1, 6)]
+    calibration, unit = otadiag.Calibration.from_records(paths), SimulatedUnit(scene, "single", 9)
+    assert len(calibration.sweeps) == len(fewer)
+    assert_exact(otadiag.diagnose(unit.bench(), calibration), unit)
 
 
 @pytest.mark.parametrize("spread", [0.03, 0.15])

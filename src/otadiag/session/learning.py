@@ -45,6 +45,10 @@ class _Record:
             "numbers of antennas": len(self.run.slots[0].reading),
         }
 
+    def has_played(self, pair: StatePair) -> bool:
+        states = {pair.low, pair.high}
+        return any(set(np.unique(slot.pattern).tolist()) == states for slot in self.run.slots)
+
     def logs(self, pair: StatePair) -> list[UnitLog]:
         """One for each channel."""
         result, states = self.result, (pair.low, pair.high)
@@ -66,8 +70,10 @@ def learn_calibration(paths: Iterable[AnyPath]) -> Calibration:
     records = _latest_units(paths)
     _check_alike(records)
     first, panel = records[0].run.started, records[0].result.panel
+    # An earlier release may have played fewer pairs. The others follow from the reflections.
+    pairs = [pair for pair in panel.state_pairs if all(r.has_played(pair) for r in records)]
     with one_blas_thread():
-        fits = {pair: _fit(panel, pair, records) for pair in panel.state_pairs}
+        fits = {pair: _fit(panel, pair, records) for pair in pairs or panel.state_pairs}
     widest = max(fits, key=lambda pair: abs(panel.half_swing(pair)))
     scan, models = fits[widest]
     best = max(models, key=_snr)
