@@ -22,6 +22,7 @@ CASES = {
     "a bridge between elements that cancel": ("Bridged", 0, 1624),
     "a bridge that the budget leaves uninspected": ("Bridged", 11, 2465),
     "a turn that roughens the calibration's fit": ("Turned", 12, 744),
+    "a calibrated null that remounting has moved": ("An echo", 0, 1838),
     "a strip of two columns beyond a dead block": ("Eight", 0, 1112),
     "a corner that is dimmer than all the rest": ("One row", 0, 1603),
 }

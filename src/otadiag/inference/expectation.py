@@ -6,6 +6,7 @@ import numpy as np
 
 from otadiag.inference.gain import fit_gain, mounting_terms
 from otadiag.inference.illumination import (
+    DARK,
     crest,
     dark_patches,
     dimmest_plausible,
@@ -85,6 +86,8 @@ def from_reference(
         level=level,
         level_spread=spreads / np.sqrt(2),
         floor=(level - CAUTION * own_error).clip(min=0),
+        # Remounting moves an echo's null a little, which turns the phase within it far.
+        sure_from=np.where(level < DARK * around, np.inf, 0.0),
         gain=gain,
     )
 
@@ -122,9 +125,8 @@ def fit_reference(
         return None
     expectation = from_reference(panel, reference, gain, mounting, np.sqrt(max(spread_power, 0)))
     votes = agrees[fitting & (weight > CAUTION**2 * variance)]
-    return replace(
-        expectation, sure_from=0.0 if votes.sum() >= CLEAR_MAJORITY * len(votes) else np.inf
-    )
+    is_clear = votes.sum() >= CLEAR_MAJORITY * len(votes)
+    return expectation if is_clear else replace(expectation, sure_from=np.inf)
 
 
 def from_neighbours(panel: Panel, survey: Estimates, answered: Mask) -> Expectation:
