@@ -14,10 +14,14 @@ LONE_OVER_APART = 3.0
 MEDIAN_OVER_MEAN = np.pi / 2  # in variance
 
 
+def _within_a_jump(repeats: Complex, level: float) -> Complex:
+    return repeats[total_power(repeats - complex_median(repeats)) <= (WIDEST_JUMP * level) ** 2]
+
+
 def deviations(repeats: Complex, level: float) -> Real:
     """The power by which each reading of one pattern differs from the others, largest first."""
-    near = total_power(repeats - complex_median(repeats)) <= (WIDEST_JUMP * level) ** 2
-    kept = repeats[near] if near.sum() > 1 else repeats[:1]
+    near = _within_a_jump(repeats, level)
+    kept = near if len(near) > 1 else repeats[:1]
     return np.sort(total_power(kept - kept.mean(axis=0)))[::-1] + rounding_power(repeats)
 
 
@@ -44,7 +48,7 @@ def two_valued_surprise(
 
     It needs no steady repeats to compare. A camp of `ignored` readings may be outliers.
     """
-    repeats = repeats[total_power(repeats - complex_median(repeats)) <= (WIDEST_JUMP * level) ** 2]
+    repeats = _within_a_jump(repeats, level)
     count = len(repeats)
     if count < FEWEST_FOR_CAMPS:
         return 0.0

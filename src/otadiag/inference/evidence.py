@@ -67,7 +67,8 @@ class Evidence:
     measures_phase: bool = True
     inspected: Mapping[int, FaultKind | None] = field(default_factory=dict)
     """The elements that were tested one by one, and what that found."""
-    maybe_bridged: frozenset[int] = frozenset()
+    unsettled: frozenset[int] = frozenset()
+    """Those whose inspection was undecided, or had no slots left. They are not cleared."""
 
     @classmethod
     def of_survey(

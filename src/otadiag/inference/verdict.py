@@ -44,7 +44,7 @@ class Examination:
         """An element that was silent on some background must have been inspected, and be whole."""
         inspected = np.isin(np.arange(len(self.response)), list(self.evidence.inspected))
         unexplained = self.judgement.erratic & ~(inspected & (self.response > WEAK_RESPONSE))
-        unexplained[list(self.evidence.maybe_bridged)] = True
+        unexplained[list(self.evidence.unsettled)] = True
         return self.judgement.working & ~unexplained
 
     @property

@@ -112,8 +112,8 @@ class Retester:
         """An element that looks odd is not cleared for want of slots to inspect it."""
         evidence, cause = self.evidence, self._cause()
         if self.player.slots_left <= ROOM and (odd := self._work().odd).any():
-            unsure = evidence.maybe_bridged.union(np.flatnonzero(odd).tolist())
-            evidence = replace(evidence, maybe_bridged=unsure)
+            unsure = evidence.unsettled.union(np.flatnonzero(odd).tolist())
+            evidence = replace(evidence, unsettled=unsure)
             cause = cause if self._undecided().any() else Cause.OUT_OF_SLOTS
         return Examination(self.player.pair, evidence, self.judgement, cause)
 
@@ -296,8 +296,8 @@ class Retester:
         control = int(self._controls(itself)[0]) if may_flicker else None
         found = yield from inspector.inspect(element, control)
         inspected = {element: None, **self.evidence.inspected, **found}
-        unsure = self.evidence.maybe_bridged | ({element} if inspector.is_unsure else set())
-        self.evidence = replace(self.evidence, inspected=inspected, maybe_bridged=unsure)
+        unsure = self.evidence.unsettled | ({element} if inspector.is_unsure else set())
+        self.evidence = replace(self.evidence, inspected=inspected, unsettled=unsure)
 
     def _was_blind(self, left: Mask) -> bool:
         """Whether, without phase, suspects were toggled and no round of it counted."""
@@ -308,7 +308,7 @@ class Retester:
     def _cause(self) -> Cause:
         """The likeliest reason why some elements are still in doubt."""
         judgement, left = self.judgement, self._undecided()
-        if not left.any() and (judgement.erratic.any() or self.evidence.maybe_bridged):
+        if not left.any() and (judgement.erratic.any() or self.evidence.unsettled):
             return Cause.ERRATIC
         level, limit = self.judgement.level, self.player.criteria.limits.min_response
         rough = largest_error(self.errors, self.last) if self.last else Cause.NOISE
