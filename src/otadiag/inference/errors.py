@@ -84,8 +84,9 @@ def measure_errors(repeats: Complex, opposites: Complex) -> BenchErrors:
     repeats, opposites = steady[: len(repeats)], steady[len(repeats) :]
 
     field = complex_median(repeats)
-    deviation = (repeats - field).reshape(-1, channels)
-    usual = ~far_from_the_rest(deviation)
+    # By amplitude, or a loud pattern's jitter would pass for outliers beside a quiet one.
+    amplitudes = abs(repeats) - np.median(abs(repeats), axis=0)
+    usual = ~far_from_the_rest(amplitudes.reshape(-1, channels))
     field, readings = np.tile(field, (len(repeats), 1))[usual], repeats.reshape(-1, channels)[usual]
     along = np.mean((abs(readings) - abs(field)) ** 2, axis=0)
     across = power(readings - field).mean(axis=0) - along

@@ -101,7 +101,10 @@ def fit_drift(
             break
     root = np.linalg.inv(np.linalg.cholesky(gram)).conj().mT
     variance = ridge * prior * power(root[:, 0]).sum(axis=1)
-    is_clear = power(coefficients[:, 0]) > RATE_SIGMAS**2 * variance
+    turned = residual * np.exp(-1j * np.angle(steady))
+    # Jitter's error lies all on one axis, where it has twice the variance of an even share.
+    unevenness = abs(np.sum(turned**2, axis=0)) / (power(turned).sum(axis=0) + TINY)
+    is_clear = power(coefficients[:, 0]) > RATE_SIGMAS**2 * variance * (1 + unevenness)
     return Drift(
         steady=steady - np.einsum("tck,ck->tc", slopes, change),
         residual=residual - np.einsum("tck,ck->tc", seen, change),

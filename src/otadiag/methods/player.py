@@ -85,6 +85,13 @@ class Player:
             and power(field.direct).sum() + power(field.responses).sum() > self.tolerable_field
         )
 
+    def is_loud(self, block: Block) -> bool:
+        """Whether its field must be cancelled. A uniform background can be far louder than most."""
+        return self.field is not None and (
+            self.needs_steering
+            or total_power(self.field.of(block.background, block.members)) > self.tolerable_field
+        )
+
     def sees_every_phase(self) -> bool:
         return True
 
@@ -154,7 +161,7 @@ class Player:
     def views(self, block: Block) -> Plan[list[View]]:
         """The model cancels the field roughly. Against jitter, readings then trim it."""
         background, members = block.background, block.members
-        if self.field is None or not self.needs_steering:
+        if self.field is None or not self.is_loud(block):
             return [View(background)]
         field, free = self.field, beyond_neighbours(self.panel.shape, members)
         background = field.steer(background, members, free, 0, self.rng)

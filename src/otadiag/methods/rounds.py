@@ -136,7 +136,7 @@ class RoundPlayer(Player):
     def views(self, block: Block) -> Plan[list[View]]:
         """The model alone cancels the field: trimming it would take rounds."""
         yield from ()
-        if self.field is None or not self.needs_steering:
+        if self.field is None or not self.is_loud(block):
             return [View(block.background)]
         free = beyond_neighbours(self.panel.shape, block.members)
         return [View(self.field.steer(block.background, block.members, free, 0, self.rng))]

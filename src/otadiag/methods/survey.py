@@ -39,6 +39,7 @@ COLOURS_APART = 3.0  # the log of their gains' ratio, at most, over the rms scat
 AIM, ENOUGH, PLENTY, HOPELESS = 70.0, 18.0, 100.0, 6.0  # SNR of an average element's estimate
 UNCOLOURED_COUPLING = 3.0  # how much more of it a sweep of both colours at once would have
 ATTEMPTS, SHRINK = 3, 4
+RESIZES = np.array([1 / 2, 1, 2, 4])
 PATIENCE = 256  # slots, at most, before the signal is known
 BUDGET_SHARE = 0.6
 SIGN_OF_LIFE = -log(1e-3)
@@ -76,8 +77,8 @@ def survey(
         # A rough sweep on a random background shows how to cancel the field.
         groups = split(player, present, LARGEST_GROUP, apart=True)
         blocks = [sweep(player, g, shape.length, player.random_pattern(), g[:0]) for g in groups]
-        _, player.field = yield from _attempt(player, blocks, errors)
-        shape = _Shape(STEERED_SHARE * len(present), shape.length, apart=False)
+        rough, field = yield from _attempt(player, blocks, errors)
+        shape = _start_steering(player, rough, field, shape.length)
     for attempt in range(ATTEMPTS + 1):
         groups = _groups(player, present, shape)
         if attempt and slots_for(groups, shape.length) > player.slots_left:
@@ -140,15 +141,30 @@ def _next_shape(
         return (
             _Shape(members / SHRINK, 0) if answering <= FEW and members > SMALLEST_GROUP else None
         )
-    if player.needs_steering:  # the field is as weak as this panel can make it
-        affordable = BUDGET_SHARE * player.slots_left * members / len(estimates.element)
-        longer = min(length * AIM / max(snr, HOPELESS), affordable)
-        return _Shape(max(members, min(longer, len(estimates.element)) / 4), longer, apart=False)
-    player.field, player.tolerable_field = (
-        field,
-        min(errors.tolerable_field, measurement.field_power / 2),
-    )
-    return _Shape(STEERED_SHARE * len(estimates.element), 0, apart=False)
+    if player.needs_steering:
+        player.field = field  # it is known better now
+        return _cheapest_steered(player, measurement, members, length * AIM / max(snr, HOPELESS))
+    return _start_steering(player, measurement, field, 0)
+
+
+def _cheapest_steered(player: Player, last: Measurement, members: int, length: float) -> _Shape:
+    """`length` would do for groups of `members`. Larger ones need fewer sweeps, but each further
+    member is an element less to cancel the field with."""
+    count = len(last.estimates.element)
+    field_power = last.field_power / max(last.estimates.signal_power.mean(), TINY)  # in elements
+    sizes = np.clip(members * RESIZES, SMALLEST_GROUP, max(count / 2, SMALLEST_GROUP))
+    uncancelled = (np.sqrt(max(field_power - members, 0)) + sizes - members).clip(min=0)
+    lengths = np.maximum(length * (uncancelled**2 + sizes) / max(field_power, members), sizes)
+    best = np.argmin(lengths / sizes)
+    affordable = BUDGET_SHARE * player.slots_left * sizes[best] / count
+    return _Shape(sizes[best], min(lengths[best], affordable), apart=False)
+
+
+def _start_steering(player: Player, spoilt: Measurement, field: Field, length: float) -> _Shape:
+    """The field of the `spoilt` attempt was too loud, whatever the first repeats said of jitter."""
+    player.field = field
+    player.tolerable_field = min(player.tolerable_field, spoilt.field_power / 2)
+    return _Shape(STEERED_SHARE * len(spoilt.estimates.element), length, apart=False)
 
 
 def _answering(player: Player, measurement: Measurement) -> float:
