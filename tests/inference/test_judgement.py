@@ -159,7 +159,7 @@ def test_probabilities_foretell_as_many_faults_as_there_are():
     for _ in range(200):
         stuck = rng.random(PANEL.size) < rng.beta(0.3, 2.5)
         evidence = surveyed(SOUND * ~stuck, rng, noise=4)
-        foretold.extend(posterior(evidence, Criteria().limits, np.zeros(PANEL.size)))
+        foretold.extend(posterior(evidence, Criteria().limits, np.zeros(PANEL.size), True))
         faulty.extend(stuck)
     bins = [0, 0.05, 0.3, 0.7, 1]
     expected, there = (

@@ -18,7 +18,7 @@ from otadiag.inference.coupling import coupled_part, share_around
 from otadiag.inference.design import real_times_complex
 from otadiag.inference.expectation import WORST_FIT, Reference
 from otadiag.inference.gain import fit_gain, mounting_terms, without_drift
-from otadiag.inference.illumination import neighbourhood_level
+from otadiag.inference.illumination import neighbourhood_level, standing_wave
 from otadiag.inference.receiver import Selection
 from otadiag.inference.smoothness import predict_from_neighbours
 from otadiag.inference.statistics import (
@@ -108,10 +108,9 @@ class Prior:
         size = magnitude(responses).reshape(self.panel.shape)
         present = size.ravel() > 0
         level = neighbourhood_level(size, size > 0).ravel() + TINY
-        smooth, own = (
-            predict_from_neighbours(self.panel, responses, present, level),
-            UNIT_SPREAD**2 / 2,
-        )
+        rippled = bool(standing_wave(size).any())
+        smooth = predict_from_neighbours(self.panel, responses, present, level, rippled)
+        own = UNIT_SPREAD**2 / 2
         share = own / np.maximum(smooth.variance, own) * present
         rough: Complex = (responses - smooth.responses) * share[:, None]
         return rough

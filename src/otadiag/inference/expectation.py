@@ -10,9 +10,11 @@ from otadiag.inference.illumination import (
     crest,
     dark_patches,
     dimmest_plausible,
+    envelope,
     lit_level,
     neighbourhood_level,
-    standing_wave_floor,
+    standing_wave,
+    trough_floor,
 )
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.risks import CAUTION, CLEAR_MAJORITY, REVERSED_FROM
@@ -137,16 +139,20 @@ def from_neighbours(panel: Panel, survey: Estimates, answered: Mask) -> Expectat
     heard[survey.element[answered]] = True
     size = np.sqrt((total_power(responses) - variance).clip(min=0))
     heard &= survey.signal_power.mean() >= PLAIN_SNR / 2 * survey.variance.mean()
-    lit, around = lit_level(size.reshape(panel.shape), heard.reshape(panel.shape))
+    answers = (size * heard).reshape(panel.shape)
+    wave = standing_wave(answers)
+    rippled = bool(wave.any())
+    lit, around = (wave, envelope(answers, wave)) if rippled else lit_level(answers, answers > 0)
     heard, overall = lit.ravel(), np.sqrt(max(survey.signal_power.mean(), TINY))
     around = (around.ravel() if heard.any() else np.full(panel.size, overall)) + TINY
-    sound = heard & (size > WEAK_RESPONSE * around)
+    # Troughs can be foretold only if they are learnt from too.
+    sound = heard & (rippled | (size > WEAK_RESPONSE * around))
     level_spread = np.full(panel.size, WORST_FIT)
     if heard.any():
         scatter = median_by_colour(panel, abs(size / around - 1), heard) / MEDIAN_DEVIATION
         level_spread = np.maximum(scatter, LEAST_SPREAD)
 
-    smooth = predict_from_neighbours(panel, responses, sound, around)
+    smooth = predict_from_neighbours(panel, responses, sound, around, rippled)
     predicted, error = smooth.responses, smooth.variance
     spread = np.sqrt(np.maximum(error - variance / around**2, error / 2).clip(min=LEAST_SPREAD**2))
     foretold = spread / np.sqrt(2) < level_spread
@@ -182,10 +188,10 @@ def as_lit(
     lit &= ~(patches & (crest(size * gradual) > 0))
     filled = np.hypot(size, np.sqrt(coupling) * around)  # coupling fills the nulls
     dimmest = dimmest_plausible(filled, lit, LEAKAGE).ravel()
+    if (wave := standing_wave(size)).any():
+        dimmest = np.minimum(dimmest, trough_floor(size, wave).ravel())
     floor = np.minimum(np.maximum(dimmest, expectation.floor), level.ravel()) * dimmest.any()
-    uneven = floor < EVENLY_LIT * level.ravel()
-    if (in_troughs := standing_wave_floor(size)) is not None:
-        floor, uneven[:] = np.minimum(floor, in_troughs.ravel()), True
+    uneven = wave.any() | (floor < EVENLY_LIT * level.ravel())
     by_neighbours = np.equal(expectation.sure_from, REVERSED_FROM)
     sure_from = np.where(by_neighbours & uneven, np.inf, expectation.sure_from)
     return replace(

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from otadiag.inference.risks import FEWEST_WORKING, NULL_RISK, STANDING_WAVE, STEEPEST
+from otadiag.inference.statistics import TINY
 from otadiag.model.arrays import Mask, Real
 
 NEIGHBOURHOOD = 5  # elements a side
@@ -77,18 +78,28 @@ def dimmest_plausible(response: Real, answered: Mask, faint: float) -> Real:
     return cautious
 
 
-def standing_wave_floor(response: Real) -> Real | None:
-    """[row, column]: a cautious level, if a strong echo ripples the light. Zeros did not answer.
-
-    Its nulls may then be anywhere, however steep their sides.
-    """
+def standing_wave(response: Real) -> Mask:
+    """[row, column]: if a strong echo ripples the light, the elements that show it, troughs and
+    all. Zeros did not answer."""
     crests = crest(response)
-    narrow = response * ~dark_patches(response, crests)
-    rippling = narrow > FAULTS_DEPTH * crests
+    narrow = (response > 0) & ~dark_patches(response, crests)
+    rippling = narrow & (response > FAULTS_DEPTH * crests)
     depths = response[rippling] / crests[rippling]
-    if not depths.size or np.quantile(depths, TROUGH_SHARE) > STANDING_WAVE:
-        return None
-    return _fading_margin(narrow) * _or_nearest(neighbourhood_level(response, narrow > 0))
+    return narrow & bool(depths.size and np.quantile(depths, TROUGH_SHARE) <= STANDING_WAVE)
+
+
+def envelope(response: Real, wave: Mask) -> Real:
+    """[row, column]: the rms level of a standing wave, over several of its ripples."""
+    total, count = (
+        ndimage.gaussian_filter(wave * values, NEIGHBOURHOOD // 2, mode="constant")
+        for values in (response**2, 1.0)
+    )
+    return _or_nearest(np.sqrt(total / (count + TINY)))
+
+
+def trough_floor(response: Real, wave: Mask) -> Real:
+    """[row, column]: a cautious level for an element that may lie in any of the wave's nulls."""
+    return _fading_margin(response * wave) * _or_nearest(neighbourhood_level(response, wave))
 
 
 def crest(response: Real) -> Real:

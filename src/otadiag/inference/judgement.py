@@ -57,6 +57,8 @@ class Judgement:
     """Working, but on some background silent, or twice as strong. A bridge does both."""
     had_null: Mask
     """Silent on some background, though coupling might account for it. Worth an inspection."""
+    drops_out: Mask
+    """The same and low, on a bench whose coupling is too weak to do that often."""
     size: Real
     """The measured magnitude. NaN where there is none."""
     error: Real
@@ -130,15 +132,16 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     limit = limits.min_response * at_least
     at_limit = combined_chance(rows.surprise(limit[rows.element]), rows.element, count)
     moves = np.where(measured, answers & (at_limit < risks.marginal_passes), screening.cleared)
+    # A faulty neighbour shifts a sound element's response as another background would, for good.
+    shift = 2 * evidence.scatter * share_around(evidence.panel, ~moves)
+    level_variance, variance = expected.level_spread**2 + shift / 2, expected.spread**2 + shift
     silent = ~moves & _is_silent(evidence, criteria)
+    silent &= ~_may_be_faded(evidence, criteria, 2 * level_variance)
 
-    # The relative variance that retests can lessen, and that which they can't. A faulty neighbour
-    # shifts a sound element's response as another background would.
+    # The relative variance that retests can lessen.
     noise = rows.variance / rows.channels / level[rows.element] ** 2
     scatter = evidence.scatter * (retests > 0)[rows.element] + evidence.gain_error
     reducible = 1 / (mean.total(1 / (noise + scatter)) + TINY)
-    shift = 2 * evidence.scatter * share_around(evidence.panel, ~moves)
-    level_variance, variance = expected.level_spread**2 + shift / 2, expected.spread**2 + shift
 
     # Is it whole?
     overlooked = nats(risks.half_is_overlooked)
@@ -163,15 +166,21 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     suspicion = risks.sound_is_suspected_calibrated if calibrated else risks.sound_is_suspected
     out_of_phase = moves & (beyond > 0) & (distance > nats(suspicion))
     sure = (beyond > margin) & (distance > nats(risks.sound_is_named))
-    sure &= abs(np.angle(ratio)) > expected.sure_from
     # Where neighbours are the only witnesses, one in doubt may be the start of a null's far side.
     disputed = (out_of_phase & np.isinf(expected.sure_from)).reshape(evidence.panel.shape)
-    sure &= (expected.sure_from == 0) | ~ndimage.maximum_filter(disputed, NEIGHBOURHOOD).ravel()
-    turned = out_of_phase & sure & (retests >= BACKGROUNDS)
+    undisputed = (expected.sure_from == 0) | ~ndimage.maximum_filter(
+        disputed, NEIGHBOURHOOD
+    ).ravel()
+    undisputed &= abs(np.angle(ratio)) > expected.sure_from
+    turned = out_of_phase & sure & undisputed & (retests >= BACKGROUNDS)
     near_limit = (beyond > -margin) & (distance > 2 * overlooked)
 
     working, nulls = moves & ~out_of_phase, _chance_of_nulls(evidence, limit)
-    probability = posterior(evidence, limits, distance * (beyond > 0) * moves)
+    had_null, steady = (
+        moves & measured & (nulls < NOTABLE_NULL),
+        evidence.scatter < 4 * TELLS_HALF**2,
+    )
+    probability = posterior(evidence, limits, distance * (beyond > 0) * moves, undisputed)
     return Judgement(
         working=working,
         silent=silent,
@@ -182,7 +191,8 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
         may_be_turned=working & near_limit & (beyond > 0),
         low=working & measured & (half > overlooked) & (tells_half | (retests > 0)),
         erratic=moves & measured & ((nulls < UNLIKELY_NULL) | doubled),
-        had_null=moves & measured & (nulls < NOTABLE_NULL),
+        had_null=had_null,
+        drops_out=had_null & (mean.size < level) & steady,
         size=np.where(silent, quiet.size, np.where(measured, mean.size, np.nan)),
         error=np.sqrt(np.where(silent, quiet.variance, mean.variance) / 2),
         ratio=ratio,
@@ -217,6 +227,20 @@ def _is_silent(evidence: Evidence, criteria: Criteria) -> Mask:
     not_marginal = is_ruled_out(min(GUARD * least, (1 + least) / 2), 0, risks.marginal_is_named)
     not_sound = is_ruled_out(1, evidence.scatter, risks.sound_is_silent)
     return (excess < SIGMAS * np.sqrt(total(rows.channels))) & not_marginal & not_sound
+
+
+def _may_be_faded(evidence: Evidence, criteria: Criteria, fading: Real) -> Mask:
+    """It does answer in its confirmations, and a sound element might be as faint where it lies.
+
+    `fading` [element] is the relative variance of a sound response that no background averages out.
+    """
+    rows, risks, level = evidence.confirmations, criteria.risks, evidence.expectation.level + TINY
+    answers = combined_chance(rows.surprise(), rows.element, len(level)) < risks.marginal_passes
+    share = (_Mean.of(rows, len(level)).size / level)[answers]
+    unit = 1 / fading[answers]
+    chance = chance_of_so_little(unit * share**2, unit, np.ones(len(unit)))
+    answers[answers] = chance > risks.sound_is_silent
+    return answers
 
 
 def _chance_of_nulls(evidence: Evidence, limit: Real) -> Real:

@@ -6,7 +6,7 @@ from scipy import special
 from otadiag.inference.evidence import Evidence
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.statistics import TINY, total_power
-from otadiag.model.arrays import Real
+from otadiag.model.arrays import Mask, Real
 from otadiag.model.limits import Limits
 
 PRIOR_FAULTS, PRIOR_SOUND = 0.3, 2.5  # a beta prior on a unit's share of faults: small, or any
@@ -18,10 +18,11 @@ LARGEST_BESSEL = 1e8
 CERTAIN = 200.0  # nats
 
 
-def posterior(evidence: Evidence, limits: Limits, phase_nats: Real) -> Real:
+def posterior(evidence: Evidence, limits: Limits, phase_nats: Real, undisputed: Mask) -> Real:
     """The unit's share of faults is unknown, and is integrated out.
 
-    `phase_nats` [element] is the evidence that its phase is beyond the limit.
+    `phase_nats` [element] is the evidence that its phase is beyond the limit. Unless that is
+    `undisputed`, the rest may as well be the ones that are turned.
     """
     rows, expected, count = evidence.rows, evidence.expectation, evidence.panel.size
     level, floor = expected.level[rows.element], expected.floor[rows.element]
@@ -37,9 +38,9 @@ def posterior(evidence: Evidence, limits: Limits, phase_nats: Real) -> Real:
     nothing, faint = 0 * level, (limits.min_response * level / 2) ** 2
     silent = mixture((1 - FAINT_SHARE, FAINT_SHARE), [(nothing, nothing), (nothing, faint)])
     measured = np.bincount(rows.element, minlength=count) > 0
-    log_ratio = np.where(measured, silent - sound, evidence.screening.log_odds)
+    stuck = np.where(measured, silent - sound, evidence.screening.log_odds)
     turned = np.where(phase_nats > 0, phase_nats / 2 + np.log(TURNED_SHARE), -np.inf)
-    log_ratio = np.logaddexp(log_ratio, turned).clip(-CERTAIN, CERTAIN)
+    log_ratio = np.logaddexp(stuck, turned).clip(-CERTAIN, CERTAIN)
 
     populated = evidence.panel.populated.ravel()
     log_odds = SHARE_LOG_ODDS[:, None] + log_ratio[populated]  # [share, element]
@@ -51,7 +52,7 @@ def posterior(evidence: Evidence, limits: Limits, phase_nats: Real) -> Real:
     weights = special.softmax(log_prior + log_likelihood)
     probability = np.zeros(count)
     probability[populated] = (weights @ special.expit(log_odds)).clip(max=1)
-    return probability
+    return probability * np.where(undisputed | (stuck > turned), 1, 1 / 2)
 
 
 def _log_rice(rows: Estimates, size: Real, variance: Real) -> Real:

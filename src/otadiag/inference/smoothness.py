@@ -26,7 +26,6 @@ FEWEST_OF_A_COLOUR = 12
 RIDGE = 0.004  # of an element's power
 SEAM_AGREEMENT = 0.5  # |cos| of an edge's phase error, from which it counts as straight or reversed
 SMOOTH = 0.45  # the `smoothness` from which signs can be told
-EVEN = 0.3  # the median relative change of magnitude; standing waves give more, and reverse signs
 BRIGHT = 0.35  # of the median; phase may well jump across a null
 STRAY_POWER, STRAY_PASSES = 8.0, 4  # the first, times the variance
 MOST_STRAYS = 0.4  # of a 3x3 neighbourhood
@@ -42,8 +41,13 @@ class Foretold:
     """Where those around agree with each other, and with a clear majority of the panel."""
 
 
-def predict_from_neighbours(panel: Panel, responses: Complex, sound: Mask, level: Real) -> Foretold:
-    """From those that are `sound` in magnitude. `level` is the magnitude around each element."""
+def predict_from_neighbours(
+    panel: Panel, responses: Complex, sound: Mask, level: Real, rippled: bool = False
+) -> Foretold:
+    """From those that are `sound` in magnitude. `level` is the magnitude around each element.
+
+    If a standing wave has `rippled` them, regions of opposite sign are its own.
+    """
     field = responses / level[:, None] * sound[:, None]
     size = total_power(responses)
     bright = sound & (size > BRIGHT**2 * np.median(size[sound])) if sound.any() else sound
@@ -52,9 +56,7 @@ def predict_from_neighbours(panel: Panel, responses: Complex, sound: Mask, level
     offset = np.angle(np.sum(np.where(panel.colours[one], error.conj(), error) ** 2)) / 2
     colour_turn = np.exp(1j * offset * panel.colours)[:, None]
     field = field / colour_turn
-    flipped = _reversed_regions(panel, *edge_errors(panel, field, bright))
-    if flipped.any():
-        flipped &= np.median(abs(np.sqrt(size) / level - 1)[sound]) < EVEN
+    flipped = _reversed_regions(panel, *edge_errors(panel, field, bright)) & (not rippled)
     field = np.where(flipped[:, None], -field, field)
     trusted = sound
     for _ in range(STRAY_PASSES):

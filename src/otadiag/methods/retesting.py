@@ -290,8 +290,7 @@ class Retester:
             self._too_costly[element] = True
             return
         judgement, misfits = self.judgement, self.evidence.screening.misfits
-        drops_out = judgement.had_null & (judgement.size < level)
-        may_flicker = (judgement.low | drops_out | misfits)[element]
+        may_flicker = (judgement.low | judgement.drops_out | misfits)[element]
         itself = np.arange(len(self._tries)) == element
         control = int(self._controls(itself)[0]) if may_flicker else None
         found = yield from inspector.inspect(element, control)
