@@ -140,9 +140,10 @@ def from_neighbours(panel: Panel, survey: Estimates, answered: Mask) -> Expectat
     size = np.sqrt((total_power(responses) - variance).clip(min=0))
     heard &= survey.signal_power.mean() >= PLAIN_SNR / 2 * survey.variance.mean()
     answers = (size * heard).reshape(panel.shape)
-    wave = standing_wave(answers)
-    rippled = bool(wave.any())
-    lit, around = (wave, envelope(answers, wave)) if rippled else lit_level(answers, answers > 0)
+    lit, around = lit_level(answers, answers > 0)
+    wave = standing_wave(answers) & ~dark_patches(answers, around)
+    if rippled := bool(wave.any()):
+        lit, around = wave, envelope(answers, wave)
     heard, overall = lit.ravel(), np.sqrt(max(survey.signal_power.mean(), TINY))
     around = (around.ravel() if heard.any() else np.full(panel.size, overall)) + TINY
     # Troughs can be foretold only if they are learnt from too.
@@ -158,12 +159,13 @@ def from_neighbours(panel: Panel, survey: Estimates, answered: Mask) -> Expectat
     foretold = spread / np.sqrt(2) < level_spread
     level = np.where(foretold, np.hypot(magnitude(predicted), spread * around), around)
     spread *= around / level
+    floor = magnitude(predicted) - CAUTION * spread * level / np.sqrt(MEDIAN_POWER)
     return Expectation(
         responses=predicted,
         spread=spread,
         level=level,
         level_spread=np.minimum(level_spread, spread / np.sqrt(2)),
-        floor=(magnitude(predicted) - CAUTION * spread * level / np.sqrt(MEDIAN_POWER)).clip(min=0),
+        floor=floor.clip(min=0) * (smooth.is_sure | (not rippled)),
         sure_from=np.where(smooth.is_sure & (spread < SMOOTH_SPREAD), REVERSED_FROM, np.inf),
     )
 

@@ -24,6 +24,7 @@ OFFSETS = np.array([(d, a) for d in range(-2, 3) for a in range(-2, 3) if abs(d)
 SAMPLES_PER_TAP = 4
 FEWEST_OF_A_COLOUR = 12
 RIDGE = 0.004  # of an element's power
+WAVES = 2  # in a standing wave: the direct one, and its echo
 SEAM_AGREEMENT = 0.5  # |cos| of an edge's phase error, from which it counts as straight or reversed
 SMOOTH = 0.45  # the `smoothness` from which signs can be told
 BRIGHT = 0.35  # of the median; phase may well jump across a null
@@ -46,7 +47,7 @@ def predict_from_neighbours(
 ) -> Foretold:
     """From those that are `sound` in magnitude. `level` is the magnitude around each element.
 
-    If a standing wave has `rippled` them, regions of opposite sign are its own.
+    If a standing wave has `rippled` them, regions of opposite sign may be its own.
     """
     field = responses / level[:, None] * sound[:, None]
     size = total_power(responses)
@@ -56,11 +57,15 @@ def predict_from_neighbours(
     offset = np.angle(np.sum(np.where(panel.colours[one], error.conj(), error) ** 2)) / 2
     colour_turn = np.exp(1j * offset * panel.colours)[:, None]
     field = field / colour_turn
-    flipped = _reversed_regions(panel, *edge_errors(panel, field, bright)) & (not rippled)
+    flipped = _reversed_regions(panel, *edge_errors(panel, field, bright))
+    if rippled and flipped.any():
+        trials = field, np.where(flipped[:, None], -field, field)
+        as_is, righted = (total_power(f - _krige(panel, f, sound, rippled)[0]) for f in trials)
+        flipped &= righted[sound].sum() < as_is[sound].sum()
     field = np.where(flipped[:, None], -field, field)
     trusted = sound
     for _ in range(STRAY_PASSES):
-        predicted, variance = _krige(panel, field * trusted[:, None], trusted)
+        predicted, variance = _krige(panel, field * trusted[:, None], trusted, rippled)
         misfit = (total_power(field - predicted) / variance * trusted).reshape(panel.shape)
         # One stray element spoils its neighbours' predictions too, but by less.
         stray = ((misfit > STRAY_POWER) & (misfit == ndimage.maximum_filter(misfit, 3))).ravel()
@@ -159,7 +164,7 @@ def _graph(starts: Integer, ends: Integer, weights: Real, size: int) -> sparse.c
     )
 
 
-def _krige(panel: Panel, field: Complex, sound: Mask) -> tuple[Complex, Real]:
+def _krige(panel: Panel, field: Complex, sound: Mask, rippled: bool) -> tuple[Complex, Real]:
     offsets = OFFSETS[(abs(OFFSETS) < panel.shape).all(axis=1)]
     offsets = offsets[np.argsort(offsets.any(axis=1), kind="stable")]  # the element itself first
     predicted, variance = np.zeros_like(field), np.zeros(panel.size)
@@ -180,6 +185,8 @@ def _krige(panel: Panel, field: Complex, sound: Mask) -> tuple[Complex, Real]:
         energy = power(values).T @ known + TINY
         correlation = values.T @ values.conj() / np.sqrt(energy * energy.T) * (pairs > taps)
         strengths, modes = np.linalg.eigh(correlation)
+        if rippled:  # or a reversed line along the ripples would be learnt as one of them
+            strengths[:-WAVES] = strengths[:-WAVES].mean()
         covariance = (modes * strengths.clip(min=RIDGE)) @ modes.conj().T
         among = covariance[1:, 1:] * arrangements[:, None] * arrangements[..., None]
         towards = covariance[1:, 0] * arrangements
@@ -187,6 +194,7 @@ def _krige(panel: Panel, field: Complex, sound: Mask) -> tuple[Complex, Real]:
         predicted[:, channel] = (weights[arrangement] * values[:, 1:]).sum(axis=1)
         left = covariance[0, 0].real - (weights * towards).sum(axis=1).real
         variance += power(field[sound, channel]).mean() * left[arrangement].clip(min=RIDGE)
-    # The weights were fitted to these same elements, which flatters them.
     found = median_by_colour(panel, total_power(field - predicted) / variance, sound) / MEDIAN_POWER
-    return predicted, variance * np.maximum(found, 1) * (1 + 2 * taps / sound.sum())
+    scale = found if rippled else np.maximum(found, 1)
+    # The weights were fitted to these same elements, which flatters them.
+    return predicted, variance * scale * (1 + 2 * taps / sound.sum())
