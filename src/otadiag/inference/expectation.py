@@ -17,7 +17,7 @@ from otadiag.inference.illumination import (
     trough_floor,
 )
 from otadiag.inference.measuring import Estimates
-from otadiag.inference.risks import CAUTION, CLEAR_MAJORITY, REVERSED_FROM
+from otadiag.inference.risks import CAUTION, CLEAR_MAJORITY, FILLS_NULLS, REVERSED_FROM
 from otadiag.inference.smoothness import median_by_colour, predict_from_neighbours
 from otadiag.inference.statistics import (
     MEDIAN_DEVIATION,
@@ -190,7 +190,7 @@ def as_lit(
     lit &= ~(patches & (crest(size * gradual) > 0))
     filled = np.hypot(size, np.sqrt(coupling) * around)  # coupling fills the nulls
     dimmest = dimmest_plausible(filled, lit, LEAKAGE).ravel()
-    if (wave := standing_wave(size)).any():
+    if (wave := standing_wave(size) & (coupling < FILLS_NULLS)).any():
         dimmest = np.minimum(dimmest, trough_floor(size, wave).ravel())
     floor = np.minimum(np.maximum(dimmest, expectation.floor), level.ravel()) * dimmest.any()
     uneven = wave.any() | (floor < EVENLY_LIT * level.ravel())

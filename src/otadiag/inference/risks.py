@@ -21,6 +21,7 @@ CLEAR_MAJORITY = 2 / 3  # of the panel must agree, for the rest to be the revers
 FEWEST_WORKING = 0.1  # of the panel; with fewer, the bench is the likelier culprit
 NULL_RISK = 3e-3  # of a working element lying deeper in a fade than is allowed for
 STANDING_WAVE = 0.48  # troughs this far under the crests come with nulls, and with changes of sign
+FILLS_NULLS = 0.25  # coupling from which it makes such troughs by itself, and leaves no null empty
 
 # For a round to count
 LIVE_SNR = 10.0  # of the controls together; with less, its gain is unknown
