@@ -111,6 +111,25 @@ def test_a_rough_round_does_not_undo_a_fine_one():
     assert np.flatnonzero(judge(evidence, Criteria()).silent).tolist() == [5]
 
 
+@pytest.mark.parametrize(
+    ("response", "spread", "named"), [(0.12, 0.05, True), (0.12, 0.4, False), (0, 0.4, True)]
+)
+def test_a_faint_answer_is_named_only_where_no_sound_element_fades_so_far(response, spread, named):
+    rng, responses = np.random.default_rng(3), scaled([5], response)
+    evidence = surveyed(responses, rng, noise=0.1)
+    uneven = replace(evidence.expectation, level_spread=np.full(PANEL.size, spread))
+    played = confirmation([5], CONTROLS, responses, rng, length=48, noise=0.1)
+    evidence = confirmed(replace(evidence, expectation=uneven), played)
+    assert judge(evidence, Criteria()).silent[5] == named
+
+
+@pytest.mark.parametrize(("sure_from", "probability"), [(0, 1), (np.inf, 0.5)])
+def test_a_turn_is_only_half_likely_a_fault_while_the_rest_may_be_turned(sure_from, probability):
+    evidence = surveyed(scaled([5], -1), np.random.default_rng(3), noise=0.1)
+    evidence = replace(evidence, expectation=replace(evidence.expectation, sure_from=sure_from))
+    assert judge(evidence, Criteria()).probability[5] == pytest.approx(probability)
+
+
 def test_the_accepted_risks_are_those_that_the_manual_states():
     stated = {
         "stuck_passes": 1e-6,

@@ -129,6 +129,12 @@ def test_the_nulls_and_signs_of_a_standing_wave_are_not_faults(seed, echo):
     assert result.defective == []
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_stuck_elements_are_found_in_a_standing_wave(seed):
+    unit = lab_unit("scattered", seed, echo=0.7)
+    assert_exact(otadiag.diagnose(unit.bench()), unit)
+
+
 def test_a_panel_with_every_other_position_empty_is_judged():
     empty = frozenset((c, r) for c in range(1, 9) for r in range(1, 9) if (c + r) % 2)
     unit = lab_unit(panel=replace(ideal_panel(8, 8), unpopulated=empty))

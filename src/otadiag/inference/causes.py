@@ -68,7 +68,7 @@ class Cause(Enum):
     )
     OUT_OF_PHASE = (
         "They switch, but out of phase with the rest, as reversed elements do. Check their "
-        "polarity. A calibration on a sound unit tells which side is right."
+        "polarity, and damp any echoes. A calibration on a sound unit tells which side is right."
     )
     ERRATIC = (
         "They answer with some patterns and not with others. Look for a bridge to another line, "

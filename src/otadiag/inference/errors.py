@@ -84,9 +84,11 @@ def measure_errors(repeats: Complex, opposites: Complex) -> BenchErrors:
     repeats, opposites = steady[: len(repeats)], steady[len(repeats) :]
 
     field = complex_median(repeats)
-    # By amplitude, or a loud pattern's jitter would pass for outliers beside a quiet one.
+    # Phases go by each pattern's own, or a loud one's jitter would pass for outliers.
     amplitudes = abs(repeats) - np.median(abs(repeats), axis=0)
-    usual = ~far_from_the_rest(amplitudes.reshape(-1, channels))
+    turns = np.angle((repeats * field.conj()).sum(axis=2, keepdims=True))
+    slipped = np.column_stack([far_from_the_rest(own) for own in turns.swapaxes(0, 1)])
+    usual = ~far_from_the_rest(amplitudes.reshape(-1, channels)) & ~slipped.ravel()
     field, readings = np.tile(field, (len(repeats), 1))[usual], repeats.reshape(-1, channels)[usual]
     along = np.mean((abs(readings) - abs(field)) ** 2, axis=0)
     across = power(readings - field).mean(axis=0) - along

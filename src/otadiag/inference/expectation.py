@@ -65,8 +65,8 @@ class Expectation:
     sure_from: Real | float = 0.0
     """The turn, in radians, from which it is surely the element that is out of phase and not the
     rest. Never, if half of a panel is reversed."""
-    in_dark_patch: Mask | bool = False
-    """Where many are weak together, which no spread accounts for."""
+    hides_faint: Mask | bool = False
+    """Where a faint element would pass for one more that is dim: in a dark patch, or a ripple."""
     gain: Complex | None = None
     """[channel], if it comes from a reference."""
 
@@ -159,13 +159,12 @@ def from_neighbours(panel: Panel, survey: Estimates, answered: Mask) -> Expectat
     foretold = spread / np.sqrt(2) < level_spread
     level = np.where(foretold, np.hypot(magnitude(predicted), spread * around), around)
     spread *= around / level
-    floor = magnitude(predicted) - CAUTION * spread * level / np.sqrt(MEDIAN_POWER)
     return Expectation(
         responses=predicted,
         spread=spread,
         level=level,
         level_spread=np.minimum(level_spread, spread / np.sqrt(2)),
-        floor=floor.clip(min=0) * (smooth.is_sure | (not rippled)),
+        floor=(magnitude(predicted) - CAUTION * spread * level / np.sqrt(MEDIAN_POWER)).clip(min=0),
         sure_from=np.where(smooth.is_sure & (spread < SMOOTH_SPREAD), REVERSED_FROM, np.inf),
     )
 
@@ -190,9 +189,10 @@ def as_lit(
     lit &= ~(patches & (crest(size * gradual) > 0))
     filled = np.hypot(size, np.sqrt(coupling) * around)  # coupling fills the nulls
     dimmest = dimmest_plausible(filled, lit, LEAKAGE).ravel()
-    if (wave := standing_wave(size) & (coupling < FILLS_NULLS)).any():
-        dimmest = np.minimum(dimmest, trough_floor(size, wave).ravel())
     floor = np.minimum(np.maximum(dimmest, expectation.floor), level.ravel()) * dimmest.any()
+    if (wave := standing_wave(size) & (coupling < FILLS_NULLS)).any():
+        # A reversed neighbour can make a crest be foretold where there is a null.
+        floor = np.minimum(floor, trough_floor(size, wave).ravel())
     uneven = wave.any() | (floor < EVENLY_LIT * level.ravel())
     by_neighbours = np.equal(expectation.sure_from, REVERSED_FROM)
     sure_from = np.where(by_neighbours & uneven, np.inf, expectation.sure_from)
@@ -201,7 +201,7 @@ def as_lit(
         level=level.ravel(),
         floor=floor,
         sure_from=sure_from,
-        in_dark_patch=patches.ravel(),
+        hides_faint=patches.ravel() | wave.any(),
     )
 
 

@@ -79,8 +79,10 @@ def dimmest_plausible(response: Real, answered: Mask, faint: float) -> Real:
 
 
 def standing_wave(response: Real) -> Mask:
-    """[row, column]: if a strong echo ripples the light, the elements that show it, troughs and
-    all. Zeros did not answer."""
+    """[row, column]: the elements that show a strong echo's ripple, if there is one.
+
+    Zeros did not answer.
+    """
     crests = crest(response)
     narrow = (response > 0) & ~dark_patches(response, crests)
     rippling = narrow & (response > FAULTS_DEPTH * crests)

@@ -1,7 +1,6 @@
 """From the evidence to where each element stands."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 from scipy import ndimage
@@ -10,19 +9,18 @@ from otadiag.inference.coupling import share_around
 from otadiag.inference.evidence import Evidence
 from otadiag.inference.expectation import as_lit
 from otadiag.inference.illumination import NEIGHBOURHOOD
-from otadiag.inference.measuring import Estimates
+from otadiag.inference.pooling import Mean
 from otadiag.inference.probability import posterior
 from otadiag.inference.risks import (
     BACKGROUNDS,
-    GUARD,
     NOTABLE_NULL,
     SIGMAS,
     UNLIKELY_NULL,
     Criteria,
     nats,
 )
+from otadiag.inference.silence import is_silent
 from otadiag.inference.statistics import (
-    OUTLIER_POWER,
     TINY,
     chance_of_so_little,
     combined_chance,
@@ -71,54 +69,10 @@ class Judgement:
     probability: Real
 
 
-class _Sums:
-    """Sums and weighted means over each element's rows."""
-
-    def __init__(self, rows: Estimates, count: int) -> None:
-        self.owner, self.count = rows.element, count
-
-    def __call__(self, values: Real | Mask) -> Real:
-        return np.bincount(self.owner, values, self.count).astype(float)
-
-    def mean(self, values: Real, weights: Real) -> Real:
-        return self(values * weights) / (self(weights) + TINY)
-
-    def second_least(self, values: Real) -> Real:
-        order = np.lexsort((values, self.owner))
-        owners = self.owner[order]
-        is_second = np.arange(len(order)) - np.searchsorted(owners, owners) == 1
-        least = np.full(self.count, np.inf)
-        least[owners[is_second]] = values[order][is_second]
-        return least
-
-
-@dataclass(frozen=True, eq=False)
-class _Mean:
-    """Each element's rows, averaged. One that scatters between backgrounds weighs them alike."""
-
-    total: _Sums
-    weights: Real
-    size: Real
-    variance: Real
-
-    @classmethod
-    def of(cls, rows: Estimates, count: int, scatter: float = 0.0) -> Self:
-        total = _Sums(rows, count)
-        rough_power = total.mean(total_power(rows.response), 1 / rows.variance)
-        weights = 1 / (rows.variance + scatter * rough_power[rows.element])
-        size = np.sqrt(total.mean(rows.signal_power, weights).clip(min=0))
-        return cls(
-            total,
-            weights,
-            size,
-            total.mean(weights * rows.variance, weights) / (total(weights) + TINY),
-        )
-
-
 def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     limits, risks = criteria.limits, criteria.risks
     rows, screening, count = evidence.rows, evidence.screening, evidence.panel.size
-    mean, quiet = _Mean.of(rows, count, evidence.scatter), _Mean.of(evidence.confirmations, count)
+    mean, quiet = Mean.of(rows, count, evidence.scatter), Mean.of(evidence.confirmations, count)
     measured = mean.total(mean.weights) > 0
     retests = mean.total(np.arange(len(rows.element)) >= evidence.first_rows)
 
@@ -127,7 +81,7 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     coupling = min(evidence.scatter / 2, 2 * evidence.coupling)
     expected = as_lit(evidence.panel, evidence.expectation, mean.size, answers, coupling)
     evidence, level = replace(evidence, expectation=expected), expected.level + TINY
-    allowance = SIGMAS * expected.level_spread * np.logical_not(expected.in_dark_patch)
+    allowance = SIGMAS * expected.level_spread * np.logical_not(expected.hides_faint)
     at_least = np.maximum(expected.floor, level * (1 - allowance))
     limit = limits.min_response * at_least
     at_limit = combined_chance(rows.surprise(limit[rows.element]), rows.element, count)
@@ -135,8 +89,7 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     # A faulty neighbour shifts a sound element's response as another background would, for good.
     shift = 2 * evidence.scatter * share_around(evidence.panel, ~moves)
     level_variance, variance = expected.level_spread**2 + shift / 2, expected.spread**2 + shift
-    silent = ~moves & _is_silent(evidence, criteria)
-    silent &= ~_may_be_faded(evidence, criteria, 2 * level_variance)
+    silent = ~moves & is_silent(evidence, criteria, 2 * level_variance)
 
     # The relative variance that retests can lessen.
     noise = rows.variance / rows.channels / level[rows.element] ** 2
@@ -150,7 +103,8 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     doubled = (excess > 1 / 2) & (
         excess**2 > nats(UNLIKELY_NULL**2) * (reducible + 2 * level_variance)
     )
-    tells_half = level_variance + evidence.scatter / 4 < TELLS_HALF**2
+    half_scatter = evidence.scatter * WEAK_RESPONSE**2
+    tells_half = level_variance + half_scatter < TELLS_HALF**2
     # Without phase a retest costs double, so it is kept for those that look plainly low.
     may_be_half = half > np.where(tells_half & evidence.measures_phase, -overlooked, overlooked)
 
@@ -168,18 +122,13 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     sure = (beyond > margin) & (distance > nats(risks.sound_is_named))
     # Where neighbours are the only witnesses, one in doubt may be the start of a null's far side.
     disputed = (out_of_phase & np.isinf(expected.sure_from)).reshape(evidence.panel.shape)
-    undisputed = (expected.sure_from == 0) | ~ndimage.maximum_filter(
-        disputed, NEIGHBOURHOOD
-    ).ravel()
-    undisputed &= abs(np.angle(ratio)) > expected.sure_from
+    near = ndimage.maximum_filter(disputed, NEIGHBOURHOOD).ravel() & (expected.sure_from > 0)
+    undisputed = (abs(np.angle(ratio)) > expected.sure_from) & ~near
     turned = out_of_phase & sure & undisputed & (retests >= BACKGROUNDS)
     near_limit = (beyond > -margin) & (distance > 2 * overlooked)
 
     working, nulls = moves & ~out_of_phase, _chance_of_nulls(evidence, limit)
-    had_null, steady = (
-        moves & measured & (nulls < NOTABLE_NULL),
-        evidence.scatter < 4 * TELLS_HALF**2,
-    )
+    had_null = moves & measured & (nulls < NOTABLE_NULL)
     probability = posterior(evidence, limits, distance * (beyond > 0) * moves, undisputed)
     return Judgement(
         working=working,
@@ -192,7 +141,7 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
         low=working & measured & (half > overlooked) & (tells_half | (retests > 0)),
         erratic=moves & measured & ((nulls < UNLIKELY_NULL) | doubled),
         had_null=had_null,
-        drops_out=had_null & (mean.size < level) & steady,
+        drops_out=had_null & (mean.size < level) & (half_scatter < TELLS_HALF**2),
         size=np.where(silent, quiet.size, np.where(measured, mean.size, np.nan)),
         error=np.sqrt(np.where(silent, quiet.variance, mean.variance) / 2),
         ratio=ratio,
@@ -200,47 +149,6 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
         level=expected.level,
         probability=probability,
     )
-
-
-def _is_silent(evidence: Evidence, criteria: Criteria) -> Mask:
-    """On the rows that confirm, and on nothing else."""
-    rows, risks, least = evidence.confirmations, criteria.risks, criteria.limits.min_response
-    floor = evidence.expectation.floor
-    total, visible = _Sums(rows, len(floor)), floor[rows.element] * evidence.visibility
-    # A round in which another suspect answered is rough, and would drown a quiet one.
-    fine = total.second_least(rows.variance)
-    counted = rows.channels * (rows.variance < OUTLIER_POWER * fine[rows.element])
-    dof = total(counted)
-    tested = (dof > 0) & (floor > 0)
-
-    def is_ruled_out(share: float, scatter: float, risk: float) -> Mask:
-        # Student's tail, for an error that was itself measured.
-        doubt = np.minimum(nats(risk) / (2 * rows.spare * rows.channels), 1)
-        true_power = (share * visible) ** 2
-        unit = counted / (rows.variance * np.expm1(doubt) / doubt + scatter * true_power)
-        observed, true = total(unit * total_power(rows.response)), total(unit * true_power)
-        chance = np.ones(len(floor))
-        chance[tested] = chance_of_so_little(observed[tested], true[tested], dof[tested])
-        return chance < risk
-
-    excess = total(rows.channels * (rows.signal_power - (least * visible) ** 2) / rows.variance)
-    not_marginal = is_ruled_out(min(GUARD * least, (1 + least) / 2), 0, risks.marginal_is_named)
-    not_sound = is_ruled_out(1, evidence.scatter, risks.sound_is_silent)
-    return (excess < SIGMAS * np.sqrt(total(rows.channels))) & not_marginal & not_sound
-
-
-def _may_be_faded(evidence: Evidence, criteria: Criteria, fading: Real) -> Mask:
-    """It does answer in its confirmations, and a sound element might be as faint where it lies.
-
-    `fading` [element] is the relative variance of a sound response that no background averages out.
-    """
-    rows, risks, level = evidence.confirmations, criteria.risks, evidence.expectation.level + TINY
-    answers = combined_chance(rows.surprise(), rows.element, len(level)) < risks.marginal_passes
-    share = (_Mean.of(rows, len(level)).size / level)[answers]
-    unit = 1 / fading[answers]
-    chance = chance_of_so_little(unit * share**2, unit, np.ones(len(unit)))
-    answers[answers] = chance > risks.sound_is_silent
-    return answers
 
 
 def _chance_of_nulls(evidence: Evidence, limit: Real) -> Real:
@@ -269,7 +177,7 @@ def _odds_of_half(size: Real, variance: Real, spread_power: Real) -> Real:
     return log_likelihood(WEAK_RESPONSE) - log_likelihood(1)
 
 
-def _ratio(evidence: Evidence, mean: _Mean) -> Complex:
+def _ratio(evidence: Evidence, mean: Mean) -> Complex:
     rows, total, weights = evidence.rows, mean.total, mean.weights
     if not evidence.measures_phase:  # a survey may have taken the phase from the reference
         is_retest = np.arange(len(weights)) >= evidence.first_rows

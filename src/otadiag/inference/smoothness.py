@@ -61,7 +61,7 @@ def predict_from_neighbours(
     if rippled and flipped.any():
         trials = field, np.where(flipped[:, None], -field, field)
         as_is, righted = (total_power(f - _krige(panel, f, sound, rippled)[0]) for f in trials)
-        flipped &= righted[sound].sum() < as_is[sound].sum()
+        flipped &= np.median(righted[sound]) < np.median(as_is[sound])
     field = np.where(flipped[:, None], -field, field)
     trusted = sound
     for _ in range(STRAY_PASSES):

@@ -1,0 +1,58 @@
+"""Whether an element is shown to be silent, on the rows that confirm and on nothing else."""
+
+import numpy as np
+
+from otadiag.inference.evidence import Evidence
+from otadiag.inference.pooling import Mean, Sums
+from otadiag.inference.risks import GUARD, SIGMAS, Criteria, nats
+from otadiag.inference.statistics import (
+    OUTLIER_POWER,
+    TINY,
+    chance_of_so_little,
+    combined_chance,
+    total_power,
+)
+from otadiag.model.arrays import Mask, Real
+
+
+def is_silent(evidence: Evidence, criteria: Criteria, fading: Real) -> Mask:
+    """`fading` [element] is the relative variance of a sound response that is the same on every
+    background."""
+    return _is_under_limit(evidence, criteria) & ~_may_be_faded(evidence, criteria, fading)
+
+
+def _is_under_limit(evidence: Evidence, criteria: Criteria) -> Mask:
+    rows, risks, least = evidence.confirmations, criteria.risks, criteria.limits.min_response
+    floor = evidence.expectation.floor
+    total, visible = Sums(rows, len(floor)), floor[rows.element] * evidence.visibility
+    # A round in which another suspect answered is rough, and would drown a quiet one.
+    fine = total.second_least(rows.variance)
+    counted = rows.channels * (rows.variance < OUTLIER_POWER * fine[rows.element])
+    dof = total(counted)
+    tested = (dof > 0) & (floor > 0)
+
+    def is_ruled_out(share: float, scatter: float, risk: float) -> Mask:
+        # Student's tail, for an error that was itself measured.
+        doubt = np.minimum(nats(risk) / (2 * rows.spare * rows.channels), 1)
+        true_power = (share * visible) ** 2
+        unit = counted / (rows.variance * np.expm1(doubt) / doubt + scatter * true_power)
+        observed, true = total(unit * total_power(rows.response)), total(unit * true_power)
+        chance = np.ones(len(floor))
+        chance[tested] = chance_of_so_little(observed[tested], true[tested], dof[tested])
+        return chance < risk
+
+    excess = total(rows.channels * (rows.signal_power - (least * visible) ** 2) / rows.variance)
+    not_marginal = is_ruled_out(min(GUARD * least, (1 + least) / 2), 0, risks.marginal_is_named)
+    not_sound = is_ruled_out(1, evidence.scatter, risks.sound_is_silent)
+    return (excess < SIGMAS * np.sqrt(total(rows.channels))) & not_marginal & not_sound
+
+
+def _may_be_faded(evidence: Evidence, criteria: Criteria, fading: Real) -> Mask:
+    """It does answer, and a sound element might be as faint where it lies."""
+    rows, risks, level = evidence.confirmations, criteria.risks, evidence.expectation.level + TINY
+    answers = combined_chance(rows.surprise(), rows.element, len(level)) < risks.marginal_passes
+    share = (Mean.of(rows, len(level)).size / level)[answers]
+    unit = 1 / fading[answers]
+    chance = chance_of_so_little(unit * share**2, unit, np.ones(len(unit)))
+    answers[answers] = chance > risks.sound_is_silent
+    return answers
