@@ -87,10 +87,10 @@ class Player:
 
     def is_loud(self, block: Block) -> bool:
         """Whether its field must be cancelled. A uniform background can be far louder than most."""
-        return self.field is not None and (
-            self.needs_steering
-            or total_power(self.field.of(block.background, block.members)) > self.tolerable_field
-        )
+        if self.field is None:
+            return False
+        foretold = total_power(self.field.of(block.background, block.members))
+        return self.needs_steering or bool(foretold > self.tolerable_field)
 
     def sees_every_phase(self) -> bool:
         return True
