@@ -13,13 +13,15 @@ def read_all(unit, patterns):
     return np.array([(unit.apply(pattern), unit.read())[1] for pattern in patterns])
 
 
-def in_rounds(unit, alter=lambda readings, number: readings, power=False, calibration=None):
+def in_rounds(
+    unit, alter=lambda readings, number: readings, power=False, calibration=None, most=None
+):
     panel, channels = unit.scene.panel, Channels(measures_phase=not power)
     started = Started(
         command="diagnose",
         panel=panel,
         channels=channels,
-        max_slots=40 * panel.size,
+        max_slots=most or 40 * panel.size,
         calibration=calibration,
     )
     plan, number = scan_in_rounds(started), 1
@@ -51,6 +53,17 @@ def test_other_kinds_of_fault_are_named(faults):
     unit = lab_unit(faults)
     result, _ = in_rounds(unit, on_other_days, calibration=golden())
     assert result.faults == unit.faults.kinds
+
+
+@pytest.mark.parametrize("most", [420, 510, 840])
+@pytest.mark.parametrize(
+    ("faults", "snr_db"), [("scattered", 5), ("bridged", 20), ("intermittent", 20)]
+)
+def test_rounds_keep_to_the_budget(faults, snr_db, most):
+    unit = lab_unit(faults, snr_db=snr_db)
+    result, _ = in_rounds(unit, most=most)
+    assert_not_wrong(result, unit)
+    assert result.slots <= most
 
 
 @pytest.mark.parametrize("slots", [{1: [50, 90, 250]}, {2: [-MARKERS - 5, -3]}])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import ndimage
 
 from otadiag.events import Started
 from otadiag.inference.causes import Cause
@@ -44,8 +45,10 @@ class Examination:
         """An element that was silent on some background must have been inspected, and be whole."""
         inspected = np.isin(np.arange(len(self.response)), list(self.evidence.inspected))
         unexplained = self.judgement.erratic & ~(inspected & (self.response > WEAK_RESPONSE))
-        unexplained[list(self.evidence.unsettled)] = True
-        return self.judgement.working & ~unexplained
+        unsettled = np.zeros(self.evidence.panel.shape, bool)
+        unsettled.flat[list(self.evidence.unsettled)] = True
+        may_be_bridged: Mask = ndimage.binary_dilation(unsettled).ravel()  # the far end looks sound
+        return self.judgement.working & ~unexplained & ~may_be_bridged
 
     @property
     def response(self) -> Real:

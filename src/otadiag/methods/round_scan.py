@@ -6,6 +6,7 @@ of the doubtful, the confirmation of the suspects and the inspections.
 
 from dataclasses import replace
 from functools import partial
+from math import ceil
 
 import numpy as np
 
@@ -16,11 +17,11 @@ from otadiag.inference.errors import BenchErrors
 from otadiag.inference.evidence import Evidence
 from otadiag.inference.measuring import Measurement
 from otadiag.inference.risks import Criteria
-from otadiag.inference.verdict import Examination, Finding, conclude, no_verdict
+from otadiag.inference.verdict import Examination, Finding, conclude, no_verdict, out_of_slots
 from otadiag.methods.auto import Examiner
-from otadiag.methods.marking import SPACING, marked
+from otadiag.methods.marking import MARKERS, SPACING, marked
 from otadiag.methods.opening import read_opposites, read_uniform
-from otadiag.methods.plan import Plan
+from otadiag.methods.plan import Plan, overhear
 from otadiag.methods.round_retesting import RoundInspector, RoundRetester
 from otadiag.methods.rounds import PowerRoundPlayer, RoundPlayer, together
 from otadiag.methods.steering import Field
@@ -31,19 +32,43 @@ from otadiag.model.calibration import Calibration
 
 
 def scan_in_rounds(started: Started) -> Plan[Finding]:
-    """The same settings and readings always give the same rounds and the same finding."""
+    """The same settings and readings always give the same rounds and the same finding.
+
+    No round but the first is asked for if it would pass the budget.
+    """
+    assert started.max_slots is not None
+    plan = _scan(started)
+    request, slots = next(plan), 0
+    while not slots or slots + len(request.pattern) <= started.max_slots:
+        slots += len(request.pattern)
+        try:
+            request = plan.send((yield request))
+        except StopIteration as finished:
+            finding: Finding = finished.value
+            return finding
+    return out_of_slots(started.max_slots)
+
+
+def _scan(started: Started) -> Plan[Finding]:
     panel, measures_phase = started.panel, started.channels.measures_phase
     assert panel is not None
     assert started.max_slots is not None
     rng, pairs = np.random.default_rng([started.seed, *b"rounds"]), panel.state_pairs
     kind = RoundPlayer if measures_phase else PowerRoundPlayer
-    budget = started.max_slots * SPACING // (SPACING + 1)  # the rest is for markers
+    # The rest is for markers: those that open and close the first round, and those within rounds.
+    budget = (started.max_slots - 2 * MARKERS) * SPACING // (SPACING + 1)
     examiners: list[RoundExaminer] = []
     for pair, own_rng in zip(pairs, rng.spawn(len(pairs)), strict=True):
         player = kind(panel, own_rng, budget // len(pairs), Criteria(started.limits))
         player.pair = pair
         examiners.append(RoundExaminer(player, started.calibration, *examiners[:1]))
-    scans = together([examiner.scan() for examiner in examiners])
+
+    def reserve_next_markers(readings: Complex) -> Complex:
+        for examiner in examiners:
+            examiner.player.budget -= ceil(MARKERS / len(pairs))
+        return readings
+
+    scans = overhear(together([examiner.scan() for examiner in examiners]), reserve_next_markers)
     try:
         return conclude(panel, (yield from marked(scans, panel, rng, measures_phase)))
     except Obstructed as obstructed:
