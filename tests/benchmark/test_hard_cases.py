@@ -23,6 +23,8 @@ CASES = {
     "a bridge that the budget leaves uninspected": ("Bridged", 11, 2465),
     "a turn that roughens the calibration's fit": ("Turned", 12, 744),
     "a calibrated null that remounting has moved": ("An echo", 0, 1838),
+    "a trough that a stuck column has deepened": ("An echo", 23, 3598),
+    "a faint element at the edge of a small, uneven panel": ("Faint", 23, 1822),
     "a strip of two columns beyond a dead block": ("Eight", 0, 1112),
     "a corner that is dimmer than all the rest": ("One row", 0, 1603),
 }

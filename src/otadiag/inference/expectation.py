@@ -65,8 +65,8 @@ class Expectation:
     sure_from: Real | float = 0.0
     """The turn, in radians, from which it is surely the element that is out of phase and not the
     rest. Never, if half of a panel is reversed."""
-    hides_faint: Mask | bool = False
-    """Where a faint element would pass for one more that is dim: in a dark patch, or a ripple."""
+    rippled: bool = False
+    """By a standing wave, so that a faint element and a trough may pass for each other."""
     gain: Complex | None = None
     """[channel], if it comes from a reference."""
 
@@ -179,8 +179,8 @@ def as_lit(
     level, around = expectation.level.reshape(panel.shape), neighbourhood_level(size, answered)
     gradual, light = lit_level(size, answered)
     patches = dark_patches(size, light)
-    if gradual.any():
-        level = np.minimum(level, BRIGHTEST * np.maximum(light, crest(size)))
+    brightest = np.maximum(light, crest(size)) if gradual.any() else level
+    level = np.minimum(level, BRIGHTEST * brightest)
     # A response that the spread can't account for is a fault's, and says nothing of the beam.
     # Nor does a dark patch with light on both sides.
     share = np.minimum(1 - (CAUTION + 1) * expectation.level_spread, WEAK_RESPONSE**2)
@@ -189,7 +189,8 @@ def as_lit(
     lit &= ~(patches & (crest(size * gradual) > 0))
     filled = np.hypot(size, np.sqrt(coupling) * around)  # coupling fills the nulls
     dimmest = dimmest_plausible(filled, lit, LEAKAGE).ravel()
-    floor = np.minimum(np.maximum(dimmest, expectation.floor), level.ravel()) * dimmest.any()
+    floor = np.minimum(np.maximum(dimmest, expectation.floor), np.minimum(level, brightest).ravel())
+    floor *= dimmest.any()
     if (wave := standing_wave(size) & (coupling < FILLS_NULLS)).any():
         # A reversed neighbour can make a crest be foretold where there is a null.
         floor = np.minimum(floor, trough_floor(size, wave).ravel())
@@ -201,7 +202,7 @@ def as_lit(
         level=level.ravel(),
         floor=floor,
         sure_from=sure_from,
-        hides_faint=patches.ravel() | wave.any(),
+        rippled=bool(wave.any()),
     )
 
 

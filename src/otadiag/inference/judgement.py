@@ -81,9 +81,7 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     coupling = min(evidence.scatter / 2, 2 * evidence.coupling)
     expected = as_lit(evidence.panel, evidence.expectation, mean.size, answers, coupling)
     evidence, level = replace(evidence, expectation=expected), expected.level + TINY
-    allowance = SIGMAS * expected.level_spread * np.logical_not(expected.hides_faint)
-    at_least = np.maximum(expected.floor, level * (1 - allowance))
-    limit = limits.min_response * at_least
+    limit = limits.min_response * level
     at_limit = combined_chance(rows.surprise(limit[rows.element]), rows.element, count)
     moves = np.where(measured, answers & (at_limit < risks.marginal_passes), screening.cleared)
     # A faulty neighbour shifts a sound element's response as another background would, for good.

@@ -1,13 +1,13 @@
-"""Whether an element is shown to be silent, on the rows that confirm and on nothing else."""
+"""Whether an element is shown to be silent."""
 
 import numpy as np
 
 from otadiag.inference.evidence import Evidence
+from otadiag.inference.measuring import Estimates
 from otadiag.inference.pooling import Mean, Sums
 from otadiag.inference.risks import GUARD, SIGMAS, Criteria, nats
 from otadiag.inference.statistics import (
     OUTLIER_POWER,
-    TINY,
     chance_of_so_little,
     combined_chance,
     total_power,
@@ -16,12 +16,23 @@ from otadiag.model.arrays import Mask, Real
 
 
 def is_silent(evidence: Evidence, criteria: Criteria, fading: Real) -> Mask:
-    """`fading` [element] is the relative variance of a sound response that is the same on every
-    background."""
-    return _is_under_limit(evidence, criteria) & ~_may_be_faded(evidence, criteria, fading)
+    """One that answers at all, in any round, is not if a sound one might be as faint there.
+
+    `fading` [element] is the relative variance of a sound response that no background averages out.
+    """
+    rows, expected, risks = evidence.confirmations, evidence.expectation, criteria.risks
+    silent, count = _is_under_limit(evidence, criteria), len(fading)
+    every = Estimates.join([evidence.rows, rows])
+    answers = combined_chance(every.surprise(), every.element, count) < risks.marginal_passes
+    faint = silent & answers
+    share, unit = Mean.of(rows, count).size[faint] / expected.level[faint], 1 / fading[faint]
+    chance = chance_of_so_little(unit * share**2, unit, np.ones(len(unit)))
+    silent[faint] = (chance < risks.sound_is_silent) & (not expected.rippled)
+    return silent
 
 
 def _is_under_limit(evidence: Evidence, criteria: Criteria) -> Mask:
+    """On the rows that confirm, and on nothing else."""
     rows, risks, least = evidence.confirmations, criteria.risks, criteria.limits.min_response
     floor = evidence.expectation.floor
     total, visible = Sums(rows, len(floor)), floor[rows.element] * evidence.visibility
@@ -45,14 +56,3 @@ def _is_under_limit(evidence: Evidence, criteria: Criteria) -> Mask:
     not_marginal = is_ruled_out(min(GUARD * least, (1 + least) / 2), 0, risks.marginal_is_named)
     not_sound = is_ruled_out(1, evidence.scatter, risks.sound_is_silent)
     return (excess < SIGMAS * np.sqrt(total(rows.channels))) & not_marginal & not_sound
-
-
-def _may_be_faded(evidence: Evidence, criteria: Criteria, fading: Real) -> Mask:
-    """It does answer, and a sound element might be as faint where it lies."""
-    rows, risks, level = evidence.confirmations, criteria.risks, evidence.expectation.level + TINY
-    answers = combined_chance(rows.surprise(), rows.element, len(level)) < risks.marginal_passes
-    share = (Mean.of(rows, len(level)).size / level)[answers]
-    unit = 1 / fading[answers]
-    chance = chance_of_so_little(unit * share**2, unit, np.ones(len(unit)))
-    answers[answers] = chance > risks.sound_is_silent
-    return answers
