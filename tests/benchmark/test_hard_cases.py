@@ -20,6 +20,7 @@ CASES = {
     "a flicker that is left once two others are pinned": ("Intermittent", 0, 2171),
     "a small flicker": ("Intermittent", 0, 3185),
     "a bridge between elements that cancel": ("Bridged", 0, 1624),
+    "a bridge whose element is foretold to be dim": ("Bridged", 24, 4985),
     "a bridge that the budget leaves uninspected": ("Bridged", 11, 2465),
     "a turn that roughens the calibration's fit": ("Turned", 12, 744),
     "a calibrated null that remounting has moved": ("An echo", 0, 1838),

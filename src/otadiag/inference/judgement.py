@@ -28,7 +28,7 @@ from otadiag.inference.statistics import (
     total_power,
 )
 from otadiag.model.arrays import Complex, Mask, Real, power
-from otadiag.model.limits import WEAK_RESPONSE
+from otadiag.model.limits import WEAK_RESPONSE, Limits
 
 TELLS_HALF = 0.2  # the relative error with which half a response can be told from a whole one
 
@@ -125,7 +125,7 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     turned = out_of_phase & sure & undisputed & (retests >= BACKGROUNDS)
     near_limit = (beyond > -margin) & (distance > 2 * overlooked)
 
-    working, nulls = moves & ~out_of_phase, _chance_of_nulls(evidence, limit)
+    working, nulls = moves & ~out_of_phase, _chance_of_nulls(evidence, limits)
     had_null = moves & measured & (nulls < NOTABLE_NULL)
     probability = posterior(evidence, limits, distance * (beyond > 0) * moves, undisputed)
     return Judgement(
@@ -149,13 +149,14 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     )
 
 
-def _chance_of_nulls(evidence: Evidence, limit: Real) -> Real:
+def _chance_of_nulls(evidence: Evidence, limits: Limits) -> Real:
     """That error and coupling alone silenced an element on so many backgrounds."""
     rows, expected = evidence.rows, evidence.expectation
-    # One that is dim on every background lies in a shadow.
+    limit = limits.min_response * expected.floor
+    # One that is dim on every background lies in a shadow. One that is not may be foretold too dim.
     best = np.zeros(len(limit))
     np.maximum.at(best, rows.element, magnitude(rows.response) - np.sqrt(rows.variance))
-    level = np.minimum(expected.level, best)[rows.element]
+    level = np.minimum(np.maximum(expected.level, np.median(expected.level)), best)[rows.element]
     scatter = np.maximum(2 * expected.level_spread[rows.element] ** 2, evidence.scatter)
     null = rows.signal_power < SIGMAS**2 * rows.variance + limit[rows.element] ** 2
     rows, level, scatter = rows[null], level[null], scatter[null]

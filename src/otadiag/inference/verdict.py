@@ -45,8 +45,8 @@ class Examination:
         """An element that was silent on some background must have been inspected, and be whole."""
         inspected = np.isin(np.arange(len(self.response)), list(self.evidence.inspected))
         unexplained = self.judgement.erratic & ~(inspected & (self.response > WEAK_RESPONSE))
-        unsettled = np.zeros(self.evidence.panel.shape, bool)
-        unsettled.flat[list(self.evidence.unsettled)] = True
+        unsettled = np.isin(np.arange(len(inspected)), list(self.evidence.unsettled))
+        unsettled = (unsettled & ~self.defective).reshape(self.evidence.panel.shape)
         may_be_bridged: Mask = ndimage.binary_dilation(unsettled).ravel()  # the far end looks sound
         return self.judgement.working & ~unexplained & ~may_be_bridged
 
