@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from otadiag.inference.coupling import coupled_part, share_around
+from otadiag.inference.coupling import CoupledParts, share_around
 from otadiag.inference.design import real_times_complex
 from otadiag.inference.expectation import WORST_FIT, Reference
 from otadiag.inference.gain import fit_gain, mounting_terms, without_drift
@@ -59,7 +59,7 @@ class Prior:
     """[channel]."""
     tolerance: float
     model_error: float
-    coupling: Coupling | None = None
+    coupled: CoupledParts | None = None
     patterns: Integer | None = None
     """Packed: those that the golden unit played first. They are orthogonal."""
     misfit: Complex | None = None
@@ -86,12 +86,11 @@ class Prior:
             return prior
         misfit, slots = selection(scan.misfit), len(scan.misfit)
         variance = power(misfit).sum() / (slots - panel.size) / slots
+        coupling = Coupling(scan.coupling.offsets, scan.coupling.coefficients[..., selection.kept])
         return replace(
             prior,
             reference=Reference(responses=responses, variance=variance),
-            coupling=Coupling(
-                scan.coupling.offsets, scan.coupling.coefficients[..., selection.kept]
-            ),
+            coupled=CoupledParts(coupling, responses.reshape(*panel.shape, -1)),
             patterns=scan.packed_patterns[: scan.opening_slots],
             misfit=misfit[: scan.opening_slots],
         )
@@ -260,10 +259,10 @@ def _predict(prior: Prior, log: Log, silent: Mask) -> Complex:
     """[slot, channel]: the members' part, at unit gain."""
     responses, working = prior.reference.responses, log.members[~silent]
     predicted = real_times_complex(signs(log.patterns[:, working]), responses[working])
-    if prior.coupling is not None and prior.misfit is not None:
+    if prior.coupled is not None and prior.misfit is not None:
         x = signs(log.patterns)
         x[:, log.members[silent]] = 0
-        predicted += coupled_part(prior.coupling, x, responses.reshape(*prior.panel.shape, -1))
+        predicted += prior.coupled(x)
         predicted += (log.replayed != NOT_REPLAYED)[:, None] * prior.misfit[log.replayed]
     return predicted
 

@@ -48,6 +48,21 @@ def coupled_part(coupling: Coupling, x: Real, responses: Complex) -> Complex:
     return part
 
 
+class CoupledParts:
+    """`coupled_part`, worked out once for each pattern: every refit of a log asks for them all."""
+
+    def __init__(self, coupling: Coupling, responses: Complex) -> None:
+        self._coupling, self._responses = coupling, responses
+        self._known: dict[bytes, Complex] = {}
+
+    def __call__(self, x: Real) -> Complex:
+        keys = [pattern.tobytes() for pattern in x.astype(np.int8)]
+        if new := {key: slot for slot, key in enumerate(keys) if key not in self._known}:
+            parts = coupled_part(self._coupling, x[list(new.values())], self._responses)
+            self._known.update(zip(new, parts, strict=True))
+        return np.array([self._known[key] for key in keys])
+
+
 def fit_coupling(design: Design, responses: Complex, residual: Complex) -> Coupling:
     """From what a sweep of the whole panel leaves unexplained. It is empty if it does not help."""
     rows, columns, channels = responses.shape
