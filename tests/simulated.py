@@ -8,6 +8,8 @@ import otadiag
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
 
+SMALL_PANEL = otadiag.Panel(8, 8, (1, -1), frequency=5.53e9, pitch=(0.02, 0.02))
+
 
 def lab_unit(faults="none", seed=0, **changes):
     return SimulatedUnit(lab_scene(seed, **changes), faults)

@@ -6,7 +6,15 @@ import pytest
 import otadiag
 from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
 from otadiag.sim.faults import Faults, rectangle
-from tests.simulated import LinearUnit, altered_bench, assert_exact, golden, lab_unit, random_phases
+from tests.simulated import (
+    SMALL_PANEL,
+    LinearUnit,
+    altered_bench,
+    assert_exact,
+    golden,
+    lab_unit,
+    random_phases,
+)
 
 FOUR_STATES = ideal_panel(8, 8, states=4)
 KINDS = {
@@ -106,3 +114,13 @@ def test_a_response_near_the_limit_is_not_blamed_on_coupling():
     channels = np.where(panel.mask([(4, 4)]), 0.7, 1)[..., None] + 0j
     bench = LinearUnit(panel, channels).bench()
     assert "couple" not in otadiag.diagnose(bench, limits=otadiag.Limits(min_response=0.8)).reason
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_a_flicker_with_no_slots_left_to_trace_it_is_not_passed(calibrated):
+    unit = lab_unit(Faults(intermittent={(4, 5): 0.3}), 1, panel=SMALL_PANEL)
+    calibration = golden(1, panel=SMALL_PANEL) if calibrated else None
+    result = otadiag.diagnose(unit.bench(), calibration=calibration, max_slots=200)
+    assert result.verdict == "inconclusive"
+    assert (4, 5) in result.suspects
+    assert "max-slots" in result.reason

@@ -6,7 +6,10 @@ from otadiag.methods.marking import MARKERS, OutOfOrder
 from otadiag.methods.round_scan import scan_in_rounds
 from otadiag.model.channels import Channels
 from otadiag.model.panel import Panel
-from tests.simulated import assert_exact, assert_not_wrong, golden, lab_unit
+from otadiag.sim.faults import Faults
+from tests.simulated import SMALL_PANEL, assert_exact, assert_not_wrong, golden, lab_unit
+
+FLICKER = Faults(intermittent={(4, 5): 0.3})
 
 
 def read_all(unit, patterns):
@@ -64,6 +67,15 @@ def test_rounds_keep_to_the_budget(faults, snr_db, most):
     result, _ = in_rounds(unit, most=most)
     assert_not_wrong(result, unit)
     assert result.slots <= most
+
+
+@pytest.mark.parametrize(
+    ("faults", "seed", "most"),
+    [*((FLICKER, 1, most) for most in (260, 520, 700)), ("bridged", 3, 380)],
+)
+def test_an_inspection_cut_short_clears_no_faulty_element(faults, seed, most):
+    unit = lab_unit(faults, seed, panel=SMALL_PANEL)
+    assert_not_wrong(in_rounds(unit, most=most)[0], unit)
 
 
 @pytest.mark.parametrize("slots", [{1: [50, 90, 250]}, {2: [-MARKERS - 5, -3]}])

@@ -40,7 +40,7 @@ class Inspector:
         self.player, self.level, self.rate, self.error = player, level, rate, error
         self.least_error = step**2 / 4
         self.is_unsure = False
-        """Whether some pair was shown neither to be bridged, nor not to be."""
+        """Whether some bridge or flicker was neither shown nor ruled out."""
 
     def pin_flicker(self, uniform: Complex) -> Plan[bool]:
         """Trace jumps among the repeats of 0− or 0+ to their elements, by halving, and pin those.
@@ -50,13 +50,15 @@ class Inspector:
         player, misses = self.player, 0
         everyone = np.flatnonzero(player.panel.populated)
         sides = steady_repeats(uniform, self.rate)
-        while (
-            state := self._flickering_side(sides, ignored=0)
-        ) is not None and player.slots_left > ROOM:
+        while (state := self._flickering_side(sides, ignored=0)) is not None:
             background = np.full(player.panel.size, not state)
             together = np.array([[False], [True]]).repeat(len(everyone), axis=1)
-            sides = yield from self._repeat(everyone, together, background, STARE)
-            if self._flickering_side(sides, ignored=1) != state:
+            if len(together) * STARE < player.slots_left / 2:
+                sides = yield from self._repeat(everyone, together, background, STARE)
+                if self._flickering_side(sides, ignored=1) != state:
+                    break
+            if player.slots_left <= ROOM:
+                player.has_untraced_flicker = True
                 break
             if misses == MOST_MISSES:
                 return False
@@ -157,7 +159,10 @@ class Inspector:
             )
             if against > nats(self.player.criteria.risks.sound_is_named):
                 return True
-            if against < HINT or self.player.slots_left < len(settings) * LONG_STARE:
+            if against < HINT:
+                break
+            if repeats == STARE and self.player.slots_left < len(settings) * LONG_STARE:
+                self.is_unsure = True
                 break
         return False
 

@@ -62,6 +62,8 @@ class Player:
         """The field's power up to which its jitter is under the noise."""
         self.pinned: dict[int, bool] = {}
         """Elements that flicker, each held in the state in which it does not."""
+        self.has_untraced_flicker = False
+        """Whether repeats jumped, and too few slots were left to find the element behind it."""
         self.repeat_noise = 0.0
         """The least by which repeats of a pattern have differed."""
         self.belief: Real | None = None

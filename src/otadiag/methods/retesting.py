@@ -109,12 +109,15 @@ class Retester:
         return self._examination()
 
     def _examination(self) -> Examination:
-        """An element that looks odd is not cleared for want of slots to inspect it."""
-        evidence, cause = self.evidence, self._cause()
-        if self.player.slots_left <= ROOM and (odd := self._work().odd).any():
+        """No element is cleared for want of slots to inspect it."""
+        evidence, cause, left = self.evidence, self._cause(), self._undecided()
+        odd = self._work().odd | left & self.judgement.looks_silent
+        odd &= self.player.slots_left <= ROOM
+        odd |= self.player.has_untraced_flicker  # any element may be behind it
+        if odd.any():
             unsure = evidence.unsettled.union(np.flatnonzero(odd).tolist())
             evidence = replace(evidence, unsettled=unsure)
-            cause = cause if self._undecided().any() else Cause.OUT_OF_SLOTS
+            cause = cause if left.any() and not odd.all() else Cause.OUT_OF_SLOTS
         return Examination(self.player.pair, evidence, self.judgement, cause)
 
     def _is_hopeless(self) -> bool:
