@@ -36,9 +36,10 @@ def test_a_unit_with_a_silent_element_is_refused_by_name():
         otadiag.calibrate(lab_unit(Faults(frozenset({(4, 11)}))).bench())
 
 
-def test_a_dark_bench_is_a_bench_error():
+@pytest.mark.parametrize("seed", [0, 24, 32])  # in some, the first repeats look like jitter
+def test_a_dark_bench_is_a_bench_error(seed):
     with pytest.raises(otadiag.BenchError, match="Nothing answers"):
-        otadiag.calibrate(lab_unit("16x16").bench())
+        otadiag.calibrate(lab_unit("16x16", seed).bench())
 
 
 def test_a_short_budget_says_so():

@@ -46,6 +46,7 @@ from otadiag.model.result import FaultKind
 EXACT = 0.03  # the tolerance under which screening shows a flicker without any repeats
 NOT_LINEAR, NOT_NOISE = 1e-3, 4.0  # a model's error over the signal, and over the noise
 WEAKER_DB = -3.0
+LOPSIDED = 0.25  # of an error, the share by which one axis outweighs the other
 UNCALIBRATED = "With no calibration, the whole panel was scanned. A calibration makes it quicker."
 UNEXPLAINED = (
     "The whole panel was scanned, as the calibration alone could not clear it: the faults are "
@@ -152,7 +153,7 @@ class Examiner:
         )
         evidence = replace(evidence, inspected=self._flickering)
         if not shows_life(rows):
-            return _lifeless(player, evidence, largest_error(errors, measurement))
+            return _lifeless(player, evidence, errors, measurement)
         return self._with_notes((yield from self._retest(evidence, errors, measurement)))
 
     def _survey(self, errors: BenchErrors, jitter_rules: bool) -> Plan[tuple[Measurement, Field]]:
@@ -277,10 +278,17 @@ class Examiner:
         ]
 
 
-def _lifeless(player: Player, evidence: Evidence, largest: Cause) -> Examination:
+def _lifeless(
+    player: Player, evidence: Evidence, errors: BenchErrors, surveyed: Measurement
+) -> Examination:
     """Nothing is known of any element."""
-    cause: Cause = largest if largest in (Cause.JITTER, Cause.DRIFT) else Cause.NOTHING_ANSWERS
-    if len(np.unique(np.array(player.log), axis=0)) < np.sqrt(len(player.log)):
+    cause, readings = largest_error(errors, surveyed), np.array(player.log)
+    # The few opening repeats can show a little jitter by chance, but noise has no axis.
+    jitters = errors.jitter_matters(player.select(readings), player.panel.size)
+    jitters |= abs(surveyed.across_field) > LOPSIDED
+    if not (cause is Cause.DRIFT or (cause is Cause.JITTER and jitters)):
+        cause = Cause.NOTHING_ANSWERS
+    if len(np.unique(readings, axis=0)) < np.sqrt(len(readings)):
         cause = Cause.CONSTANT
     unknown = np.full(player.panel.size, np.nan)
     judgement = replace(judge(evidence, player.criteria), probability=unknown, size=unknown)
