@@ -27,6 +27,8 @@ CASES = {
     "a trough that a stuck column has deepened": ("An echo", 23, 3598),
     "a faint element at the edge of a small, uneven panel": ("Faint", 23, 1822),
     "a strip of two columns beyond a dead block": ("Eight", 0, 1112),
+    "a stuck element that is cleared before its twin is found": ("Scattered", 31, 2187),
+    "a stuck element that is cleared while its column passes for odd": ("0.2 to", 31, 3692),
     "a corner that is dimmer than all the rest": ("One row", 0, 1603),
 }
 

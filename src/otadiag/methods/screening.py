@@ -204,7 +204,7 @@ class Screen:
         return self._fits
 
     def examine(self, inspected: Mapping[int, FaultKind | None]) -> Plan[Examination | None]:
-        """The others are cleared on the assumption that some are silent, so that must hold."""
+        """The others are cleared on an assumption of which are silent, so that must hold."""
         examination = None
         for _ in range(ATTEMPTS):
             if not (yield from self.run()):
@@ -222,8 +222,9 @@ class Screen:
             answers = judgement.working | judgement.turned | judgement.out_of_phase
             for part in self.parts:
                 part.confirmed = judgement.silent[part.members]
-                if (overturned := part.silent & answers[part.members]).any():
-                    part.answering |= overturned
+                overturned = part.silent & answers[part.members]
+                part.answering |= overturned
+                if overturned.any() or (part.confirmed & ~part.silent).any():
                     self._pending.append(part)
             if not self._pending:
                 # An odd element that could not be inspected may be bridged, which a survey shows.
