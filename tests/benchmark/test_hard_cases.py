@@ -29,6 +29,9 @@ CASES = {
     "a strip of two columns beyond a dead block": ("Eight", 0, 1112),
     "a stuck element that is cleared before its twin is found": ("Scattered", 31, 2187),
     "a stuck element that is cleared while its column passes for odd": ("0.2 to", 31, 3692),
+    "a null where a narrow beam has fallen to its echo": ("Narrow", 31, 853),
+    "a trough beside a stuck element, in a narrow beam": ("Narrow", 31, 2213),
+    "flickers that hide each other from an inspection": ("Intermittent", 31, 4066),
     "a corner that is dimmer than all the rest": ("One row", 0, 1603),
 }
 

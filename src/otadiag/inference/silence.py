@@ -5,7 +5,7 @@ import numpy as np
 from otadiag.inference.evidence import Evidence
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.pooling import Mean, Sums
-from otadiag.inference.risks import GUARD, SIGMAS, Criteria, nats
+from otadiag.inference.risks import FADE_ODDS, GUARD, SIGMAS, Criteria, nats
 from otadiag.inference.statistics import (
     OUTLIER_POWER,
     chance_of_so_little,
@@ -16,18 +16,19 @@ from otadiag.model.arrays import Mask, Real
 
 
 def is_silent(evidence: Evidence, criteria: Criteria, fading: Real) -> Mask:
-    """One that answers at all, in any round, is not if a sound one might be as faint there.
+    """One that seems to answer, in any round, is not if a sound one might be as faint there.
 
     `fading` [element] is the relative variance of a sound response that no background averages out.
     """
     rows, expected, risks = evidence.confirmations, evidence.expectation, criteria.risks
     silent, count = _is_under_limit(evidence, criteria), len(fading)
     every = Estimates.join([evidence.rows, rows])
-    answers = combined_chance(every.surprise(), every.element, count) < risks.marginal_passes
-    faint = silent & answers
-    share, unit = Mean.of(rows, count).size[faint] / expected.level[faint], 1 / fading[faint]
-    chance = chance_of_so_little(unit * share**2, unit, np.ones(len(unit)))
-    silent[faint] = (chance < risks.sound_is_silent) & (not expected.rippled)
+    if_stuck = combined_chance(every.surprise(), every.element, count)[silent]
+    share, unit = Mean.of(rows, count).size[silent] / expected.level[silent], 1 / fading[silent]
+    if_sound = chance_of_so_little(unit * share**2, unit, np.ones(len(unit)))
+    surely_faulty = (if_sound < risks.sound_is_silent) & (not expected.rippled)
+    likelier_stuck = (if_stuck > risks.marginal_passes) & (if_sound < FADE_ODDS * if_stuck)
+    silent[silent] = surely_faulty | likelier_stuck
     return silent
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from otadiag.inference.closeup import (
+    SMALLEST_JUMP,
     deviations,
     flicker_surprise,
     is_bridged,
@@ -24,6 +25,7 @@ PHASE = "inspect"
 GLANCE, STARE, LONG_STARE = 8, 24, 72  # repeats
 HINT = nats(2e-3)  # of a flicker, which only costs slots if it is false
 MOST_MISSES = 3
+JUMP_POWER = 6.0  # times the error
 CORNERS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)], bool)
 GLANCE_SNR, BRIDGE_SNR, FEWEST_REPEATS = 25.0, 200.0, 4
 STARES, STARES_IN_ROUNDS = (1, 3, 9), (2, 8)  # the lengths of each try at a bridge, over the first
@@ -81,13 +83,26 @@ class Inspector:
         return next(filter(None, (yield from self.player.each(tests, until=True))), {})
 
     def _flicker(self, element: int, control: int) -> Plan[dict[int, FaultKind]]:
+        """Another element that flickers would hide it, but is still on the opposite background."""
         background = self.player.random_pattern()
-        sides = yield from self._repeat(np.array([element]), CORNERS[1:3, :1], background, STARE)
-        state = self._flickering_side(sides, ignored=0)
-        if state is None or not (yield from self._flickers(element, control, state, background)):
-            return {}
-        self.player.pinned[element] = not state
-        return {element: FaultKind.INTERMITTENT}
+        for held in (background, ~background):
+            sides = yield from self._repeat(np.array([element]), CORNERS[1:3, :1], held, STARE)
+            state = self._flickering_side(sides, ignored=0)
+            if state is not None and (yield from self._flickers(element, control, state, held)):
+                self.player.pinned[element] = not state
+                return {element: FaultKind.INTERMITTENT}
+            if not self._both_jump(sides):
+                return {}
+        self.is_unsure = True
+        return {}
+
+    def _both_jump(self, sides: Complex) -> bool:
+        """By about a response, more than once, and further than error does."""
+        least = (SMALLEST_JUMP * self.level) ** 2
+        least = max(least, JUMP_POWER * (self.error + self.least_error))
+        return all(
+            (deviations(side, self.level) > least).sum() > 1 for side in sides.swapaxes(0, 1)
+        )
 
     def _bridge(self, element: int) -> Plan[dict[int, FaultKind]]:
         panel, background = self.player.panel, self.player.random_pattern()
