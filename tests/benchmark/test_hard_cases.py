@@ -32,6 +32,7 @@ CASES = {
     "a null where a narrow beam has fallen to its echo": ("Narrow", 31, 853),
     "a trough beside a stuck element, in a narrow beam": ("Narrow", 31, 2213),
     "flickers that hide each other from an inspection": ("Intermittent", 31, 4066),
+    "a rare flicker that halving loses": ("Intermittent", 40, 51),
     "a corner that is dimmer than all the rest": ("One row", 0, 1603),
 }
 

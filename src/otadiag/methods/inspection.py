@@ -25,7 +25,6 @@ PHASE = "inspect"
 GLANCE, STARE, LONG_STARE = 8, 24, 72  # repeats
 HINT = nats(2e-3)  # of a flicker, which only costs slots if it is false
 MOST_MISSES = 3
-JUMP_POWER = 6.0  # times the error
 CORNERS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)], bool)
 GLANCE_SNR, BRIDGE_SNR, FEWEST_REPEATS = 25.0, 200.0, 4
 STARES, STARES_IN_ROUNDS = (1, 3, 9), (2, 8)  # the lengths of each try at a bridge, over the first
@@ -55,10 +54,16 @@ class Inspector:
         while (state := self._flickering_side(sides, ignored=0)) is not None:
             background = np.full(player.panel.size, not state)
             together = np.array([[False], [True]]).repeat(len(everyone), axis=1)
-            if len(together) * STARE < player.slots_left / 2:
-                sides = yield from self._repeat(everyone, together, background, STARE)
-                if self._flickering_side(sides, ignored=1) != state:
+            for repeats in (STARE, LONG_STARE):
+                if len(together) * repeats >= player.slots_left / 2:
                     break
+                sides = yield from self._repeat(everyone, together, background, repeats)
+                if self._flickering_side(sides, ignored=1) == state:
+                    break
+                # A rare flicker may jump just once in a stare, or keep still after it was seen.
+                may_be_rare = misses or self._flickering_side(sides, ignored=0) == state
+                if repeats == LONG_STARE or not may_be_rare:
+                    return True
             if player.slots_left <= ROOM:
                 player.has_untraced_flicker = True
                 break
@@ -98,11 +103,9 @@ class Inspector:
 
     def _both_jump(self, sides: Complex) -> bool:
         """By about a response, more than once, and further than error does."""
-        least = (SMALLEST_JUMP * self.level) ** 2
-        least = max(least, JUMP_POWER * (self.error + self.least_error))
-        return all(
-            (deviations(side, self.level) > least).sum() > 1 for side in sides.swapaxes(0, 1)
-        )
+        error = self.error + self.least_error
+        least = max((SMALLEST_JUMP * self.level) ** 2, OUTLIER_POWER * error)
+        return all((deviations(sides[:, state], self.level) > least).sum() > 1 for state in (0, 1))
 
     def _bridge(self, element: int) -> Plan[dict[int, FaultKind]]:
         panel, background = self.player.panel, self.player.random_pattern()
