@@ -33,6 +33,8 @@ CASES = {
     "a trough beside a stuck element, in a narrow beam": ("Narrow", 31, 2213),
     "flickers that hide each other from an inspection": ("Intermittent", 31, 4066),
     "a rare flicker that halving loses": ("Intermittent", 40, 51),
+    "a flicker that shows only while another element is inspected": ("Intermittent", 41, 75),
+    "a flicker that swells the error of its own inspection": ("Intermittent", 42, 97),
     "a corner that is dimmer than all the rest": ("One row", 0, 1603),
 }
 

@@ -159,6 +159,7 @@ def test_no_margin_is_loosened_unseen():
         "NULL_RISK": 3e-3,
         "STANDING_WAVE": 0.48,
         "FILLS_NULLS": 0.25,
+        "FADE_ODDS": 1e-2,
         "LIVE_SNR": 10,
         "LEAST_VISIBILITY": 0.4,
         "FULL_VISIBILITY": 0.7,

@@ -14,7 +14,7 @@ from otadiag.inference.coupling import adjacent_pairs
 from otadiag.inference.design import Block, Design
 from otadiag.inference.errors import drift_rate
 from otadiag.inference.gain import steady_repeats, without_drift
-from otadiag.inference.risks import nats
+from otadiag.inference.risks import CAUTION, nats
 from otadiag.inference.statistics import OUTLIER_POWER, TINY
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
@@ -26,10 +26,13 @@ GLANCE, STARE, LONG_STARE = 8, 24, 72  # repeats
 HINT = nats(2e-3)  # of a flicker, which only costs slots if it is false
 MOST_MISSES = 3
 CORNERS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)], bool)
+SIDES = np.array([[False], [True]])
 GLANCE_SNR, BRIDGE_SNR, FEWEST_REPEATS = 25.0, 200.0, 4
 STARES, STARES_IN_ROUNDS = (1, 3, 9), (2, 8)  # the lengths of each try at a bridge, over the first
 NEARLY_ALIKE = 1.2
 ROOM = 8 * STARE  # slots that must be left for an inspection to start
+
+Faults = dict[int, FaultKind]
 
 
 class Inspector:
@@ -48,16 +51,17 @@ class Inspector:
 
         False if the jumps go on and no element is behind them.
         """
+        return self._pin_flicker(steady_repeats(uniform, self.rate))
+
+    def _pin_flicker(self, sides: Complex) -> Plan[bool]:
         player, misses = self.player, 0
         everyone = np.flatnonzero(player.panel.populated)
-        sides = steady_repeats(uniform, self.rate)
         while (state := self._flickering_side(sides, ignored=0)) is not None:
             background = np.full(player.panel.size, not state)
-            together = np.array([[False], [True]]).repeat(len(everyone), axis=1)
             for repeats in (STARE, LONG_STARE):
-                if len(together) * repeats >= player.slots_left / 2:
+                if len(SIDES) * repeats >= player.slots_left / 2:
                     break
-                sides = yield from self._repeat(everyone, together, background, repeats)
+                sides = yield from self._repeat_uniform(background, repeats)
                 if self._flickering_side(sides, ignored=1) == state:
                     break
                 # A rare flicker may jump just once in a stare, or keep still after it was seen.
@@ -80,34 +84,41 @@ class Inspector:
                 misses += 1
         return True
 
-    def inspect(self, element: int, control: int | None) -> Plan[dict[int, FaultKind]]:
-        """What is wrong with it, and with a partner. Flicker is looked for given a `control`."""
+    def inspect(self, element: int, control: int | None, noise: float) -> Plan[Faults]:
+        """What is wrong with it, and with any others that this shows up.
+
+        Flicker is looked for given a `control`. It swells the error, but not the `noise`.
+        """
         tests = [self._bridge(element)]
         if control is not None and control != element:
-            tests.append(self._flicker(element, control))
+            tests.append(self._flicker(element, control, noise))
         return next(filter(None, (yield from self.player.each(tests, until=True))), {})
 
-    def _flicker(self, element: int, control: int) -> Plan[dict[int, FaultKind]]:
-        """Another element that flickers would hide it, but is still on the opposite background."""
-        background = self.player.random_pattern()
+    def _flicker(self, element: int, control: int, noise: float) -> Plan[Faults]:
+        """Another element's flicker would hide its own. That one is traced if it can be, and
+        in any case keeps still on the opposite background."""
+        player, known = self.player, set(self.player.pinned)
+        background = player.random_pattern()
         for held in (background, ~background):
-            sides = yield from self._repeat(np.array([element]), CORNERS[1:3, :1], held, STARE)
+            sides = yield from self._repeat(np.array([element]), SIDES, held, STARE)
             state = self._flickering_side(sides, ignored=0)
             if state is not None and (yield from self._flickers(element, control, state, held)):
-                self.player.pinned[element] = not state
-                return {element: FaultKind.INTERMITTENT}
-            if not self._both_jump(sides):
-                return {}
-        self.is_unsure = True
-        return {}
+                player.pinned[element] = not state
+            if element in player.pinned or not self._may_hide_flicker(sides, noise):
+                break
+            if held is background and player.slots_left > 2 * ROOM:
+                yield from self._pin_flicker((yield from self._repeat_uniform(held, STARE)))
+            else:
+                self.is_unsure = True
+                break
+        return dict.fromkeys(sorted(set(player.pinned) - known), FaultKind.INTERMITTENT)
 
-    def _both_jump(self, sides: Complex) -> bool:
-        """By about a response, more than once, and further than error does."""
-        error = self.error + self.least_error
-        least = max((SMALLEST_JUMP * self.level) ** 2, OUTLIER_POWER * error)
-        return all((deviations(sides[:, state], self.level) > least).sum() > 1 for state in (0, 1))
+    def _may_hide_flicker(self, sides: Complex, noise: float) -> bool:
+        least = (SMALLEST_JUMP * self.level) ** 2 + CAUTION * (noise + self.least_error)
+        scatters = (deviations(sides[:, state], self.level)[1:] for state in (0, 1))
+        return any(scatter.sum() > least * len(scatter) for scatter in scatters)
 
-    def _bridge(self, element: int) -> Plan[dict[int, FaultKind]]:
+    def _bridge(self, element: int) -> Plan[Faults]:
         panel, background = self.player.panel, self.player.random_pattern()
         pairs = adjacent_pairs(panel.shape)
         pairs = pairs[(pairs == element).any(axis=1) & panel.populated.ravel()[pairs].all(axis=1)]
@@ -183,6 +194,10 @@ class Inspector:
                 self.is_unsure = True
                 break
         return False
+
+    def _repeat_uniform(self, background: Mask, repeats: int) -> Plan[Complex]:
+        everyone = np.flatnonzero(self.player.panel.populated)
+        return self._repeat(everyone, SIDES.repeat(len(everyone), axis=1), background, repeats)
 
     def _repeat(
         self, members: Integer, settings: Mask, background: Mask, repeats: int

@@ -78,6 +78,7 @@ class Retester:
         self._step = player.rounding_step(
             errors.noise.sum() + errors.coupling * errors.signal.sum()
         )
+        self._noise = error
         self._errors = {False: error, True: error}
         """In a sweep, and in a confirmation."""
         self._channels = float(len(errors.noise))
@@ -296,7 +297,7 @@ class Retester:
         may_flicker = (judgement.low | judgement.drops_out | misfits)[element]
         itself = np.arange(len(self._tries)) == element
         control = int(self._controls(itself)[0]) if may_flicker else None
-        found = yield from inspector.inspect(element, control)
+        found = yield from inspector.inspect(element, control, self._noise)
         inspected = {element: None, **self.evidence.inspected, **found}
         unsure = self.evidence.unsettled | ({element} if inspector.is_unsure else set())
         self.evidence = replace(self.evidence, inspected=inspected, unsettled=unsure)
