@@ -92,7 +92,8 @@ class Inspector:
         tests = [self._bridge(element)]
         if control is not None and control != element:
             tests.append(self._flicker(element, control, noise))
-        return next(filter(None, (yield from self.player.each(tests, until=True))), {})
+        bridged, *flickering = yield from self.player.each(tests, until=True)
+        return dict(*flickering) | bridged
 
     def _flicker(self, element: int, control: int, noise: float) -> Plan[Faults]:
         """Another element's flicker would hide its own. That one is traced if it can be, and
