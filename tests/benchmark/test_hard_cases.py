@@ -31,6 +31,7 @@ CASES = {
     "a stuck element that is cleared while its column passes for odd": ("0.2 to", 31, 3692),
     "a null where a narrow beam has fallen to its echo": ("Narrow", 31, 853),
     "a trough beside a stuck element, in a narrow beam": ("Narrow", 31, 2213),
+    "troughs in the little that a large fault leaves of a ripple": ("An echo", 50, 49),
     "flickers that hide each other from an inspection": ("Intermittent", 31, 4066),
     "a rare flicker that halving loses": ("Intermittent", 40, 51),
     "a flicker that shows only while another element is inspected": ("Intermittent", 41, 75),

@@ -87,7 +87,10 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     # A faulty neighbour shifts a sound element's response as another background would, for good.
     shift = 2 * evidence.scatter * share_around(evidence.panel, ~moves)
     level_variance, variance = expected.level_spread**2 + shift / 2, expected.spread**2 + shift
-    silent = ~moves & is_silent(evidence, criteria, 2 * level_variance)
+    # The spread is a robust one, and so overlooks the troughs that working elements are seen in.
+    misfit = ((mean.size - level) ** 2 - mean.variance / 2) / level**2
+    fading = 2 * np.maximum(level_variance, misfit[moves & measured].sum() / max(moves.sum(), 1))
+    silent = ~moves & is_silent(evidence, criteria, quiet.size, fading)
 
     # The relative variance that retests can lessen.
     noise = rows.variance / rows.channels / level[rows.element] ** 2

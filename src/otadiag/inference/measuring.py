@@ -17,6 +17,7 @@ from otadiag.inference.statistics import (
     TINY,
     far_from_the_rest,
     independent_channels,
+    log_rice,
     outlier_bar,
     outliers,
     rounding_power,
@@ -84,6 +85,12 @@ class Estimates:
         """Nats against a true response no larger than `at_most` having shown so much."""
         excess = (np.sqrt(total_power(self.response)) - at_most).clip(min=0)
         return surprise(excess**2 / self.variance, self.channels, self.channels * self.spare)
+
+    def log_likelihood(self, size: Real, variance: Real) -> Real:
+        """Of each row's magnitude, for a true response of this size and scatter."""
+        dof = np.maximum(self.channels, 1)
+        unit = dof / (self.variance + variance)
+        return dof * np.log(unit) + log_rice(unit * total_power(self.response), unit * size**2, dof)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

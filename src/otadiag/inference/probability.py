@@ -4,8 +4,6 @@ import numpy as np
 from scipy import special
 
 from otadiag.inference.evidence import Evidence
-from otadiag.inference.measuring import Estimates
-from otadiag.inference.statistics import TINY, total_power
 from otadiag.model.arrays import Mask, Real
 from otadiag.model.limits import Limits
 
@@ -14,7 +12,6 @@ SHARE_LOG_ODDS = np.arange(-14, 5, 0.5)  # the shares that are averaged over
 FAINT_SHARE, TURNED_SHARE = 0.12, 0.02  # of faults
 LIGHT_PRIOR = (0.8, 0.1, 0.1)  # that a sound element has its level, its floor, or is between
 SURE_LIGHT = 0.2  # the floor over the level
-LARGEST_BESSEL = 1e8
 CERTAIN = 200.0  # nats
 
 
@@ -29,7 +26,7 @@ def posterior(evidence: Evidence, limits: Limits, phase_nats: Real, undisputed: 
     scatter = 2 * expected.level_spread[rows.element] ** 2 + evidence.scatter
 
     def mixture(weights: tuple[float, ...], kinds: list[tuple[Real, Real]]) -> Real:
-        each = [np.bincount(rows.element, _log_rice(rows, *kind), count) for kind in kinds]
+        each = [np.bincount(rows.element, rows.log_likelihood(*kind), count) for kind in kinds]
         total: Real = special.logsumexp(each, axis=0, b=np.array(weights)[:, None])
         return total
 
@@ -53,16 +50,3 @@ def posterior(evidence: Evidence, limits: Limits, phase_nats: Real, undisputed: 
     probability = np.zeros(count)
     probability[populated] = (weights @ special.expit(log_odds)).clip(max=1)
     return probability * np.where(undisputed | (stuck > turned), 1, 1 / 2)
-
-
-def _log_rice(rows: Estimates, size: Real, variance: Real) -> Real:
-    """[row]: the log likelihood of its magnitude, for a true response of this size and scatter."""
-    dof = np.maximum(rows.channels, 1)
-    unit = dof / (rows.variance + variance)
-    observed, true = unit * total_power(rows.response) + TINY, unit * size**2 + TINY
-    overlap = 2 * np.sqrt(observed * true)
-    scaled_bessel = np.log(special.ive(dof - 1, np.minimum(overlap, LARGEST_BESSEL)) + TINY)
-    series = scaled_bessel - (dof - 1) * np.log(overlap / 2) + special.gammaln(dof)
-    series = np.where(overlap > 1 / LARGEST_BESSEL, series, 0)
-    value: Real = dof * np.log(unit) - (np.sqrt(observed) - np.sqrt(true)) ** 2 + series
-    return value

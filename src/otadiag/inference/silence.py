@@ -1,35 +1,64 @@
 """Whether an element is shown to be silent."""
 
 import numpy as np
+from scipy import special
 
 from otadiag.inference.evidence import Evidence
 from otadiag.inference.measuring import Estimates
-from otadiag.inference.pooling import Mean, Sums
+from otadiag.inference.pooling import Sums
 from otadiag.inference.risks import FADE_ODDS, GUARD, SIGMAS, Criteria, nats
 from otadiag.inference.statistics import (
     OUTLIER_POWER,
+    TINY,
     chance_of_so_little,
-    combined_chance,
     total_power,
 )
-from otadiag.model.arrays import Mask, Real
+from otadiag.model.arrays import Integer, Mask, Real
+
+FADES = np.append(0, np.geomspace(1e-3, 2, 32))  # of the level: the bins that a fade is summed over
 
 
-def is_silent(evidence: Evidence, criteria: Criteria, fading: Real) -> Mask:
-    """One that seems to answer, in any round, is not if a sound one might be as faint there.
+def is_silent(evidence: Evidence, criteria: Criteria, size: Real, fading: Real) -> Mask:
+    """Under the limit, and not a sound element in a fade.
 
-    `fading` [element] is the relative variance of a sound response that no background averages out.
+    `size` [element] is what the confirmations show. `fading` is the relative variance of a sound
+    response that no background averages out.
     """
-    rows, expected, risks = evidence.confirmations, evidence.expectation, criteria.risks
-    silent, count = _is_under_limit(evidence, criteria), len(fading)
-    every = Estimates.join([evidence.rows, rows])
-    if_stuck = combined_chance(every.surprise(), every.element, count)[silent]
-    share, unit = Mean.of(rows, count).size[silent] / expected.level[silent], 1 / fading[silent]
-    if_sound = chance_of_so_little(unit * share**2, unit, np.ones(len(unit)))
-    surely_faulty = (if_sound < risks.sound_is_silent) & (not expected.rippled)
-    likelier_stuck = (if_stuck > risks.marginal_passes) & (if_sound < FADE_ODDS * if_stuck)
-    silent[silent] = surely_faulty | likelier_stuck
+    expected, silent = evidence.expectation, _is_under_limit(evidence, criteria)
+    rarity = _chance_of_fade(size[silent] / expected.level[silent], fading[silent])
+    unsure = np.flatnonzero(silent)[(rarity >= criteria.risks.sound_is_silent) | expected.rippled]
+    if not unsure.size:
+        return silent
+    log_odds = _log_odds_of_fades(evidence, unsure)
+    prior = np.diff(_chance_of_fade(FADES[:, None], fading[unsure]), axis=0).clip(min=TINY)
+    likelier_stuck = special.logsumexp(np.log(prior) + log_odds, axis=0) < -nats(FADE_ODDS)
+    # Deep fades may be commoner than foretold, so one that plainly answers is not named either.
+    silent[unsure] = likelier_stuck & (log_odds.max(axis=0) < nats(FADE_ODDS))
     return silent
+
+
+def _chance_of_fade(share: Real, fading: Real) -> Real:
+    """That a sound element has this share of its level, or less."""
+    return chance_of_so_little(share**2 / fading, 1 / fading, np.ones(1))
+
+
+def _log_odds_of_fades(evidence: Evidence, elements: Integer) -> Real:
+    """[fade, element]: the likelihood of all its rows at each depth, over that if it is stuck.
+
+    A rough row that read high by chance counts for little once fine ones follow.
+    """
+    rows = Estimates.join([evidence.rows, evidence.confirmations])
+    seen = np.append(np.ones(len(evidence.rows.element)), evidence.visibility)
+    own = np.isin(rows.element, elements)
+    rows, level = rows[own], (seen * evidence.expectation.level[rows.element])[own]
+    total = Sums(rows, evidence.panel.size)
+
+    def log_likelihood(share: float) -> Real:
+        size = share * level
+        return total(rows.log_likelihood(size, evidence.scatter * size**2))[elements]
+
+    faded = np.array([log_likelihood(share) for share in (FADES[1:] + FADES[:-1]) / 2])
+    return faded - log_likelihood(0)
 
 
 def _is_under_limit(evidence: Evidence, criteria: Criteria) -> Mask:

@@ -13,6 +13,7 @@ REAL_OUTLIER_POWER = 40.0  # the same for real error, whose tail is longer
 MEDIAN_POWER = np.log(2)  # of complex Gaussian error, over its mean
 MEDIAN_DEVIATION = 0.6745  # of a real Gaussian, in sigmas
 LARGEST_NONCENTRALITY = 1e4  # beyond it the exact distribution is slow, and adds nothing
+LARGEST_BESSEL = 1e8
 
 
 def signs(is_high: Mask) -> Real:
@@ -89,6 +90,17 @@ def chance_of_so_little(observed: Real, true: Real, dof: Real) -> Real:
     scale = 2 * np.minimum(LARGEST_NONCENTRALITY / (np.maximum(true, observed) + TINY), 1)
     chance: Real = special.chndtr(scale * observed, 2 * dof, scale * true)
     return chance
+
+
+def log_rice(observed: Real, true: Real, dof: Real) -> Real:
+    """The log likelihood of reading the power `observed`, in the terms of `chance_of_so_little`,
+    less what does not depend on the signal."""
+    overlap = 2 * np.sqrt((observed + TINY) * (true + TINY))
+    scaled_bessel = np.log(special.ive(dof - 1, np.minimum(overlap, LARGEST_BESSEL)) + TINY)
+    series = scaled_bessel - (dof - 1) * np.log(overlap / 2) + special.gammaln(dof)
+    series = np.where(overlap > 1 / LARGEST_BESSEL, series, 0)
+    value: Real = series - (np.sqrt(observed) - np.sqrt(true)) ** 2
+    return value
 
 
 def power_of_weakest_axis(values: Complex) -> float:
