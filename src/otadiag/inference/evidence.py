@@ -94,6 +94,10 @@ class Evidence:
             measures_phase=measures_phase,
         )
 
+    @property
+    def is_inspected(self) -> Mask:
+        return np.isin(np.arange(self.panel.size), list(self.inspected))
+
     def controls_answer(self, estimates: Estimates) -> bool:
         controls = estimates[estimates.is_control]
         return bool((controls.signal_power / controls.variance).sum() > LIVE_SNR)

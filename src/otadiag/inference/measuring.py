@@ -90,7 +90,9 @@ class Estimates:
         """Of each row's magnitude, for a true response of this size and scatter."""
         dof = np.maximum(self.channels, 1)
         unit = dof / (self.variance + variance)
-        return dof * np.log(unit) + log_rice(unit * total_power(self.response), unit * size**2, dof)
+        observed, true = unit * total_power(self.response), unit * size**2
+        value: Real = dof * np.log(unit) + log_rice(observed, true, dof)
+        return value
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

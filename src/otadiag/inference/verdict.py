@@ -41,14 +41,17 @@ class Examination:
         return defective & self.evidence.panel.populated.ravel()
 
     @property
-    def working(self) -> Mask:
+    def unexplained(self) -> Mask:
         """An element that was silent on some background must have been inspected, and be whole."""
-        inspected = np.isin(np.arange(len(self.response)), list(self.evidence.inspected))
-        unexplained = self.judgement.erratic & ~(inspected & (self.response > WEAK_RESPONSE))
-        unsettled = np.isin(np.arange(len(inspected)), list(self.evidence.unsettled))
+        explained = self.evidence.is_inspected & (self.response > WEAK_RESPONSE)
+        return self.judgement.erratic & ~explained
+
+    @property
+    def working(self) -> Mask:
+        unsettled = np.isin(np.arange(len(self.response)), list(self.evidence.unsettled))
         unsettled = (unsettled & ~self.defective).reshape(self.evidence.panel.shape)
         may_be_bridged: Mask = ndimage.binary_dilation(unsettled).ravel()  # the far end looks sound
-        return self.judgement.working & ~unexplained & ~may_be_bridged
+        return self.judgement.working & ~self.unexplained & ~may_be_bridged
 
     @property
     def response(self) -> Real:

@@ -41,7 +41,6 @@ from otadiag.methods.steering import Field
 from otadiag.methods.survey import shows_life, survey
 from otadiag.model.arrays import Complex, Mask, decibels, power
 from otadiag.model.calibration import LESS_ROUGH, TOO_ROUGH, Calibration, is_too_rough
-from otadiag.model.result import FaultKind
 
 EXACT = 0.03  # the tolerance under which screening shows a flicker without any repeats
 NOT_LINEAR, NOT_NOISE = 1e-3, 4.0  # a model's error over the signal, and over the noise
@@ -95,10 +94,6 @@ class Examiner:
     def _repeats(self) -> int:
         return REPEATS if self.player.measures_phase else POWER_REPEATS
 
-    @property
-    def _flickering(self) -> dict[int, FaultKind | None]:
-        return dict.fromkeys(self.player.pinned, FaultKind.INTERMITTENT)
-
     def auto(self) -> Plan[Examination]:
         if self.calibration is None:
             return replace((yield from self.scan()), notes=[self._uncalibrated])
@@ -135,7 +130,7 @@ class Examiner:
         return Screen(player, prior, rate, guess), uniform
 
     def screened(self, screen: Screen) -> Plan[Examination | None]:
-        examination = yield from screen.examine(self._flickering)
+        examination = yield from screen.examine()
         return examination and replace(
             examination, notes=self._gain_notes(examination.evidence.expectation)
         )
@@ -151,7 +146,7 @@ class Examiner:
         evidence = Evidence.of_survey(
             player.panel, rows, expectation, errors, player.measures_phase
         )
-        evidence = replace(evidence, inspected=self._flickering)
+        evidence = replace(evidence, inspected=player.flickering)
         if not shows_life(rows):
             return _lifeless(player, evidence, errors, measurement)
         return self._with_notes((yield from self._retest(evidence, errors, measurement)))
@@ -229,8 +224,7 @@ class Examiner:
         """Gives repeats without the flicker, if there was any."""
         player, pinned = self.player, len(self.player.pinned)
         inspector = self._inspector(player, level, rate, 0.0, player.rounding_step(level**2))
-        if not (yield from inspector.pin_flicker(player.select(uniform))):
-            raise Obstructed(Cause.FLICKER)
+        yield from inspector.pin_flicker(player.select(uniform))
         return (yield from self._read_pinned()) if len(player.pinned) > pinned else uniform
 
     def _read_pinned(self) -> Plan[Complex]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from otadiag.inference.causes import Cause, Obstructed
 from otadiag.inference.closeup import (
     SMALLEST_JUMP,
     deviations,
@@ -19,7 +20,6 @@ from otadiag.inference.statistics import OUTLIER_POWER, TINY
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
 from otadiag.model.arrays import Complex, Integer, Mask
-from otadiag.model.result import FaultKind
 
 PHASE = "inspect"
 GLANCE, STARE, LONG_STARE = 8, 24, 72  # repeats
@@ -31,8 +31,6 @@ GLANCE_SNR, BRIDGE_SNR, FEWEST_REPEATS = 25.0, 200.0, 4
 STARES, STARES_IN_ROUNDS = (1, 3, 9), (2, 8)  # the lengths of each try at a bridge, over the first
 NEARLY_ALIKE = 1.2
 ROOM = 8 * STARE  # slots that must be left for an inspection to start
-
-Faults = dict[int, FaultKind]
 
 
 class Inspector:
@@ -46,14 +44,14 @@ class Inspector:
         self.is_unsure = False
         """Whether some bridge or flicker was neither shown nor ruled out."""
 
-    def pin_flicker(self, uniform: Complex) -> Plan[bool]:
+    def pin_flicker(self, uniform: Complex) -> Plan[None]:
         """Trace jumps among the repeats of 0− or 0+ to their elements, by halving, and pin those.
 
-        False if the jumps go on and no element is behind them.
+        Jumps that go on with no element behind them end the session.
         """
         return self._pin_flicker(steady_repeats(uniform, self.rate))
 
-    def _pin_flicker(self, sides: Complex) -> Plan[bool]:
+    def _pin_flicker(self, sides: Complex) -> Plan[None]:
         player, misses = self.player, 0
         everyone = np.flatnonzero(player.panel.populated)
         while (state := self._flickering_side(sides, ignored=0)) is not None:
@@ -67,12 +65,12 @@ class Inspector:
                 # A rare flicker may jump just once in a stare, or keep still after it was seen.
                 may_be_rare = misses or self._flickering_side(sides, ignored=0) == state
                 if repeats == LONG_STARE or not may_be_rare:
-                    return True
+                    return
             if player.slots_left <= ROOM:
                 player.has_untraced_flicker = True
                 break
             if misses == MOST_MISSES:
-                return False
+                raise Obstructed(Cause.FLICKER)
             calm = deviations(sides[:, int(not state)], self.level).mean() + self.least_error
             element = yield from self._halve(everyone, state, background, calm)
             control = int(player.rng.choice(everyone))
@@ -82,23 +80,21 @@ class Inspector:
                 player.pinned[element] = not state
             else:
                 misses += 1
-        return True
 
-    def inspect(self, element: int, control: int | None, noise: float) -> Plan[Faults]:
-        """What is wrong with it, and with any others that this shows up.
+    def inspect(self, element: int, control: int | None, noise: float) -> Plan[list[int]]:
+        """Gives the ends of its bridge, if it has one, and pins any element that it sees flicker.
 
         Flicker is looked for given a `control`. It swells the error, but not the `noise`.
         """
         tests = [self._bridge(element)]
         if control is not None and control != element:
             tests.append(self._flicker(element, control, noise))
-        bridged, *flickering = yield from self.player.each(tests, until=True)
-        return dict(*flickering) | bridged
+        return (yield from self.player.each(tests, until=True))[0]
 
-    def _flicker(self, element: int, control: int, noise: float) -> Plan[Faults]:
+    def _flicker(self, element: int, control: int, noise: float) -> Plan[list[int]]:
         """Another element's flicker would hide its own. That one is traced if it can be, and
         in any case keeps still on the opposite background."""
-        player, known = self.player, set(self.player.pinned)
+        player = self.player
         background = player.random_pattern()
         for held in (background, ~background):
             sides = yield from self._repeat(np.array([element]), SIDES, held, STARE)
@@ -107,26 +103,28 @@ class Inspector:
                 player.pinned[element] = not state
             if element in player.pinned or not self._may_hide_flicker(sides, noise):
                 break
-            if held is background and player.slots_left > 2 * ROOM:
+            if player.slots_left <= ROOM:
+                player.has_untraced_flicker = True
+                break
+            if held is background:
                 yield from self._pin_flicker((yield from self._repeat_uniform(held, STARE)))
             else:
                 self.is_unsure = True
-                break
-        return dict.fromkeys(sorted(set(player.pinned) - known), FaultKind.INTERMITTENT)
+        return []
 
     def _may_hide_flicker(self, sides: Complex, noise: float) -> bool:
         least = (SMALLEST_JUMP * self.level) ** 2 + CAUTION * (noise + self.least_error)
         scatters = (deviations(sides[:, state], self.level)[1:] for state in (0, 1))
         return any(scatter.sum() > least * len(scatter) for scatter in scatters)
 
-    def _bridge(self, element: int) -> Plan[Faults]:
+    def _bridge(self, element: int) -> Plan[list[int]]:
         panel, background = self.player.panel, self.player.random_pattern()
         pairs = adjacent_pairs(panel.shape)
         pairs = pairs[(pairs == element).any(axis=1) & panel.populated.ravel()[pairs].all(axis=1)]
         tests = [self._is_bridge(pair, background) for pair in pairs]
         bridged = yield from self.player.each(tests, until=True)
-        ends = pairs[bridged.index(True)].tolist() if any(bridged) else []
-        return dict.fromkeys(ends, FaultKind.BRIDGED)
+        ends: list[int] = pairs[bridged.index(True)].tolist() if any(bridged) else []
+        return ends
 
     def _is_bridge(self, pair: Integer, background: Mask) -> Plan[bool]:
         glance = yield from self._repeat(pair, CORNERS, background, self._repeats(GLANCE_SNR))

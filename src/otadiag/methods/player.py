@@ -22,6 +22,7 @@ from otadiag.methods.plan import Plan, Request, overhear
 from otadiag.methods.steering import Field, beyond_neighbours
 from otadiag.model.arrays import Complex, Mask, Real, power
 from otadiag.model.panel import Panel, StatePair
+from otadiag.model.result import FaultKind
 
 RETRY_RESERVE = 0.02  # of the budget: a discarded slot counts against it, unseen by the method
 REREAD_ROUNDS = 4
@@ -77,6 +78,10 @@ class Player:
     def slots_left(self) -> int:
         """Of blocks, which may take several readings for each."""
         return (int(self.budget * (1 - RETRY_RESERVE)) - self.slots) // self.views_per_slot
+
+    @property
+    def flickering(self) -> dict[int, FaultKind]:
+        return dict.fromkeys(self.pinned, FaultKind.INTERMITTENT)
 
     @property
     def needs_steering(self) -> bool:

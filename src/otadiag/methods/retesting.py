@@ -26,6 +26,7 @@ from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
 from otadiag.methods.sweeps import LARGEST_GROUP, STEERED_SHARE, slots_for, split, sweep
 from otadiag.model.arrays import Integer, Mask, Real
+from otadiag.model.result import FaultKind
 
 MOST_ROUNDS, MOST_TRIES = 30, 9
 CLEARING_SNR = 35.0  # what a sweep aims at for its members
@@ -79,6 +80,7 @@ class Retester:
             errors.noise.sum() + errors.coupling * errors.signal.sum()
         )
         self._noise = error
+        """As it was before any flicker could swell it."""
         self._errors = {False: error, True: error}
         """In a sweep, and in a confirmation."""
         self._channels = float(len(errors.noise))
@@ -127,10 +129,13 @@ class Retester:
         return blind or self._quiet_rounds >= MOST_QUIET or not self.judgement.working.any()
 
     def _work(self) -> Work:
-        judgement, inspected = self.judgement, self._inspected()
+        judgement, inspected = self.judgement, self.evidence.is_inspected
         open_ = self._undecided() & (self._tries < MOST_TRIES)
         looks = np.where(judgement.may_be_turned, PHASE_TRIES, BACKGROUNDS * judgement.wants_retest)
         second_look = (self._tries < looks) & ~inspected
+        # Coupling may have dimmed it on the few backgrounds that drew the inspection.
+        dimmed = self._so_far.unexplained & inspected & ~self._so_far.defective
+        second_look |= dimmed & (self._tries < MOST_TRIES)
         suspects = open_ & judgement.looks_silent & ~self._measure_apart
         odd = judgement.erratic | judgement.had_null | judgement.low & ~second_look
         odd |= self.evidence.screening.misfits & judgement.working
@@ -153,18 +158,17 @@ class Retester:
             yield from (background, ~background)
             background = self.player.random_pattern()
 
-    def _inspected(self) -> Mask:
-        return np.isin(np.arange(len(self._tries)), list(self.evidence.inspected))
+    @property
+    def _so_far(self) -> Examination:
+        return Examination(self.player.pair, self.evidence, self.judgement, Cause.NOISE)
 
     def _undecided(self) -> Mask:
-        examination = Examination(self.player.pair, self.evidence, self.judgement, Cause.NOISE)
-        return (
-            self.player.panel.populated.ravel() & ~self.judgement.working & ~examination.defective
-        )
+        populated = self.player.panel.populated.ravel()
+        return populated & ~self.judgement.working & ~self._so_far.defective
 
     def _controls(self, members: Mask) -> Integer:
         judgement = self.judgement
-        plain = judgement.working & ~judgement.erratic & ~self._inspected() & ~members
+        plain = judgement.working & ~judgement.erratic & ~self.evidence.is_inspected & ~members
         plain &= self.evidence.known.any(axis=1)
         return choose_controls(
             self.evidence.known, plain if plain.any() else judgement.working, self.player.rng
@@ -297,7 +301,8 @@ class Retester:
         may_flicker = (judgement.low | judgement.drops_out | misfits)[element]
         itself = np.arange(len(self._tries)) == element
         control = int(self._controls(itself)[0]) if may_flicker else None
-        found = yield from inspector.inspect(element, control, self._noise)
+        bridged = yield from inspector.inspect(element, control, self._noise)
+        found = self.player.flickering | dict.fromkeys(bridged, FaultKind.BRIDGED)
         inspected = {element: None, **self.evidence.inspected, **found}
         unsure = self.evidence.unsettled | ({element} if inspector.is_unsure else set())
         self.evidence = replace(self.evidence, inspected=inspected, unsettled=unsure)

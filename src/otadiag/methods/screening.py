@@ -6,7 +6,6 @@ drowns them. Tolerance grows with the number toggled, so a large panel is screen
 cost in slots, and at far less in time.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from math import ceil
 
@@ -32,7 +31,6 @@ from otadiag.methods.retesting import Retester
 from otadiag.methods.steering import Field
 from otadiag.methods.survey import PRIOR_LOG_ODDS
 from otadiag.model.arrays import Complex, Integer, Mask, power
-from otadiag.model.result import FaultKind
 
 OPENING_SLOTS, SHORTEST_ROUND, LONGEST_ROUND = 12, 3, 1 / 2  # the last, of the slots so far
 NOISY_ROUND = 1 / 6
@@ -203,13 +201,13 @@ class Screen:
             )
         return self._fits
 
-    def examine(self, inspected: Mapping[int, FaultKind | None]) -> Plan[Examination | None]:
+    def examine(self) -> Plan[Examination | None]:
         """The others are cleared on an assumption of which are silent, so that must hold."""
         examination = None
         for _ in range(ATTEMPTS):
             if not (yield from self.run()):
                 return None
-            evidence, errors = self._evidence(inspected)
+            evidence, errors = self._evidence()
             if examination:
                 evidence = replace(
                     examination.evidence,
@@ -229,7 +227,7 @@ class Screen:
             if not self._pending:
                 # An odd element that could not be inspected may be bridged, which a survey shows.
                 unexplained = evidence.screening.misfits & judgement.working
-                unexplained[list(examination.evidence.inspected)] = False
+                unexplained &= ~examination.evidence.is_inspected
                 return None if unexplained.any() else examination
         return None
 
@@ -249,7 +247,7 @@ class Screen:
         assert part.found
         return part, part.found
 
-    def _evidence(self, inspected: Mapping[int, FaultKind | None]) -> tuple[Evidence, BenchErrors]:
+    def _evidence(self) -> tuple[Evidence, BenchErrors]:
         prior, panel = self.prior, self.player.panel
         maps = Screening.of_nobody(panel.size)
         cleared, silent, odd, log_odds = (
@@ -287,7 +285,7 @@ class Screen:
                 cleared=cleared & known.any(axis=1), silent=silent, odd=odd, log_odds=log_odds
             ),
             known=known,
-            inspected=inspected,
+            inspected=self.player.flickering,
             rows=Estimates.none(len(sizes.gain)),
             confirmations=Estimates.none(len(sizes.gain)),
             gain_error=np.zeros(0),
