@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from otadiag.inference.errors import BenchErrors, measure_errors
+from otadiag.inference.risks import CAUTION
 from otadiag.inference.statistics import outliers, total_power
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
@@ -15,6 +16,7 @@ POWER_REPEATS = 4
 OPPOSITES = 5
 NOISE_REPEATS = 12
 SIGNAL_OVER_AMPLITUDE = 3.0  # in variance: 2 on a strong direct path, and 4.7 with none
+MOST_UNDERRATED = 30.0  # by chance, in the variance of so few
 USUAL_COUPLING = 0.02
 
 
@@ -48,8 +50,19 @@ def choose_channels(player: Player, uniform: Complex, opposites: Complex) -> Ben
     if player.measures_phase:
         return errors
     # An amplitude is not linear in the pattern, so opposites say nothing of the coupling.
-    signal = SIGNAL_OVER_AMPLITUDE * player.select(opposites).var(axis=(0, 1)) + errors.noise
+    signal = _signal_of_amplitudes(player.select(opposites).real, errors.noise)
     return replace(errors, noise=2 * errors.noise, signal=signal, coupling=USUAL_COUPLING)
+
+
+def _signal_of_amplitudes(opposites: Real, noise: Real) -> Real:
+    """On a direct path, one of two opposites rises as the other falls. Without one they read
+    alike, and their power is the panel's own: that shows it far better than so few of them vary."""
+    odd, even = np.diff(opposites, axis=1)[:, 0] / 2, opposites.mean(axis=1)
+    read_alike = even.var(axis=0, ddof=1) > (odd**2).mean(axis=0) + CAUTION * noise
+    varied = SIGNAL_OVER_AMPLITUDE * opposites.var(axis=(0, 1))
+    own = np.minimum((opposites**2).mean(axis=(0, 1)), MOST_UNDERRATED * varied)
+    signal: Real = np.where(read_alike, np.maximum(own, varied), varied) + noise
+    return signal
 
 
 def measure_noise(player: Player, pattern: Mask) -> Plan[tuple[Real, Complex]]:
