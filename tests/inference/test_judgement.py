@@ -123,6 +123,17 @@ def test_a_faint_answer_is_named_only_where_no_sound_element_fades_so_far(respon
     assert judge(evidence, Criteria()).silent[5] == named
 
 
+def test_a_rough_reading_that_was_high_by_chance_yields_to_fine_ones():
+    rng, stuck = np.random.default_rng(3), scaled([5], 0)
+    evidence = surveyed(stuck, rng, noise=1.5)
+    high = np.where(evidence.rows.element[:, None] == 5, 3 * evidence.rows.variance[5] ** 0.5, 0)
+    rows = replace(evidence.rows, response=np.where(high, high, evidence.rows.response))
+    uneven = replace(evidence.expectation, level_spread=np.full(PANEL.size, 0.4))
+    evidence = replace(evidence, rows=rows, expectation=uneven)
+    played = confirmation([5], CONTROLS, stuck, rng, length=48, noise=0.2)
+    assert judge(confirmed(evidence, played), Criteria()).silent[5]
+
+
 @pytest.mark.parametrize(("sure_from", "probability"), [(0, 1), (np.inf, 0.5)])
 def test_a_turn_is_only_half_likely_a_fault_while_the_rest_may_be_turned(sure_from, probability):
     evidence = surveyed(scaled([5], -1), np.random.default_rng(3), noise=0.1)

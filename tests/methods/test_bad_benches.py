@@ -61,6 +61,11 @@ def test_strongly_coupled_dipoles(kind):
     assert_exact(otadiag.diagnose(unit.bench()), unit)
 
 
+def test_an_element_that_coupling_dims_on_a_few_backgrounds_is_cleared_on_others():
+    unit = SimulatedUnit(dipole_scene(23, coupling=0.7), "none")
+    assert_exact(otadiag.diagnose(unit.bench()), unit)
+
+
 @pytest.mark.parametrize("calibrated", [False, True])
 @pytest.mark.parametrize(
     ("changes", "named"),

@@ -124,3 +124,18 @@ def test_a_flicker_with_no_slots_left_to_trace_it_is_not_passed(calibrated):
     assert result.verdict == "inconclusive"
     assert (4, 5) in result.suspects
     assert "max-slots" in result.reason
+    assert np.isnan(result.probability[4, 3])
+
+
+def test_jumps_that_start_late_and_belong_to_no_element_are_named():
+    channels = np.where(SMALL_PANEL.mask([(4, 4)]), 0.4, 1)[..., None] + 0j
+    unit, rng, phases = LinearUnit(SMALL_PANEL, channels), np.random.default_rng(0), set()
+
+    class LooseConnector:
+        def read(self):
+            return unit.read() + 2 * ("inspect" in phases) * rng.integers(2)
+
+    bench = otadiag.Bench(SMALL_PANEL, unit, LooseConnector())
+    result = otadiag.diagnose(bench, on_event=lambda event: phases.add(getattr(event, "phase", "")))
+    assert (result.verdict, result.defective) == ("inconclusive", [])
+    assert "loose connector" in result.reason

@@ -6,7 +6,14 @@ import pytest
 import otadiag
 from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import Faults
-from tests.simulated import altered_bench, assert_exact, assert_not_wrong, golden, lab_unit
+from tests.simulated import (
+    SMALL_PANEL,
+    altered_bench,
+    assert_exact,
+    assert_not_wrong,
+    golden,
+    lab_unit,
+)
 
 POWER = {"measures_phase": False}
 
@@ -24,6 +31,11 @@ def test_power_alone_finds_stuck_elements(kind, calibrated):
 def test_an_element_across_the_field_is_never_called_stuck(direct_path):
     unit = lab_unit("single", direct_path=direct_path, **POWER)
     assert_not_wrong(otadiag.diagnose(unit.bench(), max_slots=3000), unit)
+
+
+def test_opening_patterns_that_read_alike_do_not_pass_for_a_direct_path():
+    unit = lab_unit("single", 3, direct_path=0, panel=SMALL_PANEL, **POWER)
+    assert_exact(otadiag.diagnose(unit.bench()), unit)
 
 
 def test_a_reversed_element_among_sound_ones_is_a_suspect_without_a_calibration():

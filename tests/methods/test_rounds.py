@@ -58,6 +58,12 @@ def test_other_kinds_of_fault_are_named(faults):
     assert result.faults == unit.faults.kinds
 
 
+def test_a_bridge_and_a_flicker_are_named_together():
+    faults = Faults(bridged={((2, 2), (3, 2)): "and"}, intermittent={(6, 7): 0.3})
+    result, _ = in_rounds(lab_unit(faults, panel=SMALL_PANEL), most=5000)
+    assert result.faults == faults.kinds
+
+
 @pytest.mark.parametrize("most", [420, 510, 840])
 @pytest.mark.parametrize(
     ("faults", "snr_db"), [("scattered", 5), ("bridged", 20), ("intermittent", 20)]

@@ -47,11 +47,16 @@ class Examination:
         return self.judgement.erratic & ~explained
 
     @property
-    def working(self) -> Mask:
+    def may_be_erratic(self) -> Mask:
+        """Bridged or intermittent."""
         unsettled = np.isin(np.arange(len(self.response)), list(self.evidence.unsettled))
         unsettled = (unsettled & ~self.defective).reshape(self.evidence.panel.shape)
         may_be_bridged: Mask = ndimage.binary_dilation(unsettled).ravel()  # the far end looks sound
-        return self.judgement.working & ~self.unexplained & ~may_be_bridged
+        return self.unexplained | may_be_bridged
+
+    @property
+    def working(self) -> Mask:
+        return self.judgement.working & ~self.may_be_erratic
 
     @property
     def response(self) -> Real:
@@ -138,6 +143,9 @@ def conclude(panel: Panel, examinations: Sequence[Examination]) -> Finding:
             lost_bits[element] = bits
     weak = np.any([e.weak for e in examinations], axis=0) & ~defective & ~suspects
     probability = np.fmax.reduce([e.judgement.probability for e in examinations])
+    # The posterior knows nothing of bridges or flicker, so it can't make those unlikely.
+    erratic = np.any([e.may_be_erratic for e in examinations], axis=0)
+    probability[erratic & (probability < 1 / 2)] = np.nan
     response = np.fmin.reduce([e.response for e in examinations])
     verdict, reason = _verdict(panel, faults, int(suspects.sum()), unfinished, bool(working.any()))
     return Finding(

@@ -66,7 +66,8 @@ class Result:
     confidence: float | None
     """The posterior probability of a rectangle search's own answer, where it has one."""
     probability: Real = field(repr=False, compare=False)
-    """[row, column]: how likely each element is to be defective. NaN where nothing is known."""
+    """[row, column]: how likely each element is to be defective. NaN where nothing is known,
+    or where it may be bridged or intermittent."""
     response: Real = field(repr=False, compare=False)
     """[row, column]: each element's swing, 1 being a working one's. NaN where not measured."""
     panel: Panel = field(repr=False)
