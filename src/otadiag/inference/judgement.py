@@ -90,7 +90,8 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     # The spread is a robust one, and so overlooks the troughs that working elements are seen in.
     misfit = ((mean.size - level) ** 2 - mean.variance / 2) / level**2
     fading = 2 * np.maximum(level_variance, misfit[moves & measured].sum() / max(moves.sum(), 1))
-    silent = ~moves & is_silent(evidence, criteria, quiet.size, fading)
+    at_most = quiet.size + SIGMAS * np.sqrt(quiet.variance / 2)
+    silent = ~moves & is_silent(evidence, criteria, at_most, fading)
 
     # The relative variance that retests can lessen.
     noise = rows.variance / rows.channels / level[rows.element] ** 2

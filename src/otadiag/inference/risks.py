@@ -14,7 +14,7 @@ BACKGROUNDS = 2  # at the least, on which it is seen to do wrong
 GUARD = 2.0  # between `min_response` and this many times it, error may decide either way
 SIGMAS = 2.0  # standard errors, between a measured value and a limit
 CAUTION = 3.0  # the same, for a value that is foretold, or an error from few repeats
-FADE_ODDS = 1e-2  # the likelihood of its readings if it is sound and in a fade, over if it is stuck
+FADE_ODDS = 1e-2  # its readings' likelihood if faded, over if stuck; no one depth may reverse it
 REVERSED_FROM = radians(120)  # with no reference, a smaller turn only makes a suspect
 CLEAR_MAJORITY = 2 / 3  # of the panel must agree, for the rest to be the reversed ones
 

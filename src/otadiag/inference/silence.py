@@ -21,10 +21,11 @@ FADES = np.append(0, np.geomspace(1e-3, 2, 32))  # of the level: the bins that a
 def is_silent(evidence: Evidence, criteria: Criteria, size: Real, fading: Real) -> Mask:
     """Under the limit, and not a sound element in a fade.
 
-    `size` [element] is what the confirmations show. `fading` is the relative variance of a sound
-    response that no background averages out.
+    `size` [element] is the most that the confirmations allow. `fading` is the relative variance
+    of a sound response that no background averages out.
     """
     expected, silent = evidence.expectation, _is_under_limit(evidence, criteria)
+    fading = np.minimum(fading, 1)  # Rayleigh's: with any more, deep fades would seem rarer
     rarity = _chance_of_fade(size[silent] / expected.level[silent], fading[silent])
     unsure = np.flatnonzero(silent)[(rarity >= criteria.risks.sound_is_silent) | expected.rippled]
     if not unsure.size:

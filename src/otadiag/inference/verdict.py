@@ -41,10 +41,10 @@ class Examination:
         return defective & self.evidence.panel.populated.ravel()
 
     @property
-    def unexplained(self) -> Mask:
-        """An element that was silent on some background must have been inspected, and be whole."""
-        explained = self.evidence.is_inspected & (self.response > WEAK_RESPONSE)
-        return self.judgement.erratic & ~explained
+    def still_erratic(self) -> Mask:
+        """Silent on some background, and not shown whole by an inspection and its mean response."""
+        whole = self.evidence.is_inspected & (self.response > WEAK_RESPONSE)
+        return self.judgement.erratic & ~whole
 
     @property
     def may_be_erratic(self) -> Mask:
@@ -52,7 +52,7 @@ class Examination:
         unsettled = np.isin(np.arange(len(self.response)), list(self.evidence.unsettled))
         unsettled = (unsettled & ~self.defective).reshape(self.evidence.panel.shape)
         may_be_bridged: Mask = ndimage.binary_dilation(unsettled).ravel()  # the far end looks sound
-        return self.unexplained | may_be_bridged
+        return self.still_erratic | may_be_bridged
 
     @property
     def working(self) -> Mask:

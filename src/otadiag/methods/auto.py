@@ -225,6 +225,8 @@ class Examiner:
         player, pinned = self.player, len(self.player.pinned)
         inspector = self._inspector(player, level, rate, 0.0, player.rounding_step(level**2))
         yield from inspector.pin_flicker(player.select(uniform))
+        if player.untraced_flicker is Cause.FLICKER:
+            raise Obstructed(Cause.FLICKER)
         return (yield from self._read_pinned()) if len(player.pinned) > pinned else uniform
 
     def _read_pinned(self) -> Plan[Complex]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from otadiag.inference.causes import Cause, Obstructed
+from otadiag.inference.causes import Cause
 from otadiag.inference.closeup import (
     SMALLEST_JUMP,
     deviations,
@@ -24,7 +24,7 @@ from otadiag.model.arrays import Complex, Integer, Mask
 PHASE = "inspect"
 GLANCE, STARE, LONG_STARE = 8, 24, 72  # repeats
 HINT = nats(2e-3)  # of a flicker, which only costs slots if it is false
-MOST_MISSES = 3
+MOST_MISSES, MOST_GLANCES = 3, 4
 CORNERS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)], bool)
 SIDES = np.array([[False], [True]])
 GLANCE_SNR, BRIDGE_SNR, FEWEST_REPEATS = 25.0, 200.0, 4
@@ -47,7 +47,7 @@ class Inspector:
     def pin_flicker(self, uniform: Complex) -> Plan[None]:
         """Trace jumps among the repeats of 0− or 0+ to their elements, by halving, and pin those.
 
-        Jumps that go on with no element behind them end the session.
+        If that fails, the player's `untraced_flicker` says why.
         """
         return self._pin_flicker(steady_repeats(uniform, self.rate))
 
@@ -55,7 +55,7 @@ class Inspector:
         player, misses = self.player, 0
         everyone = np.flatnonzero(player.panel.populated)
         while (state := self._flickering_side(sides, ignored=0)) is not None:
-            background = np.full(player.panel.size, not state)
+            background, pinned = np.full(player.panel.size, not state), len(player.pinned)
             for repeats in (STARE, LONG_STARE):
                 if len(SIDES) * repeats >= player.slots_left / 2:
                     break
@@ -64,13 +64,13 @@ class Inspector:
                     break
                 # A rare flicker may jump just once in a stare, or keep still after it was seen.
                 may_be_rare = misses or self._flickering_side(sides, ignored=0) == state
-                if repeats == LONG_STARE or not may_be_rare:
+                # Outliers can pass for jumps in one stare, but hardly in two.
+                if misses <= 1 and (repeats == LONG_STARE or not may_be_rare):
                     return
-            if player.slots_left <= ROOM:
-                player.has_untraced_flicker = True
-                break
-            if misses == MOST_MISSES:
-                raise Obstructed(Cause.FLICKER)
+            if player.slots_left <= ROOM or misses == MOST_MISSES:
+                gave_up = misses == MOST_MISSES
+                player.untraced_flicker = Cause.FLICKER if gave_up else Cause.OUT_OF_SLOTS
+                return
             calm = deviations(sides[:, int(not state)], self.level).mean() + self.least_error
             element = yield from self._halve(everyone, state, background, calm)
             control = int(player.rng.choice(everyone))
@@ -78,39 +78,58 @@ class Inspector:
                 yield from self._flickers(element, control, state, background)
             ):
                 player.pinned[element] = not state
-            else:
-                misses += 1
+            misses = 0 if len(player.pinned) > pinned else misses + 1
+        if misses > 1:
+            player.untraced_flicker = Cause.FLICKER
 
     def inspect(self, element: int, control: int | None, noise: float) -> Plan[list[int]]:
         """Gives the ends of its bridge, if it has one, and pins any element that it sees flicker.
 
         Flicker is looked for given a `control`. It swells the error, but not the `noise`.
         """
-        tests = [self._bridge(element)]
+        tests: list[Plan[list[int] | None]] = [self._bridge(element)]
         if control is not None and control != element:
             tests.append(self._flicker(element, control, noise))
-        return (yield from self.player.each(tests, until=True))[0]
+        bridged, *_ = yield from self.player.each(tests, until=True)
+        return bridged or []
 
-    def _flicker(self, element: int, control: int, noise: float) -> Plan[list[int]]:
+    def _flicker(self, element: int, control: int, noise: float) -> Plan[None]:
         """Another element's flicker would hide its own. That one is traced if it can be, and
-        in any case keeps still on the opposite background."""
+        mostly keeps still on the opposite background."""
         player = self.player
         background = player.random_pattern()
         for held in (background, ~background):
+            if player.slots_left < ROOM / 2:
+                self.is_unsure = True
+                return
             sides = yield from self._repeat(np.array([element]), SIDES, held, STARE)
             state = self._flickering_side(sides, ignored=0)
             if state is not None and (yield from self._flickers(element, control, state, held)):
                 player.pinned[element] = not state
             if element in player.pinned or not self._may_hide_flicker(sides, noise):
-                break
-            if player.slots_left <= ROOM:
-                player.has_untraced_flicker = True
-                break
+                return
             if held is background:
-                yield from self._pin_flicker((yield from self._repeat_uniform(held, STARE)))
-            else:
-                self.is_unsure = True
-        return []
+                noise = yield from self._trace_others(sides, noise)
+        self.is_unsure = True
+
+    def _trace_others(self, scattered: Complex, noise: float) -> Plan[float]:
+        """Look at 0− and 0+ for the flicker behind these repeats. It leaves one of the two calm,
+        which may show that the noise is larger than was thought. Gives that noise."""
+        player, pinned = self.player, len(self.player.pinned)
+        for repeats in (STARE, LONG_STARE):
+            if len(SIDES) * repeats >= player.slots_left / 2:
+                player.untraced_flicker = player.untraced_flicker or Cause.OUT_OF_SLOTS
+            if player.untraced_flicker:
+                break
+            sides = yield from self._repeat_uniform(player.random_pattern(), repeats)
+            if len(player.pinned) == pinned:  # an inspection beside this one may have traced it
+                yield from self._pin_flicker(sides)
+            if len(player.pinned) > pinned:
+                break
+            noise = max(noise, min(deviations(sides[:, s], self.level).mean() for s in (0, 1)))
+            if not self._may_hide_flicker(scattered, noise):
+                break
+        return noise
 
     def _may_hide_flicker(self, sides: Complex, noise: float) -> bool:
         least = (SMALLEST_JUMP * self.level) ** 2 + CAUTION * (noise + self.least_error)
@@ -165,12 +184,18 @@ class Inspector:
         return None
 
     def _halve(self, candidates: Integer, state: bool, background: Mask, calm: float) -> Plan[int]:
+        """A flicker may keep still for a glance, so the halves take turns until one jumps."""
         while len(candidates) > 1:
-            first, second = np.array_split(candidates, 2)
-            told = np.full((1, len(first)), state)
-            readings = yield from self._repeat(first, told, background, GLANCE)
-            jumps = deviations(readings[:, 0], self.level)[0] > OUTLIER_POWER * calm
-            candidates = first if jumps else second
+            for half in np.array_split(candidates, 2) * MOST_GLANCES:
+                if self.player.slots_left < ROOM / 2:
+                    return int(half[0])
+                told = np.full((1, len(half)), state)
+                readings = yield from self._repeat(half, told, background, GLANCE)
+                if deviations(readings[:, 0], self.level)[0] > OUTLIER_POWER * calm:
+                    candidates = half
+                    break
+            else:
+                break
         return int(candidates[0])
 
     def _flickers(self, element: int, control: int, state: bool, background: Mask) -> Plan[bool]:

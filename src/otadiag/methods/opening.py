@@ -58,7 +58,8 @@ def _signal_of_amplitudes(opposites: Real, noise: Real) -> Real:
     """On a direct path, one of two opposites rises as the other falls. Without one they read
     alike, and their power is the panel's own: that shows it far better than so few of them vary."""
     odd, even = np.diff(opposites, axis=1)[:, 0] / 2, opposites.mean(axis=1)
-    read_alike = even.var(axis=0, ddof=1) > (odd**2).mean(axis=0) + CAUTION * noise
+    # An outlier swells both parts alike.
+    read_alike = even.var(axis=0, ddof=1) > CAUTION * ((odd**2).mean(axis=0) + noise)
     varied = SIGNAL_OVER_AMPLITUDE * opposites.var(axis=(0, 1))
     own = np.minimum((opposites**2).mean(axis=(0, 1)), MOST_UNDERRATED * varied)
     signal: Real = np.where(read_alike, np.maximum(own, varied), varied) + noise

@@ -63,8 +63,8 @@ class Player:
         """The field's power up to which its jitter is under the noise."""
         self.pinned: dict[int, bool] = {}
         """Elements that flicker, each held in the state in which it does not."""
-        self.has_untraced_flicker = False
-        """Whether repeats jumped, and too few slots were left to find the element behind it."""
+        self.untraced_flicker: Cause | None = None
+        """If repeats jumped and no element was found behind it, why not."""
         self.repeat_noise = 0.0
         """The least by which repeats of a pattern have differed."""
         self.belief: Real | None = None
@@ -106,7 +106,7 @@ class Player:
         """Turn to each pair of states, with an equal share of the slots that are left."""
         whole_budget, pairs = self.budget, self.panel.state_pairs
         for done, pair in enumerate(pairs):
-            self.pair, self.field, self.pinned = pair, None, {}
+            self.pair, self.field, self.pinned, self.untraced_flicker = pair, None, {}, None
             self.budget = self.slots + (whole_budget - self.slots) // (len(pairs) - done)
             yield pair
 

@@ -61,6 +61,8 @@ class Work:
 class Retester:
     """`error` is that of a reading in which few elements move. `last` is the survey, if any."""
 
+    _inspector = Inspector
+
     def __init__(
         self,
         player: Player,
@@ -116,11 +118,12 @@ class Retester:
         evidence, cause, left = self.evidence, self._cause(), self._undecided()
         odd = self._work().odd | left & self.judgement.looks_silent
         odd &= self.player.slots_left <= ROOM
-        odd |= self.player.has_untraced_flicker  # any element may be behind it
+        untraced = self.player.untraced_flicker
+        odd |= untraced is not None  # any element may be behind it
         if odd.any():
             unsure = evidence.unsettled.union(np.flatnonzero(odd).tolist())
             evidence = replace(evidence, unsettled=unsure)
-            cause = cause if left.any() and not odd.all() else Cause.OUT_OF_SLOTS
+            cause = cause if left.any() and not odd.all() else untraced or Cause.OUT_OF_SLOTS
         return Examination(self.player.pair, evidence, self.judgement, cause)
 
     def _is_hopeless(self) -> bool:
@@ -133,9 +136,9 @@ class Retester:
         open_ = self._undecided() & (self._tries < MOST_TRIES)
         looks = np.where(judgement.may_be_turned, PHASE_TRIES, BACKGROUNDS * judgement.wants_retest)
         second_look = (self._tries < looks) & ~inspected
-        # Coupling may have dimmed it on the few backgrounds that drew the inspection.
-        dimmed = self._so_far.unexplained & inspected & ~self._so_far.defective
-        second_look |= dimmed & (self._tries < MOST_TRIES)
+        # Strong coupling may have dimmed it on the few backgrounds that drew the inspection.
+        dimmed = self._so_far.still_erratic & inspected & ~judgement.drops_out
+        second_look |= dimmed & ~self._so_far.defective & (self._tries < MOST_TRIES)
         suspects = open_ & judgement.looks_silent & ~self._measure_apart
         odd = judgement.erratic | judgement.had_null | judgement.low & ~second_look
         odd |= self.evidence.screening.misfits & judgement.working
@@ -293,7 +296,8 @@ class Retester:
         if element in self.evidence.inspected or self.player.slots_left <= ROOM:
             return
         level = float(self.judgement.level[element])
-        inspector = Inspector(self.player, level, self.errors.rate, self._errors[True], self._step)
+        error = self._errors[True]
+        inspector = self._inspector(self.player, level, self.errors.rate, error, self._step)
         if not inspector.can_afford_bridges:
             self._too_costly[element] = True
             return

@@ -53,6 +53,7 @@ class RoundInspector(Inspector):
 
 class RoundRetester(Retester):
     player: RoundPlayer
+    _inspector = RoundInspector
 
     @property
     def _step(self) -> float:
