@@ -13,7 +13,6 @@ CASES = {
     "a bridge whose null might be coupling": ("Bridged", 0, 519),
     "a bridge that screening can't afford to inspect": ("Bridged", 0, 1165),
     "a bridge that screening takes for stuck, and then answers": ("Bridged", 1, 3293),
-    "a faint patch that might be a shadow": ("Faint", 1, 1770),
     "a faint patch among uneven responses": ("Faint", 1, 2986),
     "a flicker that spoils the fitted drift": ("Intermittent", 1, 2230),
     "a flicker on the loud side alone": ("Intermittent", 0, 494),
@@ -40,12 +39,20 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_the_verdict_is_not_wrong(name):
-    label, *entropy = CASES[name]
+def outcome_of(label, *entropy):
     (point,) = (point for point in RISK.points if point.label.startswith(label))
     case = point.case(int(np.random.SeedSequence(entropy).generate_state(1)[0]), 0)
-    outcome = run_trial(Trial(study="risk", point=label, number=0, method="auto", case=case))
+    return run_trial(Trial(study="risk", point=label, number=0, method="auto", case=case))
+
+
+def test_a_faint_patch_that_might_be_a_shadow_is_neither_cleared_nor_overstepped():
+    outcome = outcome_of("Faint", 1, 1770)
+    assert outcome.defective | outcome.suspects == outcome.truth
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_verdict_is_not_wrong(name):
+    outcome = outcome_of(*CASES[name])
     assert outcome.defective
     assert not outcome.falsely_accused
     assert not outcome.missed

@@ -134,6 +134,17 @@ def test_a_rough_reading_that_was_high_by_chance_yields_to_fine_ones():
     assert judge(confirmed(evidence, played), Criteria()).silent[5]
 
 
+def test_a_faded_element_is_seldom_named_for_reading_as_nothing_by_chance():
+    rng, faded, named = np.random.default_rng(5), scaled([5], 0.15), []
+    for _ in range(150):
+        evidence = surveyed(faded, rng, noise=0.8)
+        uneven = replace(evidence.expectation, level_spread=np.full(PANEL.size, 0.5))
+        played = confirmation([5], CONTROLS, faded, rng, length=48, noise=0.8)
+        evidence = confirmed(replace(evidence, expectation=uneven), played)
+        named.append(judge(evidence, Criteria()).silent[5])
+    assert np.mean(named) < 0.08
+
+
 @pytest.mark.parametrize(("sure_from", "probability"), [(0, 1), (np.inf, 0.5)])
 def test_a_turn_is_only_half_likely_a_fault_while_the_rest_may_be_turned(sure_from, probability):
     evidence = surveyed(scaled([5], -1), np.random.default_rng(3), noise=0.1)

@@ -17,6 +17,7 @@ from tests.simulated import (
 )
 
 FOUR_STATES = ideal_panel(8, 8, states=4)
+BOARD = replace(OPEN_SOURCE_RIS, columns=8, rows=8, wiring=())
 KINDS = {
     "faint": (Faults(weak={(5, 9): 0.1}), {"snr_db": 40}),
     "reversed": (Faults(reversed=frozenset({(5, 9)})), {}),
@@ -127,9 +128,10 @@ def test_a_flicker_with_no_slots_left_to_trace_it_is_not_passed(calibrated):
     assert np.isnan(result.probability[4, 3])
 
 
-def test_jumps_that_start_late_and_belong_to_no_element_are_named():
+def test_jumps_that_start_late_and_belong_to_no_element_clear_nobody():
     channels = np.where(SMALL_PANEL.mask([(4, 4)]), 0.4, 1)[..., None] + 0j
-    unit, rng, phases = LinearUnit(SMALL_PANEL, channels), np.random.default_rng(0), set()
+    unit = LinearUnit(SMALL_PANEL, channels, stuck=[(1, 8)])
+    rng, phases = np.random.default_rng(0), set()
 
     class LooseConnector:
         def read(self):
@@ -137,5 +139,26 @@ def test_jumps_that_start_late_and_belong_to_no_element_are_named():
 
     bench = otadiag.Bench(SMALL_PANEL, unit, LooseConnector())
     result = otadiag.diagnose(bench, on_event=lambda event: phases.add(getattr(event, "phase", "")))
-    assert (result.verdict, result.defective) == ("inconclusive", [])
+    assert (result.defective, len(result.suspects)) == ([(1, 8)], 63)
     assert "loose connector" in result.reason
+
+
+def scattered_places(seed):
+    return [(int(i % 8 + 1), int(i // 8 + 1)) for i in np.random.default_rng(seed).permutation(64)]
+
+
+@pytest.mark.parametrize(("seed", "logic"), [(7, "or"), (34, "and")])
+def test_a_bridge_to_a_far_element_is_not_retested_until_it_passes(seed, logic):
+    faults = Faults(bridged={tuple(scattered_places(seed)[:2]): logic})
+    result = otadiag.diagnose(lab_unit(faults, seed, panel=BOARD).bench())
+    assert result.verdict == "inconclusive"
+    assert set(result.suspects) <= set(faults.defective)
+
+
+@pytest.mark.parametrize("seed", [9, 13, 17])
+def test_a_rare_flicker_is_traced_once_it_has_been_seen(seed):
+    places = scattered_places(seed)
+    weak, flicker = dict.fromkeys(places[2:5], 0.45), {places[5]: 0.15}
+    faults = Faults(frozenset(places[:2]), weak=weak, intermittent=flicker)
+    unit = lab_unit(faults, seed, panel=BOARD)
+    assert_exact(otadiag.diagnose(unit.bench()), unit)

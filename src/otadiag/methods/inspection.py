@@ -56,6 +56,7 @@ class Inspector:
         everyone = np.flatnonzero(player.panel.populated)
         while (state := self._flickering_side(sides, ignored=0)) is not None:
             background, pinned = np.full(player.panel.size, not state), len(player.pinned)
+            was_seen = misses or self._flickering_side(sides, ignored=1) == state
             for repeats in (STARE, LONG_STARE):
                 if len(SIDES) * repeats >= player.slots_left / 2:
                     break
@@ -63,7 +64,7 @@ class Inspector:
                 if self._flickering_side(sides, ignored=1) == state:
                     break
                 # A rare flicker may jump just once in a stare, or keep still after it was seen.
-                may_be_rare = misses or self._flickering_side(sides, ignored=0) == state
+                may_be_rare = was_seen or self._flickering_side(sides, ignored=0) == state
                 # Outliers can pass for jumps in one stare, but hardly in two.
                 if misses <= 1 and (repeats == LONG_STARE or not may_be_rare):
                     return
