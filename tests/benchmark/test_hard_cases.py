@@ -45,7 +45,7 @@ def outcome_of(label, *entropy):
     return run_trial(Trial(study="risk", point=label, number=0, method="auto", case=case))
 
 
-def test_a_faint_patch_that_might_be_a_shadow_is_neither_cleared_nor_overstepped():
+def test_a_faint_patch_that_might_be_a_shadow_is_named_or_suspected():
     outcome = outcome_of("Faint", 1, 1770)
     assert outcome.defective | outcome.suspects == outcome.truth
 

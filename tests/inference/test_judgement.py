@@ -134,15 +134,20 @@ def test_a_rough_reading_that_was_high_by_chance_yields_to_fine_ones():
     assert judge(confirmed(evidence, played), Criteria()).silent[5]
 
 
-def test_a_faded_element_is_seldom_named_for_reading_as_nothing_by_chance():
-    rng, faded, named = np.random.default_rng(5), scaled([5], 0.15), []
-    for _ in range(150):
-        evidence = surveyed(faded, rng, noise=0.8)
-        uneven = replace(evidence.expectation, level_spread=np.full(PANEL.size, 0.5))
-        played = confirmation([5], CONTROLS, faded, rng, length=48, noise=0.8)
-        evidence = confirmed(replace(evidence, expectation=uneven), played)
-        named.append(judge(evidence, Criteria()).silent[5])
-    assert np.mean(named) < 0.08
+@pytest.mark.parametrize(("noise", "named"), [(0.3, True), (2.4, False)])
+def test_reading_as_nothing_rules_out_a_fade_only_if_the_readings_are_fine(noise, named):
+    def nulled(rows):
+        return replace(rows, response=rows.response * (rows.element != 5)[:, None])
+
+    rng, stuck = np.random.default_rng(3), scaled([5], 0)
+    evidence = surveyed(stuck, rng, noise=noise)
+    evidence = confirmed(evidence, confirmation([5], CONTROLS, stuck, rng, length=48, noise=noise))
+    evidence = replace(
+        evidence, rows=nulled(evidence.rows), confirmations=nulled(evidence.confirmations)
+    )
+    uneven = replace(evidence.expectation, level_spread=np.full(PANEL.size, 0.7))
+    assert judge(evidence, Criteria()).silent[5]
+    assert judge(replace(evidence, expectation=uneven), Criteria()).silent[5] == named
 
 
 @pytest.mark.parametrize(("sure_from", "probability"), [(0, 1), (np.inf, 0.5)])
