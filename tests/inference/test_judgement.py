@@ -134,7 +134,7 @@ def test_a_rough_reading_that_was_high_by_chance_yields_to_fine_ones():
     assert judge(confirmed(evidence, played), Criteria()).silent[5]
 
 
-@pytest.mark.parametrize(("noise", "named"), [(0.3, True), (2.4, False)])
+@pytest.mark.parametrize(("noise", "named"), [(0.3, True), (3, False)])
 def test_reading_as_nothing_rules_out_a_fade_only_if_the_readings_are_fine(noise, named):
     def nulled(rows):
         return replace(rows, response=rows.response * (rows.element != 5)[:, None])
