@@ -31,6 +31,8 @@ CASES = {
     "a null where a narrow beam has fallen to its echo": ("Narrow", 31, 853),
     "a trough beside a stuck element, in a narrow beam": ("Narrow", 31, 2213),
     "troughs in the little that a large fault leaves of a ripple": ("An echo", 50, 49),
+    "an edge column beyond a null": ("An echo", 33, 2278),
+    "jitter that makes one element of a dead half answer": ("Phase jitter", 33, 3691),
     "flickers that hide each other from an inspection": ("Intermittent", 31, 4066),
     "a rare flicker that halving loses": ("Intermittent", 40, 51),
     "a flicker that shows only while another element is inspected": ("Intermittent", 41, 75),

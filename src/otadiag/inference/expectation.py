@@ -7,6 +7,7 @@ import numpy as np
 from otadiag.inference.gain import fit_gain, mounting_terms
 from otadiag.inference.illumination import (
     DARK,
+    beside_a_plunge,
     crest,
     dark_patches,
     dimmest_plausible,
@@ -194,7 +195,7 @@ def as_lit(
     if (wave := standing_wave(size) & (coupling < FILLS_NULLS)).any():
         # A reversed neighbour can make a crest be foretold where there is a null.
         floor = np.minimum(floor, trough_floor(size, wave).ravel())
-    uneven = wave.any() | (floor < EVENLY_LIT * level.ravel())
+    uneven = wave.any() | (floor < EVENLY_LIT * level.ravel()) | beside_a_plunge(size).ravel()
     by_neighbours = np.equal(expectation.sure_from, REVERSED_FROM)
     sure_from = np.where(by_neighbours & uneven, np.inf, expectation.sure_from)
     return replace(

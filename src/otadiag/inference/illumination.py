@@ -90,6 +90,15 @@ def standing_wave(response: Real) -> Mask:
     return narrow & bool(depths.size and np.quantile(depths, TROUGH_SHARE) <= STANDING_WAVE)
 
 
+def beside_a_plunge(response: Real) -> Mask:
+    """[row, column]: next to where the answers fall so fast that they may pass through zero."""
+    cross = ndimage.generate_binary_structure(2, 1)
+    highest = ndimage.maximum_filter(response, footprint=cross)
+    plunges = (response > 0) & (response < STANDING_WAVE * highest)
+    beside: Mask = _sum_around(plunges * 1.0) > 1  # a null runs along a line
+    return beside
+
+
 def envelope(response: Real, wave: Mask) -> Real:
     """[row, column]: the rms level of a standing wave, over several of its ripples."""
     total, count = (

@@ -30,6 +30,7 @@ from otadiag.inference.statistics import (
 from otadiag.model.arrays import Complex, Mask, Real, power
 from otadiag.model.limits import WEAK_RESPONSE, Limits
 
+ALONE = 1.5 / 9  # of the 3x3 elements around it: itself, and no other
 TELLS_HALF = 0.2  # the relative error with which half a response can be told from a whole one
 
 
@@ -130,6 +131,9 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     near_limit = (beyond > -margin) & (distance > 2 * overlooked)
 
     working, nulls = moves & ~out_of_phase, _chance_of_nulls(evidence, limits)
+    # Amid faults, one more is likelier than elsewhere, and no neighbour vouches for its level.
+    amid_faults = share_around(evidence.panel, moves) < ALONE
+    unproven = may_be_half | near_limit | screening.silent | amid_faults
     had_null = moves & measured & (nulls < NOTABLE_NULL)
     probability = posterior(evidence, limits, distance * (beyond > 0) * moves, undisputed)
     return Judgement(
@@ -138,7 +142,7 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
         turned=turned,
         out_of_phase=out_of_phase & ~turned,
         looks_silent=~moves & (expected.floor > 0) & (probability > 1 / 2),
-        wants_retest=working & measured & (may_be_half | near_limit | screening.silent),
+        wants_retest=working & measured & unproven,
         may_be_turned=working & near_limit & (beyond > 0),
         low=working & measured & (half > overlooked) & (tells_half | (retests > 0)),
         erratic=moves & measured & ((nulls < UNLIKELY_NULL) | doubled),

@@ -1,7 +1,7 @@
 """Whether an element is shown to be silent."""
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from otadiag.inference.evidence import Evidence
 from otadiag.inference.measuring import Estimates
@@ -34,7 +34,11 @@ def is_silent(evidence: Evidence, criteria: Criteria, size: Real, fading: Real) 
     prior = np.diff(_chance_of_fade(FADES[:, None], fading[unsure]), axis=0).clip(min=TINY)
     likelier_stuck = special.logsumexp(np.log(prior) + log_odds, axis=0) < -nats(FADE_ODDS)
     # Deep fades may be commoner than foretold, so one that plainly answers is not named either.
-    silent[unsure] = likelier_stuck & (log_odds.max(axis=0) < nats(FADE_ODDS))
+    faded = np.zeros(evidence.panel.shape, bool)
+    faded.flat[unsure] = log_odds.max(axis=0) >= nats(FADE_ODDS)
+    if expected.rippled:  # a trough runs on, and may be deeper at the next element
+        faded = ndimage.binary_dilation(faded)
+    silent[unsure] = likelier_stuck & ~faded.flat[unsure]
     return silent
 
 
