@@ -37,6 +37,11 @@ CASES = {
     "a rare flicker that halving loses": ("Intermittent", 40, 51),
     "a flicker that shows only while another element is inspected": ("Intermittent", 41, 75),
     "a flicker that swells the error of its own inspection": ("Intermittent", 42, 97),
+    "a flicker that keeps still through the opening": ("Intermittent", 34, 3346),
+    "a flicker that only a retest's error shows": ("Intermittent", 60, 273),
+    "a bridge among others that blur the screening": ("Bridged", 34, 1865),
+    "a slope that ends in a null at a corner": ("Narrow", 34, 2533),
+    "a slope that ends in a null along an edge": ("Narrow", 34, 2933),
     "a corner that is dimmer than all the rest": ("One row", 0, 1603),
 }
 

@@ -1,7 +1,8 @@
 """With no calibration: how strongly a silent element would answer, if it worked.
 
 The light on a panel is smooth and has one peak, so an element between two working ones is lit at
-least as well as the dimmer of them. Any other may lie beyond the beam's edge.
+least as well as the dimmer of them. Any other may lie beyond the beam's edge, or at the foot of a
+slope.
 """
 
 import numpy as np
@@ -53,8 +54,7 @@ def lit_level(response: Real, answered: Mask) -> tuple[Mask, Real]:
 
 def dark_patches(response: Real, level: Real) -> Mask:
     """[row, column]: far under the level, and too broad to be an echo's null."""
-    patches: Mask = ndimage.binary_opening(response < DARK * level, np.ones((2, 2), bool))
-    return patches
+    return _broad(response < DARK * level)
 
 
 def dimmest_plausible(response: Real, answered: Mask, faint: float) -> Real:
@@ -70,6 +70,9 @@ def dimmest_plausible(response: Real, answered: Mask, faint: float) -> Real:
     enclosed = np.fmax(_dimmer_end(level), _dimmer_end(level.T).T)
     beside = ndimage.minimum_filter(np.where(working, level, np.inf), 3)
     dimmest = np.minimum(np.quantile(response[working], DIMMEST_SHARE), beside)
+    # A slope may run down to a null, which is narrow.
+    narrow = ~_broad(~working)
+    dimmest = np.where(narrow, np.fmin(dimmest, _continued(response, working)), dimmest)
     fading = _fading_margin(np.where(working, response, 0))
     expected = np.where(np.isnan(enclosed), dimmest, enclosed)
     # Where the beam has fallen to the level of stray light, the two can cancel.
@@ -118,9 +121,24 @@ def crest(response: Real) -> Real:
     return np.maximum(_lower_crest(response), _lower_crest(response.T).T)
 
 
-def _sum_around(values: Real) -> Real:
-    total: Real = ndimage.convolve(values, np.ones((3, 3)), mode="constant")
+def _broad(elements: Mask) -> Mask:
+    patches: Mask = ndimage.binary_opening(elements, np.ones((2, 2), bool))
+    return patches
+
+
+def _sum_around(values: Real, side: int = 3) -> Real:
+    total: Real = ndimage.convolve(values, np.ones((side, side)), mode="constant")
     return total
+
+
+def _continued(response: Real, working: Mask) -> Real:
+    """The trend from those two steps away, through those next to it. NaN if either are lacking."""
+    sums = working * response, working * 1.0
+    near = np.array([_sum_around(values) for values in sums])
+    far = np.array([_sum_around(values, NEIGHBOURHOOD) for values in sums]) - near
+    inner, outer = (total / np.where(count > 0, count, np.nan) for total, count in (near, far))
+    trend: Real = (2 * inner - outer).clip(min=0)
+    return trend
 
 
 def _or_nearest(level: Real) -> Real:

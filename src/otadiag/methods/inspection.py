@@ -15,7 +15,7 @@ from otadiag.inference.coupling import adjacent_pairs
 from otadiag.inference.design import Block, Design
 from otadiag.inference.errors import drift_rate
 from otadiag.inference.gain import steady_repeats, without_drift
-from otadiag.inference.risks import CAUTION, nats
+from otadiag.inference.risks import CAUTION, SIGMAS, nats
 from otadiag.inference.statistics import OUTLIER_POWER, TINY
 from otadiag.methods.plan import Plan
 from otadiag.methods.player import Player
@@ -50,6 +50,11 @@ class Inspector:
         If that fails, the player's `untraced_flicker` says why.
         """
         return self._pin_flicker(steady_repeats(uniform, self.rate))
+
+    def look_for_flicker(self) -> Plan[None]:
+        """The same from new repeats, more than a run opens with."""
+        sides = yield from self._repeat_uniform(self.player.random_pattern(), STARE)
+        yield from self._pin_flicker(sides)
 
     def _pin_flicker(self, sides: Complex) -> Plan[None]:
         player, misses = self.player, 0
@@ -133,9 +138,11 @@ class Inspector:
         return noise
 
     def _may_hide_flicker(self, sides: Complex, noise: float) -> bool:
-        least = (SMALLEST_JUMP * self.level) ** 2 + CAUTION * (noise + self.least_error)
         scatters = (deviations(sides[:, state], self.level)[1:] for state in (0, 1))
-        return any(scatter.sum() > least * len(scatter) for scatter in scatters)
+        return any(s.size and self.may_be_flicker(s.mean(), noise) for s in scatters)
+
+    def may_be_flicker(self, scatter: float, noise: float) -> bool:
+        return scatter > (SMALLEST_JUMP * self.level) ** 2 + CAUTION * (noise + self.least_error)
 
     def _bridge(self, element: int) -> Plan[list[int]]:
         panel, background = self.player.panel, self.player.random_pattern()
@@ -147,9 +154,11 @@ class Inspector:
         return ends
 
     def _is_bridge(self, pair: Integer, background: Mask) -> Plan[bool]:
-        glance = yield from self._repeat(pair, CORNERS, background, self._repeats(GLANCE_SNR))
-        apart, lone = lone_corner(glance)
-        if apart > min(NEARLY_ALIKE * self.level, lone / 2):
+        repeats = self._repeats(GLANCE_SNR)
+        apart, lone = lone_corner((yield from self._repeat(pair, CORNERS, background, repeats)))
+        # If the two cancel, even the lone corner may lie within the error.
+        by_error = SIGMAS * np.sqrt(2 * self.error / max(repeats, 1))
+        if apart > min(NEARLY_ALIKE * self.level, max(lone / 2, by_error)):
             return False
         both = [self._is_bridge_on(pair, held) for held in (background, ~background)]
         return all((yield from self.player.each(both, until=False)))

@@ -92,6 +92,7 @@ class Retester:
         self._tries, self._confirmed_once = np.zeros(size, int), np.zeros(size, bool)
         self._measure_apart, self._stood_out, self._too_costly = np.zeros((3, size), bool)
         self._split, self._quiet_rounds = FIRST_SPLIT, 0
+        self._may_flicker = player.measures_phase  # amplitudes scatter, not being linear
         self._backgrounds = self._sweep_backgrounds()
 
     def run(self) -> Plan[Examination]:
@@ -105,6 +106,7 @@ class Retester:
                 yield from self._inspect(np.flatnonzero(work.torn))
             elif work.doubtful.any() and self._tries[work.doubtful].min() <= fewest_tries:
                 yield from self._sweep(work.doubtful)
+                yield from self._account_for_scatter(work.doubtful)
             elif work.suspects.any():
                 yield from self._confirm(work.suspects)
             elif work.odd.any() and has_room:
@@ -225,6 +227,22 @@ class Retester:
         if rough and self._has_excess(measurement):
             self._most_members = max(map(len, groups)) / 2
 
+    def _account_for_scatter(self, members: Mask) -> Plan[None]:
+        """A sweep holds most elements, so its error shows a flicker that the opening missed."""
+        player, last, signal = self.player, self.last, float(self.errors.signal.sum())
+        if not (self._may_flicker and last and player.slots_left > ROOM) or player.untraced_flicker:
+            return
+        inspector = self._inspector_at(np.sqrt(signal / len(members)))
+        # Only a pair of members adds coupling, so it goes as the square of their share.
+        coupling = self.errors.coupling * signal * members.mean() ** 2
+        noise = self._noise + self.errors.jitter * last.field_power
+        if inspector.may_be_flicker(last.error_power - coupling, noise):
+            pinned = len(player.pinned)
+            yield from inspector.look_for_flicker()
+            self._may_flicker = len(player.pinned) > pinned
+            inspected = {**self.evidence.inspected, **player.flickering}
+            self.evidence = replace(self.evidence, inspected=inspected)
+
     def _confirm(self, suspects: Mask) -> Plan[None]:
         player, floor = self.player, self.judgement.floor
         ruled_out = GUARD * player.criteria.limits.min_response * floor
@@ -289,15 +307,16 @@ class Retester:
         self.evidence = evidence.with_retest(estimates, confirming)
         self.judgement = judge(self.evidence, self.player.criteria)
 
+    def _inspector_at(self, level: float) -> Inspector:
+        return self._inspector(self.player, level, self.errors.rate, self._errors[True], self._step)
+
     def _inspect(self, elements: Integer) -> Plan[None]:
         yield from self.player.each([self._inspect_one(element) for element in elements.tolist()])
 
     def _inspect_one(self, element: int) -> Plan[None]:
         if element in self.evidence.inspected or self.player.slots_left <= ROOM:
             return
-        level = float(self.judgement.level[element])
-        error = self._errors[True]
-        inspector = self._inspector(self.player, level, self.errors.rate, error, self._step)
+        inspector = self._inspector_at(float(self.judgement.level[element]))
         if not inspector.can_afford_bridges:
             self._too_costly[element] = True
             return

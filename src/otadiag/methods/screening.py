@@ -19,6 +19,7 @@ from otadiag.inference.errors import BenchErrors
 from otadiag.inference.evidence import Evidence, Screening
 from otadiag.inference.expectation import WORST_FIT, from_reference
 from otadiag.inference.explaining import Explanation, explain
+from otadiag.inference.judgement import TELLS_HALF
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.receiver import has_clipped
 from otadiag.inference.risks import THOROUGH
@@ -31,6 +32,7 @@ from otadiag.methods.retesting import Retester
 from otadiag.methods.steering import Field
 from otadiag.methods.survey import PRIOR_LOG_ODDS
 from otadiag.model.arrays import Complex, Integer, Mask, power
+from otadiag.model.result import FaultKind
 
 OPENING_SLOTS, SHORTEST_ROUND, LONGEST_ROUND = 12, 3, 1 / 2  # the last, of the slots so far
 NOISY_ROUND = 1 / 6
@@ -43,6 +45,7 @@ OVERSHOOT = 2.0  # nats past the mark by the time that an element is cleared
 PATIENCE = 10  # slots without progress
 MOST_LEFT = 0.7  # of the panel, for retests; with more in doubt a survey is quicker
 ATTEMPTS, LAST_CHECKS = 3, 4
+SURVEY_ROOM = 2  # slots an element
 
 
 class Part:
@@ -225,11 +228,24 @@ class Screen:
                 if overturned.any() or (part.confirmed & ~part.silent).any():
                     self._pending.append(part)
             if not self._pending:
-                # An odd element that could not be inspected may be bridged, which a survey shows.
-                unexplained = evidence.screening.misfits & judgement.working
-                unexplained &= ~examination.evidence.is_inspected
-                return None if unexplained.any() else examination
+                return self._retract(examination) if self._may_hide(examination) else examination
         return None
+
+    def _retract(self, examination: Examination) -> Examination | None:
+        """None asks for a survey. With too few slots for one, those that were named still stand."""
+        size = self.player.panel.size
+        if self.player.slots_left > SURVEY_ROOM * size:
+            return None
+        evidence = replace(examination.evidence, unsettled=frozenset(range(size)))
+        return replace(examination, evidence=evidence, cause=Cause.OUT_OF_SLOTS)
+
+    def _may_hide(self, examination: Examination) -> bool:
+        """Whether a bridge may be left. The model has none, so each one swells its errors."""
+        evidence = examination.evidence
+        unexplained = evidence.screening.misfits & examination.judgement.working
+        blurred = self.last[1].parameters.fit_error > TELLS_HALF
+        has_bridges = FaultKind.BRIDGED in evidence.inspected.values()
+        return bool((unexplained & ~evidence.is_inspected).any()) or (has_bridges and blurred)
 
     def _least_error(self, errors: BenchErrors) -> float:
         """Screening can't well tell noise from coupling, and the calibration could."""
