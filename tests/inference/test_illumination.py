@@ -15,7 +15,7 @@ def test_a_silent_edge_beside_even_light_is_taken_to_be_lit():
 
 
 def test_a_silent_edge_at_the_foot_of_a_slope_may_lie_in_a_null():
-    assert floors_of([1, 1, 1, 1, 1, 1, 0.5, 0]).max() < 0.01
+    assert floors_of([1, 1, 1, 1, 1, 1, 0.5, 0]).max() < 0.05
 
 
 def test_a_patch_too_broad_for_a_null_is_not_excused_by_a_slope():

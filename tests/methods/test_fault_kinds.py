@@ -162,3 +162,15 @@ def test_a_rare_flicker_is_traced_once_it_has_been_seen(seed):
     faults = Faults(frozenset(places[:2]), weak=weak, intermittent=flicker)
     unit = lab_unit(faults, seed, panel=BOARD)
     assert_exact(otadiag.diagnose(unit.bench()), unit)
+
+
+@pytest.mark.parametrize(
+    ("options", "scans"), [({}, True), ({"max_slots": 900}, False), ({"method": "bayes"}, False)]
+)
+def test_a_rough_screening_that_finds_a_bridge_keeps_its_faults_and_clears_nobody(options, scans):
+    faults = Faults(bridged={((5, 5), (6, 5)): "and", ((11, 12), (11, 13)): "or"})
+    unit = lab_unit(faults, spread=0.12)
+    result = otadiag.diagnose(unit.bench(), golden(spread=0.12), **options)
+    assert result.defective == faults.defective
+    assert len(result.suspects) == (0 if scans else unit.scene.panel.size - 4)
+    assert scans or "--method scan" in result.reason

@@ -74,6 +74,10 @@ class Cause(Enum):
         "They answer with some patterns and not with others. Look for a bridge to another line, "
         "or a cracked joint."
     )
+    NEEDS_A_SCAN = (
+        "The calibration alone can't rule out a bridge among them. Use --method scan, and allow "
+        "more slots if --max-slots is set."
+    )
     MARGINAL = "Their responses lie too near `min_response` to say on which side."
     OUT_OF_SLOTS = "The slot budget ran out. Allow more slots, with --max-slots."
 

@@ -23,7 +23,7 @@ from otadiag.inference.receiver import looks_like_power
 from otadiag.inference.risks import nats
 from otadiag.inference.statistics import total_power
 from otadiag.inference.verdict import Examination
-from otadiag.methods.inspection import Inspector
+from otadiag.methods.inspection import ROOM, Inspector
 from otadiag.methods.opening import (
     POWER_REPEATS,
     REPEATS,
@@ -41,9 +41,11 @@ from otadiag.methods.steering import Field
 from otadiag.methods.survey import shows_life, survey
 from otadiag.model.arrays import Complex, Mask, decibels, power
 from otadiag.model.calibration import LESS_ROUGH, TOO_ROUGH, Calibration, is_too_rough
+from otadiag.model.result import FaultKind
 
 EXACT = 0.03  # the tolerance under which screening shows a flicker without any repeats
 NOT_LINEAR, NOT_NOISE = 1e-3, 4.0  # a model's error over the signal, and over the noise
+SCAN_ROOM = 2  # times the slots of a survey and an inspection
 WEAKER_DB = -3.0
 LOPSIDED = 0.25  # of an error, the share by which one axis outweighs the other
 UNCALIBRATED = "With no calibration, the whole panel was scanned. A calibration makes it quicker."
@@ -101,11 +103,17 @@ class Examiner:
             return (yield from self.scan())
         screen, uniform = yield from self.open_screen()
         examination = (yield from self.screened(screen)) if self._can_screen(uniform) else None
-        if examination is not None:
+        if examination is not None and not self._goes_on_to_scan(examination):
             return examination
-        examination = yield from self.scan(uniform)
+        found = examination.evidence.inspected if examination else {}
+        examination = yield from self.scan(uniform, {e: kind for e, kind in found.items() if kind})
         explained = examination.notes or not examination.judgement.working.any()
         return examination if explained else replace(examination, notes=[UNEXPLAINED])
+
+    def _goes_on_to_scan(self, screened: Examination) -> bool:
+        """A scan that ran out of slots would lose the faults that are already confirmed."""
+        needed = SCAN_ROOM * (self.player.panel.size + ROOM) * bool(screened.defective.any())
+        return screened.cause is Cause.NEEDS_A_SCAN and self.player.slots_left > needed
 
     def _can_screen(self, uniform: Complex) -> bool:
         """Screening can cancel neither a field that jitters, nor noise that the channels share."""
@@ -135,8 +143,10 @@ class Examiner:
             examination, notes=self._gain_notes(examination.evidence.expectation)
         )
 
-    def scan(self, uniform: Complex | None = None) -> Plan[Examination]:
-        """`uniform` has the repeats of 0− and 0+, if those have been read already."""
+    def scan(
+        self, uniform: Complex | None = None, named: dict[int, FaultKind] | None = None
+    ) -> Plan[Examination]:
+        """`uniform` has any repeats of 0− and 0+ so far, and `named` what inspections found."""
         player = self.player
         errors, jitter_rules = yield from self._measure_errors(uniform)
         measurement, player.field = yield from self._survey(errors, jitter_rules)
@@ -146,7 +156,7 @@ class Examiner:
         evidence = Evidence.of_survey(
             player.panel, rows, expectation, errors, player.measures_phase
         )
-        evidence = replace(evidence, inspected=player.flickering)
+        evidence = replace(evidence, inspected=player.flickering | (named or {}))
         if not shows_life(rows):
             return _lifeless(player, evidence, errors, measurement)
         return self._with_notes((yield from self._retest(evidence, errors, measurement)))

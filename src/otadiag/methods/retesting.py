@@ -105,8 +105,10 @@ class Retester:
             if work.torn.any() and has_room:
                 yield from self._inspect(np.flatnonzero(work.torn))
             elif work.doubtful.any() and self._tries[work.doubtful].min() <= fewest_tries:
+                before = self.last
                 yield from self._sweep(work.doubtful)
-                yield from self._account_for_scatter(work.doubtful)
+                if self.last and self.last is not before:
+                    yield from self._account_for_scatter(self.last, work.doubtful)
             elif work.suspects.any():
                 yield from self._confirm(work.suspects)
             elif work.odd.any() and has_room:
@@ -227,16 +229,16 @@ class Retester:
         if rough and self._has_excess(measurement):
             self._most_members = max(map(len, groups)) / 2
 
-    def _account_for_scatter(self, members: Mask) -> Plan[None]:
+    def _account_for_scatter(self, swept: Measurement, members: Mask) -> Plan[None]:
         """A sweep holds most elements, so its error shows a flicker that the opening missed."""
-        player, last, signal = self.player, self.last, float(self.errors.signal.sum())
-        if not (self._may_flicker and last and player.slots_left > ROOM) or player.untraced_flicker:
+        player, signal = self.player, float(self.errors.signal.sum())
+        if not self._may_flicker or player.untraced_flicker or player.slots_left <= ROOM:
             return
         inspector = self._inspector_at(np.sqrt(signal / len(members)))
         # Only a pair of members adds coupling, so it goes as the square of their share.
         coupling = self.errors.coupling * signal * members.mean() ** 2
-        noise = self._noise + self.errors.jitter * last.field_power
-        if inspector.may_be_flicker(last.error_power - coupling, noise):
+        noise = self._noise + self.errors.jitter * swept.field_power
+        if inspector.may_be_flicker(swept.error_power - coupling, noise):
             pinned = len(player.pinned)
             yield from inspector.look_for_flicker()
             self._may_flicker = len(player.pinned) > pinned

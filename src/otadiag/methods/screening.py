@@ -45,7 +45,6 @@ OVERSHOOT = 2.0  # nats past the mark by the time that an element is cleared
 PATIENCE = 10  # slots without progress
 MOST_LEFT = 0.7  # of the panel, for retests; with more in doubt a survey is quicker
 ATTEMPTS, LAST_CHECKS = 3, 4
-SURVEY_ROOM = 2  # slots an element
 
 
 class Part:
@@ -228,24 +227,18 @@ class Screen:
                 if overturned.any() or (part.confirmed & ~part.silent).any():
                     self._pending.append(part)
             if not self._pending:
-                return self._retract(examination) if self._may_hide(examination) else examination
+                return self._heeding_bridges(examination)
         return None
 
-    def _retract(self, examination: Examination) -> Examination | None:
-        """None asks for a survey. With too few slots for one, those that were named still stand."""
-        size = self.player.panel.size
-        if self.player.slots_left > SURVEY_ROOM * size:
-            return None
-        evidence = replace(examination.evidence, unsettled=frozenset(range(size)))
-        return replace(examination, evidence=evidence, cause=Cause.OUT_OF_SLOTS)
-
-    def _may_hide(self, examination: Examination) -> bool:
-        """Whether a bridge may be left. The model has none, so each one swells its errors."""
+    def _heeding_bridges(self, examination: Examination) -> Examination:
+        """The model has no bridges, so each swells its errors. If one may be left, clear nobody."""
         evidence = examination.evidence
-        unexplained = evidence.screening.misfits & examination.judgement.working
-        blurred = self.last[1].parameters.fit_error > TELLS_HALF
-        has_bridges = FaultKind.BRIDGED in evidence.inspected.values()
-        return bool((unexplained & ~evidence.is_inspected).any()) or (has_bridges and blurred)
+        odd = evidence.screening.misfits & examination.judgement.working & ~evidence.is_inspected
+        blurred = any(p.found and p.found.parameters.fit_error > TELLS_HALF for p in self.parts)
+        if not (odd.any() or (blurred and FaultKind.BRIDGED in evidence.inspected.values())):
+            return examination
+        evidence = replace(evidence, unsettled=frozenset(range(evidence.panel.size)))
+        return replace(examination, evidence=evidence, cause=Cause.NEEDS_A_SCAN)
 
     def _least_error(self, errors: BenchErrors) -> float:
         """Screening can't well tell noise from coupling, and the calibration could."""
