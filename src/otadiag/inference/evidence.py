@@ -13,10 +13,12 @@ from otadiag.inference.measuring import Estimates
 from otadiag.inference.risks import FULL_VISIBILITY, LEAST_TURNED, LEAST_VISIBILITY, LIVE_SNR
 from otadiag.inference.statistics import TINY, power_of_weakest_axis, total_power
 from otadiag.model.arrays import Complex, Mask, Real
+from otadiag.model.limits import WEAK_RESPONSE
 from otadiag.model.panel import Panel
 from otadiag.model.result import FaultKind
 
 PRIOR_CONTROLS = 4  # the first figure for the scatter counts as much as this many controls
+TELLS_HALF = 0.2  # the relative error with which half a response can be told from a whole one
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,6 +99,11 @@ class Evidence:
     @property
     def is_inspected(self) -> Mask:
         return np.isin(np.arange(self.panel.size), list(self.inspected))
+
+    @property
+    def couples_weakly(self) -> bool:
+        """So that half a response can be told from a whole one on a single background."""
+        return self.scatter * WEAK_RESPONSE**2 < TELLS_HALF**2
 
     def controls_answer(self, estimates: Estimates) -> bool:
         controls = estimates[estimates.is_control]

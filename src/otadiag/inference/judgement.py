@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from otadiag.inference.coupling import share_around
-from otadiag.inference.evidence import Evidence
+from otadiag.inference.evidence import TELLS_HALF, Evidence
 from otadiag.inference.expectation import as_lit
 from otadiag.inference.illumination import NEIGHBOURHOOD
 from otadiag.inference.pooling import Mean
@@ -31,7 +31,6 @@ from otadiag.model.arrays import Complex, Mask, Real, power
 from otadiag.model.limits import WEAK_RESPONSE, Limits
 
 ALONE = 1.5 / 9  # of the 3x3 elements around it: itself, and no other
-TELLS_HALF = 0.2  # the relative error with which half a response can be told from a whole one
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,8 +105,7 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
     doubled = (excess > 1 / 2) & (
         excess**2 > nats(UNLIKELY_NULL**2) * (reducible + 2 * level_variance)
     )
-    half_scatter = evidence.scatter * WEAK_RESPONSE**2
-    tells_half = level_variance + half_scatter < TELLS_HALF**2
+    tells_half = level_variance + evidence.scatter * WEAK_RESPONSE**2 < TELLS_HALF**2
     # Without phase a retest costs double, so it is kept for those that look plainly low.
     may_be_half = half > np.where(tells_half & evidence.measures_phase, -overlooked, overlooked)
 
@@ -147,7 +145,7 @@ def judge(evidence: Evidence, criteria: Criteria) -> Judgement:
         low=working & measured & (half > overlooked) & (tells_half | (retests > 0)),
         erratic=moves & measured & ((nulls < UNLIKELY_NULL) | doubled),
         had_null=had_null,
-        drops_out=had_null & (mean.size < level) & (half_scatter < TELLS_HALF**2),
+        drops_out=had_null & (mean.size < level) & evidence.couples_weakly,
         size=np.where(silent, quiet.size, np.where(measured, mean.size, np.nan)),
         error=np.sqrt(np.where(silent, quiet.variance, mean.variance) / 2),
         ratio=ratio,

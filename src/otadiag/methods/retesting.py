@@ -39,6 +39,7 @@ MOST_QUIET, SURELY_LIVE = 2, 200.0
 MOST_MEMBERS = 0.9  # the share of a group that a length should suit
 PLAIN_TRIES = 3  # after these, each try is twice as long
 DIM = 1 / 3  # of the typical response
+BRIGHT = 3.0  # times the mean power of an element
 RESOLVED = 0.1  # the standard error, over a typical response, at which more slots can't help
 
 
@@ -234,11 +235,14 @@ class Retester:
         player, signal = self.player, float(self.errors.signal.sum())
         if not self._may_flicker or player.untraced_flicker or player.slots_left <= ROOM:
             return
-        inspector = self._inspector_at(np.sqrt(signal / len(members)))
+        element_power = signal / len(members)
         # Only a pair of members adds coupling, so it goes as the square of their share.
         coupling = self.errors.coupling * signal * members.mean() ** 2
         noise = self._noise + self.errors.jitter * swept.field_power
-        if inspector.may_be_flicker(swept.error_power - coupling, noise):
+        scatter, inspector = swept.error_power - coupling, self._inspector_at(element_power**0.5)
+        # A flicker adds no more than its element's power. Strong coupling may add any amount.
+        fits = scatter - noise < BRIGHT * element_power and self.evidence.couples_weakly
+        if fits and inspector.may_be_flicker(scatter, noise):
             pinned = len(player.pinned)
             yield from inspector.look_for_flicker()
             self._may_flicker = len(player.pinned) > pinned

@@ -16,10 +16,9 @@ from otadiag.inference.calibrated import NOT_REPLAYED, Log, Prior, first_guess
 from otadiag.inference.causes import Cause, Obstructed
 from otadiag.inference.design import Design
 from otadiag.inference.errors import BenchErrors
-from otadiag.inference.evidence import Evidence, Screening
+from otadiag.inference.evidence import TELLS_HALF, Evidence, Screening
 from otadiag.inference.expectation import WORST_FIT, from_reference
 from otadiag.inference.explaining import Explanation, explain
-from otadiag.inference.judgement import TELLS_HALF
 from otadiag.inference.measuring import Estimates
 from otadiag.inference.receiver import has_clipped
 from otadiag.inference.risks import THOROUGH
