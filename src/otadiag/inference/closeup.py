@@ -88,8 +88,10 @@ def is_bridged(
     error = total_power(readings - readings.mean(axis=0)).sum() / dof + rounding_power(readings)
     variance = MEDIAN_OVER_MEAN * 2 * error / repeats + least_error
     margin = CAUTION * np.sqrt(variance / 2)
-    alike = min(2 * criteria.limits.min_response * level, lone / LONE_OVER_APART)
-    if apart - margin > alike:
+    least_response = criteria.limits.min_response * level
+    alike = min(2 * least_response, lone / LONE_OVER_APART)
+    both_silent = lone + margin < least_response
+    if apart - margin > alike or both_silent:
         return False
     moves = surprise(lone**2 / variance, 1 / 2, dof / 2) > nats(criteria.risks.stuck_passes)
     return True if moves and apart < alike and apart + margin < 2 * alike else None
