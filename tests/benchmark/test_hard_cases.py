@@ -57,6 +57,12 @@ def test_a_faint_patch_that_might_be_a_shadow_is_named_or_suspected():
     assert outcome.defective | outcome.suspects == outcome.truth
 
 
+def test_a_rounding_step_that_the_opening_hides_is_named_and_makes_no_bridge():
+    outcome = outcome_of("The receiver rounds", 35, 1194)
+    assert not outcome.wrong
+    assert "rounded too coarsely" in outcome.reason
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_the_verdict_is_not_wrong(name):
     outcome = outcome_of(*CASES[name])

@@ -79,9 +79,9 @@ class Retester:
         self.player, self.evidence, self.errors, self.last = player, evidence, errors, last
         self.judgement: Judgement = judge(evidence, player.criteria)
         size = player.panel.size
-        self._step = player.rounding_step(
-            errors.noise.sum() + errors.coupling * errors.signal.sum()
-        )
+        # The opening's few patterns can round alike, and show no error. A survey's many can't.
+        opening_error = errors.noise.sum() + errors.coupling * errors.signal.sum()
+        self._step = player.rounding_step(max(opening_error, last.error_power if last else 0))
         self._noise = error
         """As it was before any flicker could swell it."""
         self._errors = {False: error, True: error}
