@@ -3,21 +3,24 @@
 The names in `__all__`, with `otadiag.events` and `otadiag.plugin`, are the public API.
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING
 
+from otadiag import conveniences
 from otadiag.model.version import __version__
 
 if TYPE_CHECKING:
     from otadiag.api import analyse, calibrate, diagnose
+    from otadiag.characterise.element_map import ElementMap
     from otadiag.errors import BenchError, ConfigError, OtadiagError, TransientError, UsageError
+    from otadiag.events import Run
     from otadiag.model.calibration import Calibration
     from otadiag.model.devices import Bench, Identity
-    from otadiag.model.element_map import ElementMap
     from otadiag.model.limits import Limits
     from otadiag.model.panel import Panel, WiringGroup
     from otadiag.model.result import FaultKind, Result, Verdict
-    from otadiag.model.run import Run
     from otadiag.station.characterising import characterise
     from otadiag.station.setup import open_bench
     from otadiag.storage.record import read_record
@@ -56,12 +59,22 @@ _PROVIDERS = (
     "model.limits",
     "model.result",
     "model.calibration",
-    "model.element_map",
+    "events",
+    "characterise.element_map",
     "storage.record",
     "api",
     "station.setup",
     "station.characterising",
 )
+
+
+def _provided() -> conveniences.Conveniences:
+    from otadiag import provided
+
+    return provided
+
+
+conveniences.provider = _provided
 
 if not TYPE_CHECKING:
 
@@ -75,3 +88,11 @@ if not TYPE_CHECKING:
 
     def __dir__() -> list[str]:
         return __all__
+
+    class _Package(ModuleType):
+        def __setattr__(self, name: str, value: object) -> None:
+            # Importing the subpackage `characterise` must not hide the function of that name.
+            if name not in __all__ or not isinstance(value, ModuleType):
+                super().__setattr__(name, value)
+
+    sys.modules[__name__].__class__ = _Package

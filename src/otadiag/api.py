@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
+from otadiag.characterise.logged import METHOD, judge_log
 from otadiag.errors import UsageError
 from otadiag.events import Listener, Started
-from otadiag.inference.risks import Criteria
-from otadiag.inference.verdict import out_of_slots
+from otadiag.inference.verdict import conclude
 from otadiag.methods.calibrating import calibration_plan
-from otadiag.methods.diagnosis import diagnosis_plan
-from otadiag.methods.logged import METHOD, judge_log
+from otadiag.methods.catalogue import method_plan
+from otadiag.methods.diagnosis import Diagnosis
 from otadiag.model.calibration import Calibration
 from otadiag.model.channels import Channels
 from otadiag.model.described_bench import DescribedBench
@@ -40,6 +40,7 @@ def diagnose(
     on_event: Listener | None = None,
     limits: Limits | None = None,
     meta: Mapping[str, str] | None = None,
+    risk: float | None = None,
 ) -> Result:
     """Find the defective elements of the mounted unit.
 
@@ -48,6 +49,7 @@ def diagnose(
     stands unchecked. `dut` is the unit's serial number. Running out of `max_slots` (40 for each
     element by default) leaves suspects. `record` names a new file; `on_event` hears every event.
     `limits` are by default those of the bench's file, if it has one. `meta` goes into the record.
+    `risk` is the chance, at most, that a stuck element is cleared: by default the limits', or 1e-5.
 
     Raises `UsageError` if the call or the calibration is wrong, `BenchError` if the bench fails.
     """
@@ -59,17 +61,18 @@ def diagnose(
         method=method,
         confirm=bool(confirm),
         calibration=calibration,
-        limits=limits,
+        limits=limits.at_risk(risk),
     )
 
     def work(orchestrator: Orchestrator) -> Result:
         if calibration is not None:
             calibration.check_fits(bench)
+        diagnosis = Diagnosis(started)
         try:
-            finding = orchestrator.run(diagnosis_plan(started))
+            finding = orchestrator.run(method_plan(diagnosis))
         except OutOfSlots:
-            finding = out_of_slots(orchestrator.slots)
-        return replace(finding.result(started, orchestrator.slots), limits=started.limits)
+            finding = conclude(diagnosis.examination)
+        return finding.result(started, orchestrator.slots)
 
     return conduct(bench, started, work, record, on_event)
 
@@ -136,9 +139,9 @@ def analyse(
             raise UsageError("readings and the calibration must have the same frequencies.")
     with one_blas_thread():
         values = values.reshape(len(states), -1)
-        finding = judge_log(panel, states, values, calibration, Criteria(limits))
-    started = Started(command="analyse", method=METHOD, panel=panel)
-    return replace(finding.result(started, len(states)), limits=limits)
+        finding = judge_log(panel, states, values, calibration, limits)
+    started = Started(command="analyse", method=METHOD, panel=panel, limits=limits)
+    return finding.result(started, len(states))
 
 
 def _check_kinds(calibration: object, limits: object) -> None:

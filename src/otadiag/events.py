@@ -1,11 +1,12 @@
 """What a run tells its subscribers: one `Started`, then `Slot`s and `Retry`s, then one `Ended`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Self
 
 from otadiag.errors import ExitCode
-from otadiag.model.arrays import Pattern, Reading, Real
+from otadiag.model.arrays import Mask, Pattern, Reading, Real
 from otadiag.model.calibration import Calibration
 from otadiag.model.channels import Channels
 from otadiag.model.devices import Identity
@@ -55,6 +56,12 @@ class Slot:
     """[row, column]: how likely each element seemed to be stuck, if that changed. Not recorded."""
     slots_left: int | None = None
     """The method's estimate. Not recorded."""
+    tossed: Mask | None = None
+    """[row, column]: where the state is that of a fresh, fair toss. None if it proves nothing."""
+    section: int = 0
+    """The part of a large panel that it examines."""
+    ends_block: bool = False
+    """A block's patterns were all chosen before any of its readings."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,3 +87,30 @@ class Ended:
 
 Event = Started | Slot | Retry | Ended
 Listener = Callable[[Event], object]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A whole run as one value, which is what every report is made from."""
+
+    started: Started
+    slots: Sequence[Slot]
+    """From a record, each is decoded when it is asked for."""
+    retries: tuple[Retry, ...]
+    ended: Ended | None
+    """None if the record was cut off."""
+
+    @classmethod
+    def of(cls, events: Iterable[Event]) -> Self:
+        started, *rest = events
+        assert isinstance(started, Started)
+        return cls(
+            started,
+            tuple(event for event in rest if isinstance(event, Slot)),
+            tuple(event for event in rest if isinstance(event, Retry)),
+            next((event for event in rest if isinstance(event, Ended)), None),
+        )
+
+    @property
+    def result(self) -> Result | None:
+        return self.ended.result if self.ended else None

@@ -14,7 +14,7 @@ import numpy as np
 import yaml
 
 from otadiag.events import Retry
-from otadiag.methods.plan import Request
+from otadiag.model.plan import Request
 from otadiag.session.orchestrator import Orchestrator
 from otadiag.sim.scene import ELEMENT_PATH, Scene
 from otadiag.sim.unit import SimulatedUnit

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from otadiag.events import Slot, Started
-from otadiag.methods.plan import Request
+from otadiag.model.plan import Request
 from otadiag.model.channels import Channels
 from otadiag.session.orchestrator import Orchestrator
 from otadiag.station.setup import load_setup

@@ -8,7 +8,7 @@ from otadiag.inference.receiver import (
     looks_like_power,
     rounding_step,
 )
-from tests.inference.blocks import gaussian
+from tests.characterise.blocks import gaussian
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 import otadiag
 from otadiag.errors import RfMayBeOn, Stopped, explain
 from otadiag.events import Ended, Retry, Slot, Started
-from otadiag.methods.plan import Request
+from otadiag.model.plan import Request
 from otadiag.model.presets import ideal_panel
 from otadiag.session import orchestrator
 from otadiag.session.orchestrator import MAX_ATTEMPTS, Orchestrator

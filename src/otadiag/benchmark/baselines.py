@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from otadiag.inference.design import Design
-from otadiag.methods.plan import Plan, Request
+from otadiag.characterise.design import Design
 from otadiag.model.arrays import Complex, Mask, power
 from otadiag.model.calibration import Calibration
+from otadiag.model.plan import Plan, Request
 
 
 def one_at_a_time(calibration: Calibration, rng: np.random.Generator) -> Plan[Mask]:

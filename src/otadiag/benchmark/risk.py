@@ -19,7 +19,7 @@ from otadiag.sim.scene import dipole_scene, lab_scene, paper_scene
 
 SIZES = ((8, 8), (10, 12), (16, 16), (16, 16), (21, 9))
 ODD_SIZES = ((24, 1), (1, 17), (40, 3), (5, 7), (32, 32))
-SMALL_SIZES = ((8, 8), (10, 12), (6, 9))  # each pair of states takes a run of its own
+SMALL_SIZES = ((8, 8), (10, 12), (6, 9))  # more states take more slots
 DIPOLE_SIDES, DIPOLE_COUPLING = (8, 10, 12), (0.1, 0.35)
 DIODE_FAULTS = ("none", "open", "shorted")
 BAND = (5.4e9, 5.47e9, 5.53e9, 5.6e9, 5.66e9)
@@ -28,6 +28,7 @@ ORDINARY_SNR_DB = (15, 30)
 SMALLEST_MOVE, LARGEST_MOVE = 0.003, 0.5  # metres
 GAIN_CHANGE_DB = 10
 MOST_LOST_BITS = 4
+OPENING = 17  # slots; frames that slip within them are like a wrong element order
 
 Spoiler = Callable[[Case, Generator], Case]
 _Option = TypeVar("_Option")
@@ -137,9 +138,9 @@ def _dipoles(case: Case, rng: Generator) -> Case:
     return replace(case, scene=scene, faults=f"{case.faults}+{_one_of(DIODE_FAULTS, rng)}")
 
 
-def _at_some_slot(setting: str) -> Spoiler:
+def _at_some_slot(setting: str, first: int = 2) -> Spoiler:
     def spoil(case: Case, rng: Generator) -> Case:
-        return _with_scene(case, **{setting: int(rng.integers(2, 3 * case.scene.panel.size // 2))})
+        return _with_scene(case, **{setting: int(rng.integers(first, 3 * case.scene.panel.size // 2))})
 
     return spoil
 
@@ -246,6 +247,18 @@ RISK = Study(
             _between("wild_rate", 0.001, 0.01),
             _between("taper", 20, 100),
             _changed_gain,
+        ),
+        _condition("Bridges to anywhere", _with_faults("crossed", "crossed-single")),
+        _condition(
+            "Power alone, bridged or intermittent",
+            _set(measures_phase=False),
+            _with_faults("bridged-single", "crossed-single", "intermittent-single"),
+        ),
+        _condition(
+            "The board's frames slip",
+            _calibrated_beforehand,
+            _at_some_slot("slip_at", first=OPENING),
+            decidable=False,
         ),
     ],
     methods={"auto": 1.0},

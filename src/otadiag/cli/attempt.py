@@ -6,8 +6,7 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 from otadiag.cli.messages import trace_if_bug
-from otadiag.events import Listener, Started
-from otadiag.model.run import Run
+from otadiag.events import Listener, Run, Started
 from otadiag.report.console import make_console
 from otadiag.report.progress import Progress
 from otadiag.station import attempt as attempting

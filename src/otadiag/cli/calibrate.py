@@ -43,7 +43,7 @@ def calibrate(
         from otadiag.cli.attempt import attempt
         from otadiag.cli.deliver import Delivery
         from otadiag.events import Listener
-        from otadiag.model.calibration import LESS_ROUGH, TOO_ROUGH, Calibration, is_too_rough
+        from otadiag.model.calibration import Calibration
         from otadiag.model.text import printable
         from otadiag.report.facts import calibration_facts, calibration_summary
         from otadiag.report.findings import Section
@@ -84,9 +84,7 @@ def calibrate(
             else:
                 summary = {"file": str(path), **origin_of(made), **calibration_summary(made)}
                 facts = [f"{name}: {value}" for name, value in calibration_facts(made).items()]
-                if is_too_rough(made):
-                    use = f"{TOO_ROUGH} {LESS_ROUGH}"
-                elif usual and usual.resolve() == path.resolve():
+                if usual and usual.resolve() == path.resolve():
                     use = "Diagnoses on this bench now use it."
                 else:
                     use = f"To use it, give diagnose or batch: --calibration {printable(path)}"

@@ -14,7 +14,7 @@ from otadiag.errors import UsageError
 from otadiag.session.signals import deferred_stop
 
 if TYPE_CHECKING:
-    from otadiag.model.element_map import ElementMap
+    from otadiag.characterise.element_map import ElementMap
 
 Out = Annotated[
     list[Path] | None,

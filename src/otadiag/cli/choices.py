@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def check_method(method: str) -> None:
-    from otadiag.methods.diagnosis import METHODS
+    from otadiag.methods.catalogue import METHODS
 
     if method not in METHODS:
         raise UsageError(

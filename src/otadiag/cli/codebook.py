@@ -14,7 +14,7 @@ from otadiag.errors import ExitCode, UsageError
 from otadiag.session.signals import deferred_stop
 
 if TYPE_CHECKING:
-    from otadiag.model.beam import Beam
+    from otadiag.characterise.beam import Beam
     from otadiag.station.setup import Setup
 
 Elements = Annotated[
@@ -62,10 +62,10 @@ def codebook(
     With no target, it focuses on the receiver. Only --verify opens the bench.
     """
     with deferred_stop() as stop_if_asked:
+        from otadiag.characterise.beams import design_beams
         from otadiag.cli.attempt import attempt
         from otadiag.cli.targets import read_position, read_targets
         from otadiag.events import Listener
-        from otadiag.inference.beams import design_beams
         from otadiag.model.text import counted, printable
         from otadiag.report.findings import Section
         from otadiag.report.summary import no_verdict, to_json

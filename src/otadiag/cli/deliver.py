@@ -8,7 +8,7 @@ from rich.text import Text
 
 from otadiag.cli.messages import say_error, trace_if_bug
 from otadiag.errors import ExitCode, Stopped, explain
-from otadiag.model.run import Run
+from otadiag.events import Run
 from otadiag.model.text import printable
 from otadiag.report.console import make_console
 from otadiag.report.findings import Outcome, Section

@@ -27,6 +27,7 @@ def diagnose(
     dut: options.Dut = None,
     seed: options.Seed = 0,
     max_slots: options.MaxSlots = None,
+    risk: options.Risk = None,
     json: options.Json = False,
     record: options.Record = None,
     html: options.Html = None,
@@ -50,7 +51,7 @@ def diagnose(
             {**bench.inputs, "the calibration": calibration},
         )
 
-        procedure = Procedure(method=method, seed=seed, max_slots=max_slots, meta=facts)
+        procedure = Procedure(method=method, seed=seed, max_slots=max_slots, risk=risk, meta=facts)
 
         def measure(listener: Listener) -> None:
             setup = bench.load(seed=seed)

@@ -22,6 +22,7 @@ class LineFlags:
     method: options.Method = "auto"
     seed: options.Seed = 0
     max_slots: options.MaxSlots = None
+    risk: options.Risk = None
     out: options.BatchOut = Path("batch")
     meta: options.Meta = None
     serial_pattern: options.SerialPattern = None
@@ -44,6 +45,7 @@ class LineFlags:
             method=self.method,
             seed=self.seed,
             max_slots=self.max_slots,
+            risk=self.risk,
             meta=facts,
         )
         return open_line(setup, self.out, procedure, rules)

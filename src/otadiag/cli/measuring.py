@@ -11,7 +11,7 @@ from otadiag.cli.paths import check_outputs
 from otadiag.errors import ExitCode, UsageError
 
 if TYPE_CHECKING:
-    from otadiag.model.run import Run
+    from otadiag.events import Run
     from otadiag.report.findings import Section
 
 

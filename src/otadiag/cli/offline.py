@@ -1,5 +1,6 @@
 """otadiag plan, and otadiag analyse"""
 
+import secrets
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,13 +14,17 @@ from otadiag.cli.paths import check_outputs
 from otadiag.errors import UsageError
 
 if TYPE_CHECKING:
-    from otadiag.model.element_map import ElementMap
+    from otadiag.characterise.element_map import ElementMap
     from otadiag.station.offline import Job
 
 Out = Annotated[Path, typer.Option("--out", metavar="FOLDER", help="A new folder for the files.")]
 Power = Annotated[bool, typer.Option("--power", help="The receiver measures no phase.")]
 Characterise = Annotated[
     bool, typer.Option("--characterise", help="Measure each element, in place of a diagnosis.")
+]
+FreshSeed = Annotated[
+    int | None,
+    typer.Option("--seed", min=0, metavar="N", help="Seeds the patterns. Otherwise a fresh one."),
 ]
 Folder = Annotated[Path, typer.Argument(metavar="FOLDER", help="One that 'otadiag plan' made.")]
 
@@ -32,8 +37,9 @@ def plan(
     calibration: options.CalibrationFile = None,
     no_calibration: options.NoCalibration = False,
     dut: options.Dut = None,
-    seed: options.Seed = 0,
+    seed: FreshSeed = None,
     max_slots: options.MaxSlots = None,
+    risk: options.Risk = None,
     meta: options.Meta = None,
     json: options.Json = False,
 ) -> None:
@@ -45,21 +51,22 @@ def plan(
     from otadiag.station.offline import CHARACTERISE, start_job
     from otadiag.station.procedure import Procedure
 
-    if characterise and (calibration or max_slots):
-        raise UsageError("--characterise takes neither --calibration nor --max-slots.")
+    if characterise and (calibration or max_slots or risk is not None):
+        raise UsageError("--characterise takes none of --calibration, --max-slots and --risk.")
+    seed = secrets.randbits(31) if seed is None else seed
     setup = bench.load(seed=seed)
-    procedure = Procedure(method="scan", seed=seed, meta=read_meta(meta))
+    procedure = Procedure(method="auto", seed=seed, meta=read_meta(meta))
     started = replace(
         procedure.request(CHARACTERISE if characterise else "diagnose", dut, setup.simulated),
         panel=setup.panel,
-        limits=setup.limits,
+        limits=setup.limits.at_risk(risk),
         max_slots=max_slots or default_budget(setup.panel),
         calibration=choose_calibration(setup, calibration, no_calibration or characterise),
         channels=Channels(measures_phase=not power),
         gain_holds=False,
     )
     job = start_job(out, started)
-    summary = no_verdict(0, None) | {"next": str(job.next)}
+    summary = no_verdict(0, None) | {"seed": seed, "next": str(job.next)}
     print(to_json(summary) if json else printable(job.instruction))
 
 

@@ -37,6 +37,15 @@ MaxSlots = Annotated[
         help="Give up after this many readings. Otherwise 40 an element.",
     ),
 ]
+Risk = Annotated[
+    float | None,
+    Option(
+        "--risk",
+        metavar="CHANCE",
+        help="The most that a stuck element's chance of passing may be. Otherwise the bench "
+        "file's, or 1e-5. A looser one is quicker.",
+    ),
+]
 Record = Annotated[
     Path | None,
     Option("--record", metavar="FILE", help="A new file for the record. Otherwise one in runs/."),

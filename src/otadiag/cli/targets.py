@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
+from otadiag.characterise.beam import Direction, Position, Target
 from otadiag.errors import UsageError
 from otadiag.model import units
-from otadiag.model.beam import Direction, Position, Target
 from otadiag.model.text import quoted
 
 MOST_TARGETS = 4096

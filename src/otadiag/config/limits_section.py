@@ -19,6 +19,7 @@ class LimitsSection(Settings):
     max_defective: int | None = None
     max_adjacent: int | None = None
     max_gain_loss: Gain | None = None
+    risk: Fraction | None = None
 
 
 def read_limits(node: Node | None) -> Limits:

@@ -60,6 +60,8 @@ class SimulatorSection(Settings):
     clipping: _Level | None = None
     freeze_at: _Slots | None = None
     freeze_for: _Slots | None = None
+    slip_at: _Slots | None = None
+    bias: Fraction | None = None
     measures_phase: bool | None = None
     frequencies: _Band | None = None
     resonance_q: _Level | None = None

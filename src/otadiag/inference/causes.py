@@ -2,10 +2,12 @@
 
 from enum import Enum
 
-from otadiag.inference.errors import BenchErrors
-from otadiag.inference.measuring import Measurement
+import numpy as np
 
-MOSTLY = 0.8
+from otadiag.inference.examination import Examination
+from otadiag.inference.inquiry import Outcome
+from otadiag.inference.receiver import has_clipped, has_frozen, rounding_step
+from otadiag.model.arrays import power
 
 
 class Cause(Enum):
@@ -21,9 +23,9 @@ class Cause(Enum):
         "Hardly any elements answer, so nothing shows that the others are illuminated. Check the "
         "panel's supply and connectors, and that the antennas cover all of it."
     )
-    WENT_QUIET = (
-        "Elements that had answered fell silent during the run. Look for a loose cable, a failing "
-        "supply or a frozen receiver, and run again."
+    SLIPPED = (
+        "Patterns that were played again no longer read as before, so the later slots were left "
+        "out. Look for a board whose frames slip, a loose cable or a failing supply, and run again."
     )
     DIM = (
         "They are too weakly illuminated to judge. Aim both antennas at the panel's centre, move "
@@ -36,10 +38,6 @@ class Cause(Enum):
     JITTER = (
         "The phase jitters from reading to reading, and more power can't help. Share one "
         "reference, steady the cables, and shield the antennas from each other."
-    )
-    DRIFT = (
-        "The gain or the phase drifts too unevenly. Let the instruments warm up, share one "
-        "reference, and keep the cables still."
     )
     COUPLING = (
         "The elements couple so strongly that a response depends on the rest of the pattern. A "
@@ -74,30 +72,59 @@ class Cause(Enum):
         "They answer with some patterns and not with others. Look for a bridge to another line, "
         "or a cracked joint."
     )
-    NEEDS_A_SCAN = (
-        "The calibration alone can't rule out a bridge among them. Use --method scan, and allow "
-        "more slots if --max-slots is set."
-    )
-    MARGINAL = "Their responses lie too near `min_response` to say on which side."
-    OUT_OF_SLOTS = "The slot budget ran out. Allow more slots, with --max-slots."
+    MARGINAL = "Their responses lie too near a limit to say on which side."
+    OUT_OF_SLOTS = "The slot budget ran out. Allow more slots."
 
 
-class Obstructed(Exception):
-    """No verdict can rest on these readings."""
-
-    def __init__(self, cause: Cause) -> None:
-        self.cause = cause
-
-
-def largest_error(errors: BenchErrors, measurement: Measurement) -> Cause:
-    noise, jitter = errors.noise.sum(), errors.jitter * measurement.field_power
-    if measurement.across_field > MOSTLY:
-        return Cause.DRIFT if measurement.wanders else Cause.JITTER
-    # The first two were measured on few slots, so only a clear excess is put down to a third.
-    rest = measurement.error_power / 2 - noise - jitter
-    parts = {
-        Cause.NOISE: noise,
-        Cause.JITTER: jitter,
-        Cause.DRIFT if measurement.wanders else Cause.COUPLING: rest,
+def receivers_fault(examination: Examination) -> Cause | None:
+    if not examination.log:
+        return Cause.OUT_OF_SLOTS
+    log, opening = np.vstack(examination.log), examination.opening
+    step = rounding_step(log) * np.linalg.norm(opening.mixing[:, 0])  # in elements
+    faults = {
+        Cause.FROZEN: has_frozen(log),
+        Cause.CLIPPING: has_clipped(log),
+        Cause.CONSTANT: len(np.unique(log, axis=0)) == 1,
+        Cause.NO_PHASE: examination.lacks_phase,
+        Cause.ROUNDING: step > 1 and len(log) > 4 * len(np.unique(log.real)),
+        Cause.SLIPPED: examination.slipped,
     }
-    return max(parts, key=parts.__getitem__)
+    return next((cause for cause, found in faults.items() if found), None)
+
+
+def obstacle(examination: Examination, outcome: Outcome | None) -> Cause:
+    """What stands in the way of most of a section's suspects."""
+    if outcome is None:
+        return Cause.OUT_OF_SLOTS
+    budget = examination.started.max_slots or 0
+    short = budget - examination.slots < max(budget / 10, 40)
+    standing, guess, opening = outcome.standing, outcome.guess, examination.opening
+    yardstick, responds = standing.yardstick, standing.responds.all(axis=0)
+    noise, jitter = guess.noise[0] / guess.levels[0], guess.jitter[0]
+    # The held elements can cancel the direct path, or turn it, only so far.
+    reach = abs(guess.responses[..., 0]).max(axis=1).sum() / 2
+    left = max(abs(guess.offsets[0, 0]) - reach, 0) ** 2 / guess.levels[0]
+    if not responds.any() and not opening.has_signal:
+        return Cause.JITTER if 0.1 < opening.jitter < np.inf else Cause.NOTHING_ANSWERS
+    if noise > 1 or (short and responds.mean() < 1 / 2):
+        return Cause.NOISE if noise > 1 else Cause.OUT_OF_SLOTS
+    errors = {
+        Cause.NOISE: noise,
+        Cause.COUPLING: guess.misfit[0] / power(guess.responses[..., 0]).mean(axis=1).sum(),
+        Cause.JITTER if jitter < np.inf else Cause.FIELD_IS_FIXED: min(jitter, 1) * (left + 1e-3),
+    }
+    in_the_way = Cause.OUT_OF_SLOTS if short else max(errors, key=errors.__getitem__)
+    ratios, limits = abs(standing.ratios).min(axis=0), examination.started.limits
+    is_precise = (standing.measured.errors < yardstick.level.max() / 10).all(axis=0)
+    dim = (yardstick.floor * yardstick.level).min(axis=0) < yardstick.level.max() / 20
+    causes = {
+        Cause.OUT_OF_PHASE: yardstick.out_of_phase.any(axis=0),
+        Cause.FLICKER: standing.within_limits & standing.unbridged & (standing.jumps > 0),
+        Cause.ERRATIC: standing.erratic,
+        in_the_way: short | (left > 0) & np.isinf(jitter) | standing.within_limits,
+        Cause.FEW_ANSWER: ~yardstick.floor.any() & is_precise,
+        Cause.DIM: dim & is_precise,
+        Cause.MARGINAL: is_precise & (ratios > limits.min_response / 2),
+    }
+    first = np.select(np.broadcast_arrays(*causes.values()), range(len(causes)), 3)
+    return list(causes)[np.bincount(first[~standing.cleared & ~standing.named]).argmax()]

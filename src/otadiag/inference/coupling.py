@@ -1,105 +1,58 @@
-"""What neighbouring elements add to a reading together, beyond the sum of their responses.
+"""What elements add to a reading in pairs, beyond the sum of their responses.
 
-To first order, coupling adds b·x_n·x_m for each pair. The weight b is the response a_n times a
-factor that depends on the pair's offset and changes slowly over the panel, so a few numbers for
-each offset describe it.
+To first order, coupling adds w(m − n)·a_n·z_n·z_m for elements n and m with reflections z. The
+weight depends on their offset alone, so one small table serves the whole panel.
 """
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft
 
-from otadiag.inference.design import Design, real_times_complex
-from otadiag.inference.gain import planar_basis
-from otadiag.inference.statistics import TINY, signs
-from otadiag.model.arrays import Complex, Integer, Mask, Real, power
-from otadiag.model.calibration import COUPLING_TERMS, Coupling
-from otadiag.model.panel import Panel
+from otadiag.inference.section import Section
+from otadiag.model.arrays import Complex, Real
+from otadiag.model.calibration import REACH
 
-REACH = 3.7  # elements
-MOST_ELEMENTS = 2048  # larger panels would take too long to fit
-SLOTS_PER_COEFFICIENT = 3
+NEAREST = 3e-3  # the variance expected of an adjacent pair's weight
 
 
-def neighbour_offsets(shape: tuple[int, int]) -> Integer:
-    """[offset, (down, across)]."""
-    down, across = np.mgrid[-int(REACH) : int(REACH) + 1, -int(REACH) : int(REACH) + 1]
-    distance = np.hypot(down, across)
-    near = (distance > 0) & (distance < REACH) & (abs(down) < shape[0]) & (abs(across) < shape[1])
-    return np.stack([down[near], across[near]], axis=1)
+class Coupling:
+    """Values are [slot, element], and weights [offset] or [slot, offset]."""
 
+    def __init__(self, section: Section) -> None:
+        down, across = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]
+        distance, (rows, columns) = np.hypot(down, across), section.shape
+        self.used = (distance > 0) & (distance <= REACH) & (abs(down) < rows)
+        self.used &= abs(across) < columns
+        self.variances: Real = NEAREST / distance[self.used] ** 3
+        self._offsets = down[self.used], across[self.used]
+        self._places = tuple(section.places.T)
+        self._shape = [fft.next_fast_len(side + min(REACH, side - 1)) for side in section.shape]
 
-def adjacent_pairs(shape: tuple[int, int]) -> Integer:
-    """[pair, 2]: elements side by side, and one above the other."""
-    index = np.arange(shape[0] * shape[1]).reshape(shape)
-    sides = (index[:, :-1], index[:, 1:]), (index[:-1], index[1:])
-    return np.vstack([np.stack([one.ravel(), other.ravel()], axis=1) for one, other in sides])
+    def table(self, weights: Complex) -> Complex:
+        """[down, across], with no offset at the centre."""
+        table = np.zeros(self.used.shape, complex)
+        table[self.used] = weights
+        return table
 
+    def features(self, sent: Complex, reflections: Complex | Real) -> Complex:
+        """[slot, offset]: Σ_n sent_n·z_(n + offset), which the weights multiply."""
+        spectrum = self._spectrum(reflections) * self._spectrum(sent.conj()).conj()
+        features: Complex = fft.ifft2(spectrum)[:, *self._offsets]
+        return features
 
-def share_around(panel: Panel, marked: Mask) -> Real:
-    """[element]: the share of the 3x3 elements around it that are marked."""
-    share: Real = ndimage.uniform_filter(marked.reshape(panel.shape) * 1.0, 3, mode="constant")
-    return share.ravel().clip(min=0)
+    def gathered(self, weights: Complex, values: Complex | Real) -> Complex:
+        """Σ_offset w·values_(n + offset)."""
+        return self._filtered(self._spectrum(weights.conj(), self._offsets).conj(), values)
 
+    def scattered(self, weights: Complex, values: Complex) -> Complex:
+        """Σ_offset w·values_(n − offset)."""
+        return self._filtered(self._spectrum(weights, self._offsets), values)
 
-def coupled_part(coupling: Coupling, x: Real, responses: Complex) -> Complex:
-    """[slot, channel]. The arguments are those of `pair_features`."""
-    features = pair_features(x, responses, coupling.offsets)
-    part: Complex = (features * coupling.coefficients).sum(axis=(1, 2))
-    return part
+    def _filtered(self, kernel: Complex, values: Complex | Real) -> Complex:
+        filtered: Complex = fft.ifft2(kernel * self._spectrum(values))[..., *self._places]
+        return filtered
 
-
-class CoupledParts:
-    """`coupled_part`, worked out once for each pattern: every refit of a log asks for them all."""
-
-    def __init__(self, coupling: Coupling, responses: Complex) -> None:
-        self._coupling, self._responses = coupling, responses
-        self._known: dict[bytes, Complex] = {}
-
-    def __call__(self, x: Real) -> Complex:
-        keys = [pattern.tobytes() for pattern in x.astype(np.int8)]
-        if new := {key: slot for slot, key in enumerate(keys) if key not in self._known}:
-            parts = coupled_part(self._coupling, x[list(new.values())], self._responses)
-            self._known.update(zip(new, parts, strict=True))
-        return np.array([self._known[key] for key in keys])
-
-
-def fit_coupling(design: Design, responses: Complex, residual: Complex) -> Coupling:
-    """From what a sweep of the whole panel leaves unexplained. It is empty if it does not help."""
-    rows, columns, channels = responses.shape
-    offsets = neighbour_offsets((rows, columns))
-    nothing = Coupling(offsets[:0], np.zeros((0, COUPLING_TERMS, channels), complex))
-    unknowns, spare = len(offsets) * COUPLING_TERMS, len(design) - design.elements - 1
-    if design.elements > MOST_ELEMENTS or not 0 < SLOTS_PER_COEFFICIENT * unknowns < spare:
-        return nothing
-    x = signs(design.is_high())
-    coefficients, remaining = np.zeros((unknowns, channels), complex), 0.0
-    for channel, r in enumerate(residual.T):
-        features = pair_features(x, responses[..., channel, None], offsets)
-        f = design.residual(features.reshape(len(design), unknowns))
-        # Ridge regression, as if each coefficient explained an equal share of the residual.
-        gram = f.conj().T @ f + (power(f).sum() / spare + TINY) * np.eye(unknowns)
-        coefficients[:, channel] = np.linalg.solve(gram, f.conj().T @ r)
-        remaining += power(r - f @ coefficients[:, channel]).sum()
-    by_chance = 2 * unknowns / spare
-    if remaining > (1 - by_chance) * power(residual).sum():
-        return nothing
-    return Coupling(offsets, coefficients.reshape(len(offsets), COUPLING_TERMS, channels))
-
-
-def pair_features(x: Real, responses: Complex, offsets: Integer) -> Complex:
-    """[slot, offset, term, antenna]: Σ_n a_n·term(n)·x_n·x_(n + offset).
-
-    `x` is [slot, element], ±1 or 0 for an element to leave out, and
-    `responses` is [row, column, antenna].
-    """
-    rows, columns, antennas = responses.shape
-    basis = planar_basis((rows, columns))
-    weights = (basis[..., None] * responses[:, :, None]).reshape(rows * columns, -1)
-    x = x.reshape(-1, rows, columns)
-    margin = int(abs(offsets).max(initial=0))
-    padded = np.pad(x, ((0, 0), (margin, margin), (margin, margin)))
-    features = np.zeros((len(x), len(offsets), weights.shape[1]), complex)
-    for index, (top, left) in enumerate(offsets + margin):
-        products = x * padded[:, top : top + rows, left : left + columns]
-        features[:, index] = real_times_complex(products.reshape(len(x), -1), weights)
-    return features.reshape(len(x), len(offsets), basis.shape[-1], antennas)
+    def _spectrum(self, values: Complex | Real, at: tuple[object, ...] = ()) -> Complex:
+        grid = np.zeros((*values.shape[:-1], *self._shape), complex)
+        grid[..., *(at or self._places)] = values
+        spectrum: Complex = fft.fft2(grid, overwrite_x=True)
+        return spectrum

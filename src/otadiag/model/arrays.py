@@ -32,6 +32,15 @@ def power(values: Complex | Real) -> Real:
     return squared
 
 
+def times(matrix: Complex | Real, values: Complex) -> Complex:
+    """The matrix product, in a quarter of the work if `matrix` is real."""
+    if np.iscomplexobj(matrix):
+        return matrix @ values
+    columns = np.ascontiguousarray(values[:, None] if values.ndim == 1 else values, complex)
+    product: Complex = (matrix @ columns.view(float)).view(complex)
+    return product[:, 0] if values.ndim == 1 else product
+
+
 def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
     """Samples of CN(0, 1)."""
     samples: Complex = (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)

@@ -3,21 +3,19 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from math import ceil, isclose
+from math import isclose
 from os import PathLike
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from otadiag import conveniences
 from otadiag.errors import ConfigError, UsageError
 from otadiag.model.arrays import (
     Complex,
-    Integer,
-    Mask,
     Pattern,
     Reading,
-    Real,
     frozen,
     is_between,
     power,
@@ -30,65 +28,20 @@ from otadiag.model.sizes import MAX_ANTENNAS
 from otadiag.model.units import gigahertz
 
 SAME_FREQUENCY = 1e-6  # relative; an instrument may read back a few hertz off
-COUPLING_TERMS = 3  # a constant and two slopes
 SMALLEST, LARGEST = 1e-30, 1e30  # no receiver's units lie beyond, and their squares stay finite
 WORST_MODEL_ERROR = 1e6
 LOT = "lot"  # the surface's model, where no one unit was measured
 UNIT_SPREAD = 0.1  # rms; what two units of one design are assumed to differ by
-ROUGH = 0.16  # the tolerance from which a calibration without phase costs more than it saves
-TOO_ROUGH = "The calibration is too rough to help, so diagnoses scan without it."
-LESS_ROUGH = "Calibrate again with more power or slots, or with the antennas less symmetric."
+REACH = 6  # elements, over which coupling is fitted
 
 
 @dataclass(frozen=True, eq=False)
-class Coupling:
-    """What pairs of neighbours add to a reading; see `otadiag.inference.coupling`."""
-
-    offsets: Integer
-    """[offset, (down, across)]. Empty if no coupling was found."""
-    coefficients: Complex
-    """[offset, term, antenna]."""
-
-
-@dataclass(frozen=True, eq=False)
-class GoldenScan:
-    """The readings of a known-good unit or a lot, for patterns between the states of a pair."""
+class Sweep:
+    """What was measured between the states of a pair."""
 
     pair: StatePair
-    packed_patterns: Integer
-    """[slot, byte]: a bit for each element, row by row, set where it was high."""
-    readings: Complex
-    """[slot, antenna], in the order played."""
     responses: Complex
-    """[row, column, antenna]: half of each element's swing, fitted to the readings."""
-    coupling: Coupling
-    misfit: Complex
-    """[slot, antenna]: what the responses and the coupling leave unexplained."""
-    opening_slots: int
-    """Diagnoses play this many first patterns again. A golden unit's are an orthogonal set."""
-
-    def is_high(self, slot: int) -> Mask:
-        """[row, column]: the pattern of one slot."""
-        rows, columns, _ = self.responses.shape
-        bits = np.unpackbits(self.packed_patterns[slot].astype(np.uint8), count=rows * columns)
-        return bits.reshape(rows, columns).astype(bool)
-
-    def is_whole(self, channel_shape: tuple[int, ...]) -> bool:
-        rows, columns, antennas = channel_shape
-        slots, offsets = len(self.readings), len(self.coupling.offsets)
-        values = self.readings, self.responses, self.misfit, self.coupling.coefficients
-        return (
-            0 < self.opening_slots <= slots
-            and rows * columns + 2 < slots
-            and self.packed_patterns.shape == (slots, ceil(rows * columns / 8))
-            and self.readings.shape == self.misfit.shape == (slots, antennas)
-            and self.coupling.offsets.shape == (offsets, 2)
-            and self.coupling.coefficients.shape == (offsets, COUPLING_TERMS, antennas)
-            and bool((abs(self.coupling.offsets) < (rows, columns)).all())
-            and self.responses.shape == channel_shape
-            and all(_is_plausible(array) for array in values)
-            and all(power(a).mean() >= SMALLEST**2 for a in (self.responses, self.readings))
-        )
+    """[row, column, channel]: half of each element's swing."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -105,8 +58,14 @@ class Calibration:
     source: Literal["measured", "channels", "geometry"]
     model_error: float = 0.0
     """The power that a linear model leaves unexplained, noise aside, over what it explains."""
-    sweeps: tuple[GoldenScan, ...] = ()
+    sweeps: tuple[Sweep, ...] = ()
     """One for each of the panel's pairs of states, if measured."""
+    baseline: Complex | None = None
+    """[channel]: the part of a reading that does not switch, if measured."""
+    coupling: Complex | None = None
+    """[down, across], from −`REACH` to `REACH`: the weight of neighbours at each offset."""
+    misfit: float = 0.0
+    """What is left of `model_error` with that coupling."""
     layout: Channels = field(default_factory=Channels)
     """Over a band, the last axis of each array runs through an antenna's frequencies first."""
     instruments: Mapping[str, Identity] = field(default_factory=dict)
@@ -119,13 +78,16 @@ class Calibration:
             raise UsageError(f"noise_power is {self.noise_power!r}; give a linear power, not dB.")
         if not is_between(self.tolerance, 0, 1):
             raise UsageError(f"tolerance is {self.tolerance!r}; give a fraction from 0 to 1.")
-        if not is_between(self.model_error, 0, WORST_MODEL_ERROR):
+        if not all(is_between(e, 0, WORST_MODEL_ERROR) for e in (self.model_error, self.misfit)):
             raise UsageError(f"model_error is {self.model_error!r}; give a power ratio from 0 up.")
         states = range(len(self.panel.reflections))
-        for scan in self.sweeps:
-            known = scan.pair.low in states and scan.pair.high in states
-            if not known or not scan.is_whole(channels.shape):
-                raise UsageError("The calibration's readings do not match its channels.")
+        arrays = [(self.baseline, channels.shape[2:]), (self.coupling, (2 * REACH + 1,) * 2)]
+        arrays += [(sweep.responses, channels.shape) for sweep in self.sweeps]
+        if not all(
+            sweep.pair.low in states and sweep.pair.high in states and _has_signal(sweep.responses)
+            for sweep in self.sweeps
+        ) or not all(a is None or (a.shape == shape and _is_plausible(a)) for a, shape in arrays):
+            raise UsageError("The calibration's measurements do not match its channels.")
 
     def __repr__(self) -> str:
         size = f"{self.panel.columns}x{self.panel.rows}"
@@ -179,21 +141,15 @@ class Calibration:
 
         None of them need be sound: each one's faulty elements are left out.
         """
-        from otadiag.session.learning import learn_calibration
-
-        return learn_calibration(paths)
+        return conveniences.provider().learn_calibration(paths)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Calibration":
-        from otadiag.storage.calibration_file import load_calibration
-
-        return load_calibration(path)
+        return conveniences.provider().load_calibration(path)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write an `.npz` file, atomically."""
-        from otadiag.storage.calibration_file import save_calibration
-
-        save_calibration(self, path)
+        conveniences.provider().save_calibration(self, path)
 
     @property
     def antennas(self) -> int:
@@ -206,29 +162,17 @@ class Calibration:
             return None
         return float(power(self.responses(self.panel.widest_pair)).mean()) / self.noise_power
 
-    @property
-    def noise_by_channel(self) -> Real:
-        """What its own model left of each channel's readings, if it has any."""
-        if self.sweeps:
-            scan = self.sweeps[0]
-            left: Real = power(scan.misfit).sum(axis=0) / (len(scan.misfit) - self.panel.size)
-            return left
-        return np.full(self.channels.shape[2], self.noise_power or 0.0)
-
     def predict(self, pattern: Pattern) -> Reading:
         """What a healthy panel adds to the reading for a pattern: Σ g γ."""
         reflections = np.asarray(self.panel.reflections)[pattern] * self.panel.populated
         reading: Reading = reflections.ravel() @ self.channels.reshape(self.panel.size, -1)
         return reading
 
-    def scan_of(self, pair: StatePair) -> GoldenScan | None:
-        states = pair.low, pair.high
-        return next((s for s in self.sweeps if (s.pair.low, s.pair.high) == states), None)
-
     def responses(self, pair: StatePair) -> Complex:
         """[row, column, channel]: half of each working element's swing between two states."""
-        scan = self.scan_of(pair)
-        responses = scan.responses if scan else self.channels * self.panel.half_swing(pair)
+        measured = {(sweep.pair.low, sweep.pair.high): sweep.responses for sweep in self.sweeps}
+        declared = self.channels * self.panel.half_swing(pair)
+        responses = measured.get((pair.low, pair.high), declared)
         return responses * self.panel.populated[..., None]
 
     def check_fits(self, bench: Bench) -> None:
@@ -288,10 +232,14 @@ def _is_plausible(values: Complex) -> bool:
     return bool((abs(values) < LARGEST).all())
 
 
+def _has_signal(values: Complex) -> bool:
+    return bool(abs(values).max(initial=0) >= SMALLEST)
+
+
 def _mismatch(trait: str, calibrated: object, found: object) -> ConfigError:
     return ConfigError(
         f"The calibration's {trait} is {calibrated}, but this bench's is {found}. "
-        "Calibrate again on this bench, or diagnose without it (--no-calibration)."
+        "Calibrate again on this bench, or diagnose without it."
     )
 
 
@@ -309,10 +257,6 @@ def _checked_channels(panel: Panel, given: ArrayLike, frequencies: int = 1) -> C
         )
     if channels.shape[2] % frequencies or not 1 <= channels.shape[2] <= MAX_ANTENNAS * frequencies:
         raise UsageError(f"channels has {channels.shape[2]} antennas; give 1 to {MAX_ANTENNAS}.")
-    if not _is_plausible(channels) or abs(channels).max() < SMALLEST:
+    if not _is_plausible(channels) or not _has_signal(channels):
         raise UsageError(f"channels must be finite, under {LARGEST:g}, and not all zero.")
     return frozen(channels)
-
-
-def is_too_rough(calibration: Calibration) -> bool:
-    return not calibration.layout.measures_phase and calibration.tolerance > ROUGH

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from otadiag import conveniences
 from otadiag.errors import ExitCode
 from otadiag.model.acceptance import (
     MOST_LOSS_DB,
@@ -16,7 +17,8 @@ from otadiag.model.acceptance import (
     loss_at_equal_illumination,
 )
 from otadiag.model.arrays import Real
-from otadiag.model.limits import Limits
+from otadiag.model.guarantee import Guarantee
+from otadiag.model.limits import LEAST_LEVEL_DB, Limits
 from otadiag.model.panel import Element, Panel
 
 if TYPE_CHECKING:
@@ -77,8 +79,12 @@ class Result:
     """The kind of each defective element."""
     gain_loss_db: float | None = None
     """How far a focused beam is below a sound unit's. If the method gives none, it follows from the
-    count of defective elements; an inconclusive result then has none."""
+    count of defective elements; an inconclusive result then has none. It counts `level_db`."""
     limits: Limits = field(default_factory=Limits)
+    level_db: float | None = None
+    """The whole panel's response against its calibration, apart from the receiver's gain."""
+    guarantee: Guarantee | None = None
+    """None if no element was cleared by a proof."""
 
     def __post_init__(self) -> None:
         # Records of format 1 know only these two kinds.
@@ -101,12 +107,11 @@ class Result:
     @property
     def checks(self) -> list[Check]:
         """Each acceptance limit, with the unit's figure. Suspects count as defective."""
-        if self.verdict == Verdict.INCONCLUSIVE:
-            return []
-        limits, counted = self.limits, {*self.defective, *self.suspects}
-        checks = [Check("max_defective", len(counted), limits.max_defective)]
-        if limits.max_adjacent is not None:
-            checks.append(Check("max_adjacent", largest_cluster(counted), limits.max_adjacent))
+        limits, counted, checks = self.limits, {*self.defective, *self.suspects}, []
+        if self.verdict != Verdict.INCONCLUSIVE:
+            checks.append(Check("max_defective", len(counted), limits.max_defective))
+            if limits.max_adjacent is not None:
+                checks.append(Check("max_adjacent", largest_cluster(counted), limits.max_adjacent))
         if limits.max_gain_loss is not None and self.gain_loss_db is not None:
             checks.append(Check("max_gain_loss", self.gain_loss_db, limits.max_gain_loss))
         return checks
@@ -118,6 +123,8 @@ class Result:
             return False
         if self.verdict == Verdict.DEFECTIVE:
             # A count is only an upper bound if every other element was cleared.
+            if self.level_db is not None and self.level_db < LEAST_LEVEL_DB:
+                return None
             unjudged = np.isnan(self.probability) & ~self.panel.mask(self.defective + self.suspects)
             return True if self.confirmed and not unjudged.any() else None
         return True if self.verdict == Verdict.HEALTHY else None
@@ -130,17 +137,11 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, under the keys that `--json` has for them."""
-        from otadiag.report.summary import summarise_result
-
-        return summarise_result(self)
+        return conveniences.provider().summarise_result(self)
 
     def _repr_html_(self) -> str:
-        from otadiag.report.html import render_for_notebook
-
-        return render_for_notebook(self)
+        return conveniences.provider().render_for_notebook(self)
 
     def plot(self) -> "Figure":
         """The panel's map beside the evidence for it. Needs the `plot` extra."""
-        from otadiag.report.figure import plot_result
-
-        return plot_result(self)
+        return conveniences.provider().plot_result(self)

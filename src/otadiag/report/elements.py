@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from otadiag.inference.resonances import Resonances, find_resonances
-from otadiag.inference.states import Levels, States, best_levels, measure_states
-from otadiag.inference.statistics import TINY
+from otadiag.characterise.element_map import ElementMap
+from otadiag.characterise.resonances import Resonances, find_resonances
+from otadiag.characterise.states import Levels, States, best_levels, measure_states
+from otadiag.characterise.statistics import TINY
 from otadiag.model.arrays import Real, decibels
-from otadiag.model.element_map import ElementMap
 from otadiag.model.panel import Element, elements_of
 from otadiag.model.text import counted, paragraph
 from otadiag.model.units import gigahertz

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.inference.states import channels_of
-from otadiag.inference.statistics import TINY
+from otadiag.characterise.element_map import ElementMap
+from otadiag.characterise.states import channels_of
+from otadiag.characterise.statistics import TINY
 from otadiag.model.arrays import Complex, Real
-from otadiag.model.element_map import ElementMap
 from otadiag.model.text import printable
 from otadiag.model.units import gigahertz
 from otadiag.report import charts, facts

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil, floor
 from typing import Literal
 
 from otadiag.errors import ExitCode
+from otadiag.events import Run
 from otadiag.model.acceptance import Check
 from otadiag.model.panel import Element, Panel
 from otadiag.model.result import Result, Verdict
-from otadiag.model.run import Run
 from otadiag.model.text import counted, duration, paragraph, percent, printable, serial_text
 from otadiag.report.hints import places, repair_hints
 from otadiag.report.kinds import WORDINGS, by_kind
@@ -171,4 +172,31 @@ def reason_sections(result: Result) -> list[Section]:
     if result.confidence is not None:
         why.append(f"The search's confidence in its own answer: {percent(result.confidence)}.")
     notes = [paragraph(note) for note in result.notes]
-    return [Section("Why", why), *([Section("Notes", notes)] if notes else [])]
+    sections = Section("Why", why), Section("Guarantee", guarantee_lines(result))
+    return [section for section in (*sections, Section("Notes", notes)) if section.lines]
+
+
+def guarantee_lines(result: Result) -> list[str]:
+    if (guarantee := result.guarantee) is None:
+        return []
+    limits = result.limits
+    faults = {
+        "is bridged to any other": guarantee.bridged,
+        f"has under {percent(limits.min_response)} of its response": guarantee.faint,
+        f"is over {limits.max_phase_error:g} degrees out of phase": guarantee.phase,
+        f"misses one pattern in {1 / guarantee.dropout_rate:.0f}": guarantee.dropouts,
+    }
+    *first, last = (fault for fault, chance in faults.items() if chance)
+    lesser = max(chance for chance in faults.values() if chance)
+    lines = [
+        f"A stuck element is cleared with a chance of {_odds(guarantee.stuck)} at most. The chance "
+        f"is {_odds(lesser)} for one that {', '.join(first)}, or {last}."
+    ]
+    if result.level_db is not None:
+        lines.append(f"The whole panel responds at {result.level_db:+z.1f} dB of its calibration.")
+    return lines + [f"Not tested: {paragraph(what)}." for what in guarantee.untested]
+
+
+def _odds(chance: float) -> str:
+    """Never rounded to less than it is."""
+    return f"1 in {floor(1 / chance + 1e-3):,}" if chance <= 0.1 else f"{ceil(100 * chance)}%"

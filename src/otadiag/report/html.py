@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from otadiag.events import Run
 from otadiag.model.arrays import Integer
 from otadiag.model.result import Result
-from otadiag.model.run import Run
 from otadiag.model.text import counted, duration, paragraph, percent, printable, serial_text
 from otadiag.report import facts, pictures, timeline
 from otadiag.report.evidence import RAMP, UNKNOWN, evidence_of

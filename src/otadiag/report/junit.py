@@ -6,7 +6,7 @@ from datetime import datetime
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from otadiag.errors import ExitCode
-from otadiag.model.run import Run
+from otadiag.events import Run
 from otadiag.model.text import paragraph, printable, serial_text
 from otadiag.report.facts import trace_facts
 from otadiag.report.findings import (

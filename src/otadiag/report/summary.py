@@ -13,13 +13,14 @@ from otadiag.model.version import __version__
 from otadiag.report.hints import repair_hints, shared_parts
 
 if TYPE_CHECKING:
+    from otadiag.events import Run
     from otadiag.model.calibration import Calibration
     from otadiag.model.devices import Identity
+    from otadiag.model.limits import Limits
     from otadiag.model.panel import Panel
     from otadiag.model.result import Result
-    from otadiag.model.run import Run
 
-FORMAT = 2
+FORMAT = 3
 CUT_OFF = "The record was cut off before the run ended, so it has no verdict. Test the unit again."
 
 Summary = dict[str, Any]
@@ -42,7 +43,7 @@ def slots_and_seconds(run: Run) -> tuple[int, float]:
 def limits_of(run: Run) -> dict[str, Any] | None:
     """Those in force, if the run was a diagnosis that got as far as its bench."""
     started = run.started
-    return asdict(started.limits) if started.method and started.panel else None
+    return _limits(started.limits) if started.method and started.panel else None
 
 
 def no_verdict(exit_code: int, error: str | None) -> Summary:
@@ -63,6 +64,8 @@ def no_verdict(exit_code: int, error: str | None) -> Summary:
         "hints": [],
         "shared_parts": [],
         "gain_loss_db": None,
+        "level_db": None,
+        "guarantee": None,
         "checks": [],
         "reason": None,
         "notes": [],
@@ -112,7 +115,7 @@ def summarise_result(result: Result) -> Summary:
     return _findings(result) | {
         "dut": result.dut,
         "simulated": result.simulated,
-        "limits": asdict(result.limits),
+        "limits": _limits(result.limits),
         "slots": result.slots,
         "panel": _panel(result.panel),
     }
@@ -128,6 +131,11 @@ def origin_of(calibration: Calibration) -> dict[str, str | None]:
         "dut": golden.details.get("dut") if golden else None,
         "board": str(golden.serial) if golden and golden.serial else None,
     }
+
+
+def _limits(limits: Limits) -> Summary:
+    """The risk is in the guarantee, which only a run that proved something has."""
+    return {name: value for name, value in asdict(limits).items() if name != "risk"}
 
 
 def _panel(panel: Panel) -> Summary:
@@ -154,11 +162,14 @@ def to_json(summary: Mapping[str, object]) -> str:
 
 
 def _findings(result: Result) -> Summary:
+    guarantee = result.guarantee
     return {
         "verdict": str(result.verdict),
         "accepted": result.accepted,
         "checks": [asdict(check) | {"met": check.met} for check in result.checks],
         "gain_loss_db": result.gain_loss_db,
+        "level_db": result.level_db,
+        "guarantee": guarantee and asdict(guarantee) | {"untested": list(guarantee.untested)},
         "shared_parts": shared_parts(result),
         "defective": [list(element) for element in result.defective],
         "suspects": [list(element) for element in result.suspects],

@@ -7,7 +7,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from otadiag.model.run import Run
+from otadiag.events import Run
 from otadiag.report.banner import TONE_STYLES, banner
 from otadiag.report.findings import (
     Outcome,

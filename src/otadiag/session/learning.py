@@ -1,30 +1,32 @@
 """A calibration learnt from the records of a lot."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from pathlib import Path
 
 import numpy as np
 
+from otadiag.characterise.golden import Fit, assembled
+from otadiag.characterise.lot import LotModel, UnitLog, fit_lot
 from otadiag.errors import UsageError
-from otadiag.inference.coupling import MOST_ELEMENTS, neighbour_offsets
-from otadiag.inference.expectation import WORST_FIT
-from otadiag.inference.lot import LotModel, UnitLog, fit_lot
-from otadiag.methods.auto import STALE
-from otadiag.model.arrays import frozen, power
-from otadiag.model.calibration import LOT, Calibration, Coupling, GoldenScan
+from otadiag.events import Run
+from otadiag.inference.dice import Die
+from otadiag.inference.section import Section
+from otadiag.model.arrays import power
+from otadiag.model.calibration import LOT, Calibration
 from otadiag.model.devices import Identity
-from otadiag.model.panel import Panel, StatePair, elements_of
+from otadiag.model.panel import elements_of
 from otadiag.model.result import FaultKind, Result, Verdict
-from otadiag.model.run import Run
 from otadiag.model.text import counted
 from otadiag.session.threads import one_blas_thread
 from otadiag.storage.files import AnyPath
 from otadiag.storage.record import read_record
 
 FEWEST_UNITS, MOST_UNITS = 3, 24
-SLOTS_AN_ELEMENT, MORE_SLOTS = 2, 400  # of a record; the rest only retest a few
+MOST_UNKNOWNS = 3072  # elements times their states after the first; the work grows as its cube
+WORST_FIT = 0.35  # rms and relative
+SLOTS_AN_UNKNOWN, MORE_SLOTS = 2, 400  # of a record; the rest only retest a few
 NOT_LINEAR = {FaultKind.BRIDGED, FaultKind.INTERMITTENT}
 
 
@@ -45,23 +47,19 @@ class _Record:
             "numbers of antennas": len(self.run.slots[0].reading),
         }
 
-    def has_played(self, pair: StatePair) -> bool:
-        states = {pair.low, pair.high}
-        return any(set(np.unique(slot.pattern).tolist()) == states for slot in self.run.slots)
-
-    def logs(self, pair: StatePair) -> list[UnitLog]:
+    def logs(self, section: Section) -> list[UnitLog]:
         """One for each channel."""
-        result, states = self.result, (pair.low, pair.high)
-        slots = [slot for slot in self.run.slots if np.isin(slot.pattern, states).all()]
-        slots = slots[: SLOTS_AN_ELEMENT * result.panel.size + MORE_SLOTS]
-        if len(slots) <= FEWEST_UNITS:
+        result, states, elements = self.result, section.die.states, section.elements
+        slots = [s for s in self.run.slots if np.isin(s.pattern.ravel()[elements], states).all()]
+        most = SLOTS_AN_UNKNOWN * len(section) * (len(states) - 1) + MORE_SLOTS
+        slots = slots[:: 1 + len(slots) // (most + 1)] if len(states) > 2 else slots[:most]
+        faces = section.faces(np.array([slot.pattern.ravel() for slot in slots]))
+        if len(np.unique(faces)) < len(states):
             raise UsageError(f"{self.path} did not test every state. Use the method auto or scan.")
-        is_high = np.array([slot.pattern.ravel() == pair.high for slot in slots])
         times = np.array([slot.number for slot in slots], float)
         faulty = result.panel.mask([*result.defective, *result.suspects, *result.weak])
-        sound = (result.panel.populated & ~faulty).ravel()
         return [
-            UnitLog(is_high=is_high, readings=readings, times=times, sound=sound)
+            UnitLog(faces=faces, readings=readings, times=times, sound=~faulty.ravel()[elements])
             for readings in np.array([slot.reading.ravel() for slot in slots]).T
         ]
 
@@ -70,23 +68,23 @@ def learn_calibration(paths: Iterable[AnyPath]) -> Calibration:
     records = _latest_units(paths)
     _check_alike(records)
     first, panel = records[0].run.started, records[0].result.panel
-    # An earlier release may have played fewer pairs. The others follow from the reflections.
-    pairs = [pair for pair in panel.state_pairs if all(r.has_played(pair) for r in records)]
+    section = Section(panel, np.flatnonzero(panel.populated))
     with one_blas_thread():
-        fits = {pair: _fit(panel, pair, records) for pair in pairs or panel.state_pairs}
-    widest = max(fits, key=lambda pair: abs(panel.half_swing(pair)))
-    scan, models = fits[widest]
+        models = _fit(section, records)
     best = max(models, key=_snr)
-    lot = Identity(LOT, details={"dut": f"a lot of {len(records)}"})
-    return Calibration(
-        panel=panel,
-        channels=scan.responses / panel.half_swing(widest),
-        noise_power=float(np.mean([model.noise for model in models])),
-        tolerance=min(best.spread * float(np.sqrt(1 + 1 / len(records))), 1.0),
-        source="measured",
+    fit = Fit(
+        responses=np.stack([model.responses for model in models], axis=-1),
+        baseline=np.array([model.baseline for model in models]),
+        coupling=best.coupling,
         model_error=best.model_error,
-        sweeps=tuple(scan for scan, _ in fits.values()),
-        layout=first.channels,
+        misfit=best.misfit,
+        error=0,
+        noise_power=float(np.mean([model.noise for model in models])),
+    )
+    lot = Identity(LOT, details={"dut": f"a lot of {len(records)}"})
+    return replace(
+        assembled([section], [fit], first.channels),
+        tolerance=min(best.spread * float(np.sqrt(1 + 1 / len(records))), 1.0),
         instruments={**first.instruments, "surface": lot},
     )
 
@@ -127,9 +125,9 @@ def _check_alike(records: Sequence[_Record]) -> None:
                     f"{record.path} and {first.path} have different {trait}. Give records of one "
                     "design on one bench."
                 )
-    if panel.size > MOST_ELEMENTS:
+    if panel.size > (most := MOST_UNKNOWNS // (len(Die.of(panel)) - 1)):
         raise UsageError(
-            f"Learning from a lot serves up to {MOST_ELEMENTS:,} elements. Repair a unit, and "
+            f"Learning from a lot serves up to {most:,} such elements. Repair a unit, and "
             "calibrate on it."
         )
     always = np.all([panel.mask(record.result.defective) for record in records], axis=0)
@@ -140,39 +138,25 @@ def _check_alike(records: Sequence[_Record]) -> None:
         )
 
 
-def _fit(
-    panel: Panel, pair: StatePair, records: Sequence[_Record]
-) -> tuple[GoldenScan, list[LotModel]]:
-    """And each channel's model."""
-    by_channel = list(zip(*(record.logs(pair) for record in records), strict=True))
+def _fit(section: Section, records: Sequence[_Record]) -> list[LotModel]:
+    """Each channel's."""
+    by_channel = list(zip(*(record.logs(section) for record in records), strict=True))
     known = [None] * len(by_channel)
     earlier = records[0].run.started.calibration
-    if earlier and not any(STALE in record.result.notes for record in records):
-        known = list(earlier.responses(pair).reshape(panel.size, -1).T)
-    if sum(len(log.times) for log in by_channel[0]) < SLOTS_AN_ELEMENT * panel.size:
+    if earlier and not any(
+        "calibrate again" in note.lower() for r in records for note in r.result.notes
+    ):
+        known = list(section.die.by_face(earlier)[section.elements].transpose(2, 0, 1))
+    if sum(len(log.times) for log in by_channel[0]) < SLOTS_AN_UNKNOWN * len(section):
         raise UsageError("The records have too few slots for this panel. Add more units.")
-    models = [fit_lot(panel, logs, own) for logs, own in zip(by_channel, known, strict=True)]
+    models = [fit_lot(section, logs, own) for logs, own in zip(by_channel, known, strict=True)]
     misfits = max(models, key=_snr).misfits
     if not misfits.max() < WORST_FIT:
         raise UsageError(
             f"{records[int(misfits.argmax())].path} does not agree with the other records: an "
             "antenna has moved, or the units differ too much. Give records of one set-up."
         )
-    is_high = np.vstack([log.is_high for log in by_channel[0]])
-    # Diagnoses play the first again, so it should be like a random pattern.
-    kept = np.argsort(abs(is_high.mean(axis=1) - 1 / 2), kind="stable")
-    kept = kept[: SLOTS_AN_ELEMENT * panel.size + MORE_SLOTS]
-    coefficients = np.stack([model.coefficients for model in models], axis=-1)
-    scan = GoldenScan(
-        pair,
-        frozen(np.packbits(is_high[kept], axis=1)),
-        frozen(np.stack([np.concatenate(model.readings)[kept] for model in models], axis=-1)),
-        frozen(np.stack([model.responses.reshape(panel.shape) for model in models], axis=-1)),
-        Coupling(neighbour_offsets(panel.shape), coefficients),
-        frozen(np.stack([np.concatenate(model.residuals)[kept] for model in models], axis=-1)),
-        opening_slots=1,
-    )
-    return scan, models
+    return models
 
 
 def _snr(model: LotModel) -> float:

@@ -3,16 +3,17 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from otadiag.errors import BenchError, OtadiagError, RfMayBeOn, Stopped, TransientError, with_line
 from otadiag.events import Listener, Retry, Slot
-from otadiag.methods.plan import Plan
 from otadiag.model.arrays import Pattern, Reading, frozen
 from otadiag.model.channels import Channels
 from otadiag.model.devices import Bench, identity_of
+from otadiag.model.plan import Plan
 from otadiag.session.cancelling import stop_if_cancelled
 from otadiag.session.signals import deferred_stop
 
@@ -57,19 +58,10 @@ class Orchestrator:
                 except StopIteration as finished:
                     outcome: _Outcome = finished.value
                     return outcome
-                pattern = frozen(request.pattern)
-                reading = self._with_retries(self._measure, pattern)
-                self.emit(
-                    Slot(
-                        number=self.slots,
-                        seconds=self.seconds,
-                        phase=request.phase,
-                        pattern=pattern,
-                        reading=reading,
-                        belief=request.belief,
-                        slots_left=request.slots_left,
-                    )
-                )
+                request = replace(request, pattern=frozen(request.pattern))
+                reading = self._with_retries(self._measure, request.pattern)
+                number, seconds = self.slots, self.seconds
+                self.emit(Slot(number=number, seconds=seconds, reading=reading, **vars(request)))
 
     @contextmanager
     def _transmitting(self) -> Iterator[None]:

@@ -1,15 +1,20 @@
 """Working a result out again from a record's readings, without hardware."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from otadiag.errors import OtadiagError
-from otadiag.inference.verdict import Finding, out_of_slots
-from otadiag.methods.diagnosis import diagnosis_plan
+from otadiag.events import Run, Slot
+from otadiag.inference.examination import Block
+from otadiag.inference.finding import Finding
+from otadiag.inference.verdict import conclude
+from otadiag.methods.catalogue import method_plan
+from otadiag.methods.diagnosis import Diagnosis
 from otadiag.model.result import Result
-from otadiag.model.run import Run
 from otadiag.session.threads import one_blas_thread
+from otadiag.storage.values import MALFORMED
 
 
 @dataclass(frozen=True)
@@ -20,7 +25,7 @@ class Replayed:
 
 
 def replay(run: Run) -> Replayed:
-    """Feed the recorded readings to the method. If it asks other questions, the record stands."""
+    """Examine the recorded tosses and readings again. If it has none, the record stands."""
     if run.ended is None:
         return Replayed(run, f"The record was cut off after {len(run.slots)} slots: no verdict.")
     recorded = run.ended.result
@@ -34,7 +39,7 @@ def replay(run: Run) -> Replayed:
             f"This is the result that otadiag {run.started.version} recorded. It can't be worked "
             "out again, as the method now asks other questions than those in the record.",
         )
-    result = replace(finding.result(run.started, run.ended.slots), limits=run.started.limits)
+    result = finding.result(run.started, run.ended.slots)
     ended = replace(run.ended, result=result, exit_code=result.exit_code)
     agreement = (
         "the same as recorded"
@@ -52,11 +57,11 @@ def _essence(result: Result) -> object:
 
 def _rerun(run: Run) -> Finding | None:
     assert run.ended is not None
-    if len({len(slot.reading) for slot in run.slots}) > 1:
+    if len({len(slot.reading) for slot in run.slots}) > 1 or run.started.panel is None:
         return None
-    answered = 0
+    diagnosis, answered = Diagnosis(run.started, _blocks(run.slots)), 0
     try:
-        plan = diagnosis_plan(run.started)
+        plan = method_plan(diagnosis)
         request = next(plan)
         for slot in run.slots:
             if not np.array_equal(request.pattern, slot.pattern):
@@ -64,10 +69,23 @@ def _rerun(run: Run) -> Finding | None:
             answered += 1
             request = plan.send(slot.reading)
     except StopIteration as finished:
-        finding: Finding = finished.value
-        return finding if answered == len(run.slots) else None
-    except OtadiagError:
+        if answered == len(run.slots):
+            finding: Finding = finished.value
+            return finding
+    except (OtadiagError, *MALFORMED):
         return None
-    if run.ended.slots == run.started.max_slots:
-        return out_of_slots(run.ended.slots)
-    return None
+    # The budget may have ended the run in the middle of a block, or of a search.
+    proves = any(slot.tossed is not None for slot in run.slots[:1])
+    is_spent = run.ended.slots == run.started.max_slots
+    return conclude(diagnosis.examination) if proves and is_spent else None
+
+
+def _blocks(slots: Iterable[Slot]) -> Iterator[Block]:
+    own: list[Slot] = []
+    for slot in slots:
+        own += [slot] * (slot.tossed is not None)
+        if slot.ends_block:
+            patterns, tossed = np.array([[s.pattern, s.tossed] for s in own]).swapaxes(0, 1)
+            phases, flat = tuple(s.phase for s in own), (len(own), -1)
+            yield Block(phases, patterns.reshape(flat), tossed.reshape(flat) > 0, slot.section)
+            own = []

@@ -35,6 +35,8 @@ class Elements:
         self._table: Complex = np.multiply.outer(np.asarray(panel.reflections), spread)
         """[state, row, column]."""
         self._centre = self._table.mean(axis=0)
+        if scene.bias != 1:
+            self._table = self._centre + scene.bias * (self._table - self._centre)
         self._plant_switching_faults(rng)
         self._plant_stuck(rng)
         shift = scene.resonance_spread * own_rng.standard_normal(panel.shape)

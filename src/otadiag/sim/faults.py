@@ -159,6 +159,13 @@ def _bridges(elements: list[Element], panel: Panel, rng: Generator) -> Faults:
     return Faults(bridged=bridged)
 
 
+def _crossings(elements: list[Element], panel: Panel, rng: Generator) -> Faults:
+    """Bridges to anywhere, as in a ribbon cable."""
+    others = elements_of(panel.populated & ~panel.mask(elements))
+    ends = zip(elements, rng.permutation(len(others)), strict=False)
+    return Faults(bridged={(e, others[at]): "and" if rng.integers(2) else "or" for e, at in ends})
+
+
 _WAYS: dict[str, Callable[[list[Element], Panel, Generator], Faults]] = {
     "reversed": lambda at, panel, rng: Faults(reversed=frozenset(at)),
     "faint": lambda at, panel, rng: Faults(weak={e: rng.uniform(*FAINT_RESPONSES) for e in at}),
@@ -167,6 +174,7 @@ _WAYS: dict[str, Callable[[list[Element], Panel, Generator], Faults]] = {
     "wrong-state": _wrong_states,
     "lost-bit": _lost_bits,
     "bridged": _bridges,
+    "crossed": _crossings,
     "intermittent": lambda at, panel, rng: Faults(
         intermittent={e: rng.uniform(*DROPOUT_RATES) for e in at}
     ),

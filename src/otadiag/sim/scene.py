@@ -80,6 +80,10 @@ class Scene:
     freeze_at: int | None = None
     """The slot from which the last reading is repeated, for `freeze_for` slots or for good."""
     freeze_for: int | None = None
+    slip_at: int | None = None
+    """The slot from which the board's frames have slipped by a byte."""
+    bias: float = 1.0
+    """The share of its swing that every element has."""
     measures_phase: bool = True
     frequencies: tuple[float, ...] = ()
     """If any, a reading is [antenna, frequency]."""

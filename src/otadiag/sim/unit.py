@@ -12,6 +12,8 @@ from otadiag.sim.propagation import Propagation
 from otadiag.sim.receiver import SimulatedReceiver
 from otadiag.sim.scene import Scene
 
+BYTE = 8  # elements
+
 
 class SimulatedUnit:
     """`faults` may be a kind to draw. `serial` seeds the unit's own spread, mounting and noise."""
@@ -58,6 +60,8 @@ class SimulatedUnit:
         ):
             raise UsageError(f"Expected the panel's state indices, in the shape {panel.shape}.")
         self.states: Integer = states.copy()
+        if self.scene.slip_at is not None and self.reads + 1 >= self.scene.slip_at:
+            states = np.roll(states, BYTE)
         reflections = self._elements.reflections(states)
         fields = [
             path.field(self._elements.off_resonance(reflections, path.frequency))

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from otadiag.errors import ConfigError, OtadiagError, explain, warn
-from otadiag.events import Ended, Event, Listener, Slot, Started
-from otadiag.model.run import Run
+from otadiag.events import Ended, Event, Listener, Run, Slot, Started
 from otadiag.storage.record import read_record, record_failure
 
 

@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from otadiag.characterise.beam import Beam
+from otadiag.characterise.beams import reference_patterns, with_measured_gains
+from otadiag.characterise.element_map import ElementMap
 from otadiag.errors import UsageError
 from otadiag.events import Listener
-from otadiag.inference.beams import reference_patterns, with_measured_gains
-from otadiag.methods.plan import Plan, Request
 from otadiag.model.arrays import Pattern, Reading
-from otadiag.model.beam import Beam
 from otadiag.model.calibration import SAME_FREQUENCY
 from otadiag.model.devices import Bench
-from otadiag.model.element_map import ElementMap
 from otadiag.model.panel import Panel
+from otadiag.model.plan import Plan, Request
 from otadiag.model.units import gigahertz
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from otadiag.errors import UsageError
-from otadiag.events import Listener
-from otadiag.methods.characterising import (
+from otadiag.characterise.element_map import ElementMap
+from otadiag.characterise.schedule import (
     Schedule,
     characterisation_plan,
     check_receiver,
     element_map,
 )
+from otadiag.errors import UsageError
+from otadiag.events import Listener
 from otadiag.model.devices import Bench
-from otadiag.model.element_map import ElementMap
 from otadiag.model.sizes import MAX_STATES
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator

@@ -11,10 +11,10 @@ import numpy as np
 
 from otadiag.errors import BenchError, UsageError
 from otadiag.events import Slot
-from otadiag.methods.plan import Plan, Request
 from otadiag.model.arrays import Mask, Pattern
 from otadiag.model.devices import Surface
 from otadiag.model.panel import Element, Panel
+from otadiag.model.plan import Plan, Request
 from otadiag.model.text import quoted
 from otadiag.session.orchestrator import Orchestrator
 from otadiag.station.one_sided import off_and_on, surface_alone

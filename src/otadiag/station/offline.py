@@ -1,25 +1,29 @@
 """A diagnosis or a characterisation through files, worked out again from the start each time."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import count
 from math import isclose
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
+from otadiag.characterise.element_map import ElementMap
+from otadiag.characterise.logged import judge_log
+from otadiag.characterise.markers import Marked
+from otadiag.characterise.schedule import PHASE, Schedule, check_receiver, element_map
 from otadiag.errors import ConfigError, ExitCode, UsageError
-from otadiag.events import Ended, Slot, Started
-from otadiag.inference.verdict import Finding, no_verdict
-from otadiag.methods.characterising import PHASE, Schedule, check_receiver, element_map
-from otadiag.methods.marking import OutOfOrder, marked
-from otadiag.methods.plan import Plan
-from otadiag.methods.round_scan import scan_in_rounds
-from otadiag.methods.rounds import Round, at_once
-from otadiag.model.arrays import Reading, power
+from otadiag.events import Ended, Run, Slot, Started
+from otadiag.inference.examination import Block, Examination
+from otadiag.inference.finding import Finding, no_verdict
+from otadiag.inference.inquiry import MARKER
+from otadiag.inference.verdict import conclude
+from otadiag.methods.rounds import RoundPlanner
+from otadiag.model.arrays import Pattern, Reading, power
 from otadiag.model.calibration import LARGEST
 from otadiag.model.channels import Channels
-from otadiag.model.element_map import ElementMap
-from otadiag.model.run import Run
+from otadiag.model.result import Verdict
 from otadiag.model.text import counted
 from otadiag.model.units import gigahertz
 from otadiag.session.starting import check_numbers
@@ -31,12 +35,16 @@ CHARACTERISE = "characterise"
 AS_PLANNED = 1e-3  # relative; a file may give its frequency to few digits
 MOST_ELEMENTS = 128 * 128  # a file of patterns grows as their square
 
-_Outcome = TypeVar("_Outcome")
+UNTOSSED = "0.1.0"  # the version whose rounds have no tosses
+UNPROVED_ROUNDS = (
+    f"The rounds that otadiag {UNTOSSED} planned have no tosses, so they prove nothing. The "
+    "suspects are those that the first of them shows."
+)
 
 
 @dataclass
 class Job:
-    """How far a folder has got: to a `finding` or `elements`, or to the patterns to play `next`."""
+    """How far a folder has got. It is done unless there are patterns to play `next`."""
 
     folder: JobFolder
     started: Started
@@ -50,50 +58,50 @@ class Job:
     @property
     def run(self) -> Run:
         """It is inconclusive while there are patterns to play."""
-        started, count = self.started, len(self.slots)
-        ended = Ended(exit_code=ExitCode.HEALTHY, slots=count)
+        started, slots = self.started, len(self.slots)
+        ended = Ended(exit_code=ExitCode.HEALTHY, slots=slots)
         if self.elements is None:
             finding = self.finding or no_verdict(self.instruction)
-            result = replace(finding.result(started, count), limits=started.limits)
+            result = finding.result(started, slots)
             ended = replace(ended, exit_code=result.exit_code, result=result)
         return Run(started, self.slots, (), ended)
 
-    def follow(self, plan: Plan[_Outcome]) -> _Outcome | None:
-        """As far as the readings go."""
-        request, number = next(plan), 1
-        while True:
-            assert isinstance(request, Round)
-            self.folder.keep_patterns(number, request.pattern)
-            if (file := self.folder.readings_file(number)) is None:
-                self._wait_for(number, len(request.pattern))
-                return None
-            readings = self._read(file, number, request)
-            try:
-                request, number = plan.send(readings), number + 1
-            except StopIteration as finished:
-                outcome: _Outcome = finished.value
-                return outcome
-            except OutOfOrder:
-                raise _out_of_order(file, self.folder.patterns_file(number), number) from None
-
-    def _wait_for(self, number: int, count: int) -> None:
+    def answer(self, number: int, patterns: Pattern, phases: Sequence[str]) -> Reading | None:
+        """[slot, channel]: a round's readings, or None if it is still to be played."""
+        if file := self.folder.readings_file(number):
+            return self._read(file, number, patterns, phases)
         self.next = self.folder.patterns_file(number)
         self.instruction = (
-            f"Play the {counted(count, 'pattern')} of {self.next} in order, save a reading for "
-            f"each in readings-{number}.csv beside it, and run `otadiag analyse` on the folder."
+            f"Play the {counted(len(patterns), 'pattern')} of {self.next} in order, save a reading "
+            f"for each in readings-{number}.csv beside it, and run `otadiag analyse` on the folder."
+        )
+        return None
+
+    def out_of_order(self, number: int) -> ConfigError:
+        other_cause = (
+            "the unit or an antenna has been moved since an earlier round, or has stopped working"
+            if number > 1
+            else "nothing answers: check the panel's supply, the cables and the settling time"
+        )
+        return ConfigError(
+            f"The readings in {self.folder.readings_file(number)} don't fit the order of "
+            f"{self.folder.patterns_file(number).name}: patterns that were played twice read "
+            "differently. Give them in the order played. If they are, the board's frames have "
+            f"slipped, the level is unsteady, or {other_cause}."
         )
 
-    def _read(self, file: Path, number: int, played: Round) -> Reading:
-        """[slot, channel]."""
+    def _read(self, file: Path, number: int, patterns: Pattern, phases: Sequence[str]) -> Reading:
         readings, started = read_readings(file, track=self.track), self.started
         values, measures_phase = readings.values, started.channels.measures_phase
-        if len(values) != len(played.pattern):
+        if len(values) != len(patterns):
             raise ConfigError(
                 f"{file} has {counted(len(values), 'reading')}, but "
-                f"{self.folder.patterns_file(number).name} has {len(played.pattern):,} patterns. "
+                f"{self.folder.patterns_file(number).name} has {len(patterns):,} patterns. "
                 "Give one for each, in the order played."
             )
-        planned = started.panel and started.panel.frequency
+        panel = started.panel
+        assert panel is not None
+        planned = panel.frequency
         if (
             planned
             and readings.frequency
@@ -124,7 +132,7 @@ class Job:
             raise ConfigError(
                 f"{file} has other antennas or frequencies than round 1. Measure it as that was."
             )
-        slots = zip(played.pattern, played.phases, values, strict=True)
+        slots = zip(patterns.reshape(-1, *panel.shape), phases, values, strict=True)
         self.slots += [
             Slot(number=at, seconds=0.0, phase=phase, pattern=pattern, reading=reading)
             for at, (pattern, phase, reading) in enumerate(slots, start=len(self.slots) + 1)
@@ -146,8 +154,10 @@ def start_job(path: Path, started: Started) -> Job:
         started.calibration.check_channels(replace(started.channels, frequencies=frequencies))
     if started.command == CHARACTERISE:
         check_receiver(started.panel, started.channels)
-    elif (first := len(next(scan_in_rounds(started)).pattern)) > (started.max_slots or 0):
-        raise UsageError(f"The first round alone takes {first:,} slots. Raise --max-slots.")
+    elif not _round(Examination(started), 1):
+        raise UsageError(
+            f"No round fits in {counted(started.max_slots or 0, 'slot')}. Raise --max-slots."
+        )
     folder = JobFolder(path)
     folder.start(started)
     return work_out(folder, folder.settings())
@@ -159,34 +169,73 @@ def work_out(folder: JobFolder, started: Started, track: Track = iter) -> Job:
         if started.command == CHARACTERISE:
             job.elements = _characterise(job)
         else:
-            job.finding = job.follow(scan_in_rounds(started))
+            job.finding = _diagnose(job)
+            folder.keep_verdict(None if job.next else job.run.ended)
     return job
+
+
+def _diagnose(job: Job) -> Finding:
+    folder, examination, unproved = job.folder, Examination(job.started), no_verdict("")
+    panel = examination.panel
+    for number in count(1):
+        if (patterns := folder.patterns(number, panel)) is None:
+            is_done = bool(examination.log) and folder.slots_of_verdict() == len(job.slots)
+            if is_done or not (planned := _round(examination, number)):
+                return conclude(examination)
+            folder.write_round(number, planned)
+            patterns = np.vstack([block.patterns for block in planned])
+        was_tossed = job.started.version != UNTOSSED or folder.tosses_file(number).exists()
+        blocks = folder.blocks(number, patterns, panel) if was_tossed or examination.log else []
+        phases = [phase for block in blocks for phase in block.phases] or ["earlier"] * len(
+            patterns
+        )
+        if (readings := job.answer(number, patterns, phases)) is None:
+            break
+        if number == 1 and not blocks and job.started.channels.measures_phase:
+            unproved = _from_an_untossed_round(job, patterns, readings)
+        for block in blocks:
+            own, readings = np.split(readings, [len(block)])
+            examination.add(block, own)
+            if examination.disagreements or not examination.opening.has_signal:
+                raise job.out_of_order(number)
+    shown = no_verdict("") if examination.log else unproved
+    return replace(shown, verdict=Verdict.INCONCLUSIVE, reason=job.instruction)
+
+
+def _round(examination: Examination, number: int) -> list[Block]:
+    rng = np.random.default_rng([examination.started.seed, number, *b"round"])
+    return RoundPlanner(examination, rng).round()
+
+
+def _from_an_untossed_round(job: Job, patterns: Pattern, readings: Reading) -> Finding:
+    """It proves nothing, but it shows the suspects while the next round is awaited."""
+    started = job.started
+    assert started.panel is not None
+    with suppress(UsageError):
+        found = judge_log(started.panel, patterns, readings, started.calibration, started.limits)
+        return replace(found, notes=(UNPROVED_ROUNDS,))
+    return no_verdict("")
 
 
 def _characterise(job: Job) -> ElementMap | None:
     panel, seed = job.started.panel, job.started.seed
     assert panel is not None
-    schedule, rng = Schedule(panel, seed), np.random.default_rng(seed)
-    readings = job.follow(marked(at_once(list(schedule), PHASE), panel, rng, measures_phase=True))
+    schedule = Schedule(panel, seed)
+    marked = Marked(np.array(list(schedule)), panel, np.random.default_rng(seed))
+    patterns = marked.patterns.reshape(-1, panel.size)
+    if (handed_out := job.folder.patterns(1, panel)) is None:
+        job.folder.write_patterns(1, patterns)
+    elif not np.array_equal(handed_out, patterns):
+        raise job.folder.changed(1)
+    readings = job.answer(1, patterns, np.where(marked.is_marker, MARKER, PHASE).tolist())
     if readings is None:
         return None
+    if not marked.is_in_order(readings):
+        raise job.out_of_order(1)
     return replace(
-        element_map(schedule, readings, job.started.channels),
+        element_map(schedule, readings[~marked.is_marker], job.started.channels),
         slots=len(job.slots),
         dut=job.started.dut,
         simulated=job.started.simulated,
         created=job.started.time,
-    )
-
-
-def _out_of_order(readings: Path, patterns: Path, number: int) -> ConfigError:
-    other_cause = (
-        "nothing answers: check the panel's supply, the cables and the settling time"
-        if number == 1
-        else "the unit or an antenna has been moved since round 1, or has stopped working"
-    )
-    return ConfigError(
-        f"The readings in {readings} don't fit the order of {patterns.name}: patterns that were "
-        "played twice read differently. Give them in the order played. If they are, the level is "
-        f"unsteady, or {other_cause}."
     )

@@ -94,6 +94,7 @@ class Station:
                 record=record,
                 on_event=on_event,
                 limits=self.setup.limits,
+                risk=procedure.risk,
                 meta=procedure.meta,
             )
 

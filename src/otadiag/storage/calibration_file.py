@@ -4,22 +4,23 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from otadiag.errors import ConfigError
-from otadiag.model.arrays import frozen
-from otadiag.model.calibration import Calibration, Coupling, GoldenScan
+from otadiag.inference.dice import Die
+from otadiag.model.arrays import Complex, frozen, power
+from otadiag.model.calibration import REACH, Calibration, Sweep
 from otadiag.model.panel import StatePair
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
 from otadiag.storage import values
 from otadiag.storage.files import AnyPath, read_limited, write_atomically
 
-FORMAT = 2
+FORMAT = 3
 
 DAMAGED_ARCHIVE = (EOFError, MemoryError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
@@ -44,22 +45,16 @@ def encode_calibration(calibration: Calibration) -> bytes:
         "tolerance": calibration.tolerance,
         "model_error": calibration.model_error,
         "channels": asdict(calibration.layout),
-        "sweeps": [
-            {"switch": asdict(sweep.pair), "opening_slots": sweep.opening_slots}
-            for sweep in calibration.sweeps
-        ],
+        "misfit": calibration.misfit,
+        "sweeps": [{"switch": asdict(sweep.pair)} for sweep in calibration.sweeps],
     }
     arrays: dict[str, Any] = {
         "header": np.frombuffer(json.dumps(header, default=float).encode(), np.uint8),
         "channels": calibration.channels,
     }
-    for index, sweep in enumerate(calibration.sweeps):
-        arrays[f"patterns_{index}"] = sweep.packed_patterns
-        arrays[f"readings_{index}"] = sweep.readings
-        arrays[f"responses_{index}"] = sweep.responses
-        arrays[f"misfit_{index}"] = sweep.misfit
-        arrays[f"offsets_{index}"] = sweep.coupling.offsets
-        arrays[f"coupling_{index}"] = sweep.coupling.coefficients
+    arrays |= {f"responses_{at}": sweep.responses for at, sweep in enumerate(calibration.sweeps)}
+    fitted = {"baseline": calibration.baseline, "coupling": calibration.coupling}
+    arrays |= {name: array for name, array in fitted.items() if array is not None}
     archive = io.BytesIO()
     np.savez_compressed(archive, **arrays)
     return archive.getvalue()
@@ -85,30 +80,46 @@ def decode_calibration(data: bytes, name: str) -> Calibration:
 
 def _calibration(header: values.Json, arrays: Any) -> Calibration:
     noise_power = header["noise_power"]
-    return Calibration(
+    calibration = Calibration(
         panel=values.decode_panel(header["panel"]),
         channels=arrays["channels"],
         noise_power=None if noise_power is None else float(noise_power),
         tolerance=float(header["tolerance"]),
         source=header["source"],
         model_error=float(header["model_error"]),
-        sweeps=tuple(_sweep(fields, arrays, i) for i, fields in enumerate(header["sweeps"])),
+        sweeps=tuple(
+            Sweep(StatePair(**fields["switch"]), _array(arrays, f"responses_{at}"))
+            for at, fields in enumerate(header["sweeps"])
+        ),
+        baseline=_array(arrays, "baseline") if "baseline" in arrays else None,
+        coupling=_array(arrays, "coupling") if "coupling" in arrays else None,
+        misfit=float(header.get("misfit", 0)),
         layout=values.decode_channels(header.get("channels")),
         instruments=values.decode_instruments(header["instruments"]),
         created=datetime.fromisoformat(header["created"]),
     )
+    return _from_readings(calibration, arrays) if "readings_0" in arrays else calibration
 
 
-def _sweep(fields: values.Json, arrays: Any, index: int) -> GoldenScan:
-    def array(name: str, dtype: type) -> Any:
-        return frozen(arrays[f"{name}_{index}"].astype(dtype, casting="safe"))
+def _array(arrays: Any, name: str) -> Complex:
+    array: Complex = frozen(arrays[name].astype(complex, casting="safe"))
+    return array
 
-    return GoldenScan(
-        pair=StatePair(**fields["switch"]),
-        packed_patterns=array("patterns", np.uint8),
-        readings=array("readings", complex),
-        responses=array("responses", complex),
-        coupling=Coupling(array("offsets", np.int64), array("coupling", complex)),
-        misfit=array("misfit", complex),
-        opening_slots=int(fields["opening_slots"]),
-    )
+
+def _from_readings(calibration: Calibration, arrays: Any) -> Calibration:
+    """Formats 1 and 2 hold each sweep's readings in place of the baseline, and list the coupling."""
+    panel, sweeps, die = calibration.panel, calibration.sweeps, Die.of(calibration.panel)
+    at = max(range(len(sweeps)), key=lambda at: abs(panel.half_swing(sweeps[at].pair)))
+    responses = sweeps[at].responses.reshape(panel.size, -1)
+    readings, left = _array(arrays, f"readings_{at}"), _array(arrays, f"misfit_{at}")
+    high = np.unpackbits(arrays[f"patterns_{at}"], axis=1).mean(axis=0)[: panel.size]
+    ends = die.faces(np.array([sweeps[at].pair.low, sweeps[at].pair.high]))
+    midway = die.by_face(calibration)[:, ends].mean(axis=1).sum(axis=0)
+    baseline = readings.mean(axis=0) - (2 * high - 1) @ responses - midway
+    if not len(offsets := arrays[f"offsets_{at}"]):
+        return replace(calibration, baseline=baseline)
+    best, coupling = power(responses).sum(axis=0).argmax(), np.zeros((2 * REACH + 1,) * 2, complex)
+    coupling[*(offsets + REACH).T] = _array(arrays, f"coupling_{at}")[:, 0, best]
+    error = power(left[:, best]).sum() / (len(left) - panel.size) - (calibration.noise_power or 0)
+    misfit = min(max(error, 0) / power(responses[:, best]).sum(), calibration.model_error)
+    return replace(calibration, baseline=baseline, coupling=coupling, misfit=float(misfit))

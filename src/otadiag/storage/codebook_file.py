@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from otadiag.characterise.beam import Beam
 from otadiag.errors import ConfigError
 from otadiag.model.arrays import Pattern
-from otadiag.model.beam import Beam
 from otadiag.model.panel import Panel
 from otadiag.model.text import shortened
 from otadiag.storage.files import write_atomically

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from otadiag.characterise.element_map import ElementMap
 from otadiag.errors import ConfigError, UsageError
 from otadiag.model.arrays import frozen
-from otadiag.model.element_map import ElementMap
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
 from otadiag.storage import values

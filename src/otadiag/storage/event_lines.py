@@ -3,20 +3,22 @@
 from base64 import b64decode, b64encode
 from dataclasses import asdict
 from datetime import datetime
+from math import isfinite
 
 import numpy as np
 
 from otadiag.errors import ExitCode
 from otadiag.events import Ended, Event, Retry, Slot, Started
-from otadiag.model.arrays import Pattern, Reading, Real, frozen
-from otadiag.model.limits import Limits
+from otadiag.model.arrays import Mask, Pattern, Reading, Real, frozen
+from otadiag.model.guarantee import Guarantee
+from otadiag.model.limits import RISK_RANGE, Limits
 from otadiag.model.panel import Element, Panel
 from otadiag.model.result import FaultKind, Result, Verdict
 from otadiag.storage import values
 from otadiag.storage.calibration_file import decode_calibration, encode_calibration
 from otadiag.storage.values import Json
 
-FORMAT = 2
+FORMAT = 3
 MAP_DIGITS = 4
 SECONDS_DECIMALS = 6
 
@@ -33,7 +35,7 @@ def encode_event(event: Event) -> Json:
             "phase": event.phase,
             "pattern": _encode_pattern(event.pattern),
             "reading": _encode_reading(event.reading),
-        }
+        } | _encode_tosses(event)
     if isinstance(event, Retry):
         return {
             "event": "retry",
@@ -51,6 +53,13 @@ def encode_event(event: Event) -> Json:
         "error": event.error,
         "result": event.result and _encode_result(event.result),
     }
+
+
+def _encode_tosses(slot: Slot) -> Json:
+    if slot.tossed is None:
+        return {}
+    tossed = encode_mask(slot.tossed)
+    return {"tossed": tossed, "section": slot.section, "ends_block": slot.ends_block}
 
 
 def _outcome(ended: Ended) -> str:
@@ -131,6 +140,9 @@ def decode_event(line: Json, started: Started) -> Event:
             phase=str(line["phase"]),
             pattern=_decode_pattern(line["pattern"], _panel(started)),
             reading=frozen(reading),
+            tossed=decode_mask(line["tossed"], _panel(started)) if "tossed" in line else None,
+            section=int(line.get("section", 0)),
+            ends_block=bool(line.get("ends_block")),
         )
     if line["event"] == "retry":
         device, cause = str(line["device"]), str(line["cause"])
@@ -149,19 +161,28 @@ def _encode_reading(reading: Reading) -> list[list[float]] | list[float]:
     return values.encode_complex(flat) if np.iscomplexobj(flat) else list(map(float, flat))
 
 
+def encode_mask(mask: Mask) -> str:
+    return np.packbits(mask).tobytes().hex()
+
+
+def decode_mask(text: str, panel: Panel) -> Mask:
+    bits = np.unpackbits(np.frombuffer(bytes.fromhex(text), np.uint8))
+    return frozen(bits[: panel.size].reshape(panel.shape).astype(bool))
+
+
 def _encode_pattern(pattern: Pattern) -> list[str]:
     """A hex string for each bit of the state index, lowest bit first."""
     planes = range(max(int(pattern.max()).bit_length(), 1))
-    return [np.packbits(pattern >> bit & 1).tobytes().hex() for bit in planes]
+    return [encode_mask(pattern >> bit & 1 > 0) for bit in planes]
 
 
 def _decode_pattern(planes: list[str], panel: Panel) -> Pattern:
-    pattern = np.zeros(panel.size, np.uint8)
+    pattern = np.zeros(panel.shape, np.uint8)
     for bit, plane in enumerate(planes):
-        pattern |= np.unpackbits(np.frombuffer(bytes.fromhex(plane), np.uint8))[: panel.size] << bit
+        pattern |= decode_mask(plane, panel).astype(np.uint8) << bit
     if pattern.max() >= len(panel.reflections):
         raise ValueError("the pattern has a state that the panel lacks")
-    return frozen(pattern.reshape(panel.shape))
+    return frozen(pattern)
 
 
 def _encode_result(result: Result) -> Json:
@@ -173,6 +194,8 @@ def _encode_result(result: Result) -> Json:
         "lost_bits": sorted(result.lost_bits.items()),
         "faults": sorted(result.faults.items()),
         "gain_loss_db": result.gain_loss_db,
+        "level_db": result.level_db,
+        "guarantee": result.guarantee and asdict(result.guarantee),
         "accepted": result.accepted,
         "slots": result.slots,
         "confirmed": result.confirmed,
@@ -185,7 +208,7 @@ def _encode_result(result: Result) -> Json:
 
 
 def _decode_result(fields: Json, started: Started) -> Result:
-    panel, loss = _panel(started), fields.get("gain_loss_db")
+    panel, guarantee = _panel(started), fields.get("guarantee")
 
     def elements(name: str) -> list[Element]:
         listed = [values.decode_pair(pair) for pair in fields[name]]
@@ -202,20 +225,38 @@ def _decode_result(fields: Json, started: Started) -> Result:
         weak=elements("weak"),
         lost_bits={values.decode_pair(e): tuple(map(int, bits)) for e, bits in fields["lost_bits"]},
         faults={values.decode_pair(e): FaultKind(kind) for e, kind in fields.get("faults", ())},
-        gain_loss_db=None if loss is None else float(loss),
+        gain_loss_db=_number_or_none(fields.get("gain_loss_db")),
+        level_db=_number_or_none(fields.get("level_db")),
+        guarantee=_decode_guarantee(guarantee) if guarantee else None,
         limits=started.limits,
         slots=int(fields["slots"]),
         method=str(started.method),
         confirmed=bool(fields["confirmed"]),
         reason=str(fields["reason"]),
         notes=tuple(map(str, fields["notes"])),
-        confidence=None if fields["confidence"] is None else float(fields["confidence"]),
+        confidence=_number_or_none(fields["confidence"]),
         probability=panel_map("probability"),
         response=panel_map("response"),
         panel=panel,
         dut=started.dut,
         simulated=started.simulated,
     )
+
+
+def _decode_guarantee(fields: Json) -> Guarantee:
+    return Guarantee(
+        **{name: _chance(fields[name]) for name in ("stuck", "bridged", "faint", "dropout_rate")},
+        phase=fields["phase"] and _chance(fields["phase"]),
+        dropouts=fields["dropouts"] and _chance(fields["dropouts"]),
+        level=bool(fields["level"]),
+        untested=tuple(map(str, fields["untested"])),
+    )
+
+
+def _chance(value: float) -> float:
+    if not RISK_RANGE[0] <= value < 1:
+        raise ValueError("it is no chance")
+    return float(value)
 
 
 def _encode_map(panel_map: Real) -> list[list[float | None]]:
@@ -229,6 +270,12 @@ def _panel(started: Started) -> Panel:
     if started.panel is None:
         raise ValueError("the run has no panel")
     return started.panel
+
+
+def _number_or_none(value: float | None) -> float | None:
+    if value is not None and not isfinite(value):
+        raise ValueError("it is not finite")
+    return None if value is None else float(value)
 
 
 def _text_or_none(value: object) -> str | None:

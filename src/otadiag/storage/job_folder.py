@@ -1,21 +1,30 @@
 """The folder through which a lab's own script is given patterns, and answers with readings."""
 
 import json
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
 
+import numpy as np
+
 from otadiag.errors import ConfigError, UsageError
-from otadiag.events import Started
+from otadiag.events import Ended, Started
+from otadiag.inference.examination import Block
+from otadiag.inference.section import sections_of
 from otadiag.model.arrays import Pattern
-from otadiag.storage.event_lines import decode_started, encode_event
+from otadiag.model.panel import Panel
+from otadiag.storage.event_lines import decode_mask, decode_started, encode_event, encode_mask
 from otadiag.storage.files import read_limited, unreadable, write_atomically
 from otadiag.storage.importers.arrays import ARRAY_SUFFIXES
 from otadiag.storage.importers.tables import TABLE_SUFFIXES
 from otadiag.storage.record import MAX_FIRST_LINE_BYTES
-from otadiag.storage.values import MALFORMED
+from otadiag.storage.values import MALFORMED, check_format
 
-SETTINGS = "plan.json"
-_BYTES_A_STATE = 8  # however an editor has spaced them
+SETTINGS, VERDICT = "plan.json", "verdict.json"
+TOSSES_FORMAT = 1
+MAX_PATTERNS_BYTES = 2**31
 
 
 @dataclass(frozen=True)
@@ -34,10 +43,11 @@ class JobFolder:
         taken = [
             file.name
             for file in self._files()
-            if file.name == SETTINGS or file.name.lower().startswith(("patterns-", "readings-"))
+            if file.name in (SETTINGS, VERDICT)
+            or file.name.lower().startswith(("patterns-", "readings-", "tosses-"))
         ]
         if taken:
-            raise UsageError(f"{self.path} already has {taken[0]}. Give --out a new folder.")
+            raise UsageError(f"{self.path} already has {taken[0]}. Plan into a new folder.")
         write_atomically(self.settings_file, json.dumps(encode_event(started), indent=1).encode())
 
     def settings(self) -> Started:
@@ -58,22 +68,91 @@ class JobFolder:
     def patterns_file(self, number: int) -> Path:
         return self.path / f"patterns-{number}.csv"
 
-    def keep_patterns(self, number: int, patterns: Pattern) -> None:
-        """Write a round's patterns, or check that they are those which were handed out."""
+    def tosses_file(self, number: int) -> Path:
+        return self.path / f"tosses-{number}.json"
+
+    def write_round(self, number: int, blocks: Sequence[Block]) -> None:
+        """The patterns go last, so that none are handed out without their tosses."""
+        patterns = np.vstack([block.patterns for block in blocks])
+        fields = {
+            "format": TOSSES_FORMAT,
+            "patterns": sha256(patterns.astype(np.uint8).tobytes()).hexdigest(),
+            "blocks": [
+                {"section": b.section, "phases": b.phases, "tossed": [*map(encode_mask, b.tossed)]}
+                for b in blocks
+            ],
+        }
+        write_atomically(self.tosses_file(number), json.dumps(fields).encode())
+        self.write_patterns(number, patterns)
+
+    def write_patterns(self, number: int, patterns: Pattern) -> None:
+        lines = [",".join(map(str, pattern.ravel().tolist())) for pattern in patterns]
+        write_atomically(self.patterns_file(number), ("\n".join(lines) + "\n").encode())
+
+    def patterns(self, number: int, panel: Panel) -> Pattern | None:
+        """[slot, position]. None if the round has not been handed out."""
         file = self.patterns_file(number)
-        lines = [",".join(map(str, pattern.ravel().tolist())).encode() for pattern in patterns]
-        if file.exists():
-            data = read_limited(file, "file of patterns", _BYTES_A_STATE * patterns.size)
-            if data.split() != lines:
+        if not file.exists():
+            if readings := self.readings_file(number):
                 raise ConfigError(
-                    f"{file} is not what the earlier files now lead to: one of them was changed, "
-                    f"or otadiag was. Undo that, or move away the patterns and readings of round "
-                    f"{number} and later, and analyse again."
+                    f"{readings} has no {file.name}. Restore it, or move that away too."
                 )
-        elif readings := self.readings_file(number):
-            raise ConfigError(f"{readings} has no {file.name}. Restore that, or move it away too.")
-        else:
-            write_atomically(file, b"\n".join(lines) + b"\n")
+            return None
+        data = read_limited(file, "file of patterns", MAX_PATTERNS_BYTES)
+        try:
+            lines = data.decode("utf-8-sig").split() or ["none"]
+            patterns = np.loadtxt(lines, np.uint8, delimiter=",", ndmin=2)
+        except ValueError as error:
+            raise self.changed(number) from error
+        if patterns.shape[1] != panel.size or patterns.max() >= len(panel.reflections):
+            raise self.changed(number)
+        return patterns
+
+    def blocks(self, number: int, patterns: Pattern, panel: Panel) -> list[Block]:
+        file, blocks = self.tosses_file(number), []
+        data, sections = (
+            read_limited(file, "file of tosses", MAX_PATTERNS_BYTES),
+            sections_of(panel),
+        )
+        try:
+            fields = json.loads(data)
+            check_format(fields, TOSSES_FORMAT, str(file))
+            if fields["patterns"] != sha256(patterns.tobytes()).hexdigest():
+                raise self.changed(number)
+            for block in fields["blocks"]:
+                phases = tuple(map(str, block["phases"]))
+                own, patterns = np.split(patterns, [len(phases)])
+                tossed = np.array([decode_mask(text, panel) for text in block["tossed"]])
+                section = range(len(sections)).index(block["section"])
+                blocks.append(Block(phases, own, tossed.reshape(own.shape), section))
+            if len(patterns):
+                raise ValueError("it lacks some slots")
+        except ConfigError:
+            raise
+        except MALFORMED as error:
+            raise ConfigError(f"{file} is damaged. Restore it, or plan again.") from error
+        return blocks
+
+    def changed(self, number: int) -> ConfigError:
+        return ConfigError(
+            f"{self.patterns_file(number)} was changed since otadiag wrote it. Undo that, or move "
+            f"away the patterns and readings of round {number} and later, and analyse again."
+        )
+
+    def slots_of_verdict(self) -> int | None:
+        """On how many the stored verdict rests, if there is one."""
+        with suppress(OSError, *MALFORMED):
+            return int(json.loads((self.path / VERDICT).read_bytes())["slots"])
+        return None
+
+    def keep_verdict(self, ended: Ended | None) -> None:
+        """A job that goes on has none. A folder that has this one already may be read-only."""
+        file = self.path / VERDICT
+        data = ended and json.dumps(encode_event(ended)).encode()
+        if data is None and self.slots_of_verdict() is not None:
+            file.unlink()
+        elif data and not (file.is_file() and file.read_bytes() == data):
+            write_atomically(file, data)
 
     def readings_file(self, number: int) -> Path | None:
         """Or folder. None if the round has not been answered."""

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from otadiag.errors import BenchError, ConfigError, UsageError, explain
-from otadiag.events import Ended, Event, Listener, Retry, Slot, Started
-from otadiag.model.run import Run
+from otadiag.events import Ended, Event, Listener, Retry, Run, Slot, Started
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.storage.event_lines import decode_event, decode_started, encode_event
 from otadiag.storage.files import AnyPath

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from secrets import token_hex
 
+from otadiag.events import Run
 from otadiag.model.panel import Element
 from otadiag.model.result import Result
-from otadiag.model.run import Run
 from otadiag.model.text import paragraph, serial_text
 from otadiag.report.findings import Outcome, Section, cost_of, element_sections, reason_sections
 from otadiag.report.progress import Notes

@@ -7,7 +7,7 @@ from otadiag.methods.paper import bisect, sortpm
 from otadiag.methods.paper.bisection import Bisection, Bounds
 from otadiag.methods.paper.detector import Misfits
 from otadiag.methods.paper.posterior_matching import SortPM
-from otadiag.methods.plan import Rectangle
+from otadiag.methods.search import Rectangle
 from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import Faults, rectangle
 from otadiag.sim.scene import paper_scene

@@ -11,7 +11,7 @@ from scipy.special import gammainccinv
 
 from otadiag.methods.bayes import rectangles
 from otadiag.methods.bayes.model import Model
-from otadiag.methods.plan import Rectangle
+from otadiag.methods.search import Rectangle
 from otadiag.model.arrays import Complex, Integer, Real, power
 
 CONFIDENCE = 0.999

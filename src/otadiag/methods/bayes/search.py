@@ -5,9 +5,10 @@ import numpy as np
 from otadiag.methods.bayes.design import first_pattern, next_pattern
 from otadiag.methods.bayes.model import Model
 from otadiag.methods.bayes.posterior import Posterior
-from otadiag.methods.plan import Guess, Plan, Request
+from otadiag.methods.search import Guess
 from otadiag.model.arrays import Real
 from otadiag.model.calibration import Calibration
+from otadiag.model.plan import Plan, Request
 
 MAX_SLOTS = 128
 MAX_STORED = 2**22  # slots × outputs × elements, which bounds the memory on a large panel

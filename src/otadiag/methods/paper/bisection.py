@@ -20,9 +20,10 @@ from otadiag.methods.paper.detector import (
     coverage,
     initialise,
 )
-from otadiag.methods.plan import Guess, Plan, Rectangle
+from otadiag.methods.search import Guess, Rectangle
 from otadiag.model.arrays import Real
 from otadiag.model.calibration import Calibration
+from otadiag.model.plan import Plan
 
 
 @dataclass

@@ -17,9 +17,9 @@ from typing import Self
 import numpy as np
 from scipy.special import gammainccinv
 
-from otadiag.methods.plan import Plan, Request
 from otadiag.model.arrays import Complex, Mask, Reading, Real, power
 from otadiag.model.calibration import Calibration
+from otadiag.model.plan import Plan, Request
 
 FALSE_ALARM = 1e-4  # the chance that one test calls a working band faulty
 

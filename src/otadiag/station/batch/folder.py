@@ -12,8 +12,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from otadiag.errors import BenchError, ConfigError, UsageError, warn
+from otadiag.events import Run
 from otadiag.model.panel import Panel
-from otadiag.model.run import Run
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.text import file_stem
 from otadiag.report.summary import summarise, to_json

@@ -12,9 +12,8 @@ from pathlib import Path
 from secrets import token_hex
 
 from otadiag.errors import BenchError, ConfigError, UsageError, explain, warn
-from otadiag.events import Listener
+from otadiag.events import Listener, Run
 from otadiag.model.devices import Bench, identity_of
-from otadiag.model.run import Run
 from otadiag.model.text import printable, serial_text
 from otadiag.report.findings import Outcome, Section, outcome_of
 from otadiag.report.html import render_html

@@ -9,7 +9,7 @@ import numpy as np
 from otadiag.events import Retry
 from otadiag.inference.receiver import looks_like_power
 from otadiag.model.arrays import Complex, decibels
-from otadiag.model.calibration import LESS_ROUGH, TOO_ROUGH, Calibration, is_too_rough
+from otadiag.model.calibration import Calibration
 from otadiag.model.channels import Channels
 from otadiag.model.devices import Identity
 from otadiag.model.panel import Panel
@@ -204,8 +204,6 @@ def calibration(found: Calibration | None, explained: float | None, checked: boo
         "source": found.source,
         "explained": None if explained is None else round(explained, 3),
     }
-    if is_too_rough(found):
-        return Step("calibration", WARNING, f"{origin}. {TOO_ROUGH}", LESS_ROUGH, numbers)
     if not checked:
         finding = f"{origin}. It can't be checked until the bench works."
         return Step("calibration", Status.SKIPPED, finding, figures=numbers)

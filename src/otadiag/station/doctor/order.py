@@ -9,21 +9,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.inference.design import Block, Design, Played
-from otadiag.inference.measuring import solve_sweeps
-from otadiag.inference.smoothness import BRIGHT, edge_errors, smoothness
-from otadiag.inference.statistics import total_power
-from otadiag.methods.plan import Plan, Request
-from otadiag.methods.sweeps import sweep_length
+from otadiag.characterise.design import Design
+from otadiag.characterise.measuring import solve_sweep
+from otadiag.characterise.smoothness import edge_errors, smoothness
+from otadiag.characterise.statistics import total_power
 from otadiag.model.arrays import Complex, Integer
 from otadiag.model.order import BoardOrder, landing, line_order
 from otadiag.model.panel import Panel
-from otadiag.model.presets import ideal_panel
+from otadiag.model.plan import Plan, Request
 from otadiag.station.doctor.checkup import Status, Step
 
 MOST_ELEMENTS = 4096  # about a slot each
 FEWEST_EDGES = 60  # between elements that respond; with fewer, any order may seem smooth
 LEAST_SNR = 6.0  # of a response whose phase counts
+BRIGHT = 0.35  # of the median; phase may well jump across a null
+MEMBERS_PER_SPARE = 16  # the spare slots measure the error
 SMOOTH = 0.6
 TORN_EDGES = 10  # draw a warning; a wrong bit order tears only a seam for each byte
 FAR_SMOOTHER = 0.3  # is a failure
@@ -57,17 +57,18 @@ def why_unchecked(panel: Panel, measures_phase: bool) -> Step | None:
 def responses_plan(panel: Panel, channels: Integer, rng: np.random.Generator) -> Plan[Complex]:
     """[element, channel]: zero where the response does not stand out."""
     members = np.flatnonzero(panel.populated)
-    design = Design.draw(len(members), sweep_length(len(members)), rng)
-    block, readings = Block(members, design, np.zeros(panel.size, bool)), []
+    design = Design.draw(len(members), len(members) + 4 + len(members) // MEMBERS_PER_SPARE, rng)
+    is_high, readings = np.zeros(panel.size, bool), []
     for slot in range(len(design)):
-        is_high = block.pattern(slot, block.background).reshape(panel.shape)
-        reading = yield Request(panel.widest_pair.pattern(is_high), "order")
+        is_high[members] = design.is_high(slot)
+        reading = yield Request(panel.widest_pair.pattern(is_high.reshape(panel.shape)), "order")
         readings.append(reading.ravel()[channels])
-    played = Played(block, np.array(readings), np.arange(len(design), dtype=float))
-    estimates = solve_sweeps([played], np.zeros(len(channels), complex)).estimates
-    size = total_power(estimates.response)
-    least = np.maximum(LEAST_SNR * estimates.variance, BRIGHT**2 * np.median(size))
-    return estimates[size > least].by_element(panel.size)
+    times, no_rate = np.arange(len(design), dtype=float), np.zeros(len(channels), complex)
+    found = solve_sweep(design, np.array(readings), times, no_rate)
+    size, responses = total_power(found.responses), np.zeros((panel.size, len(channels)), complex)
+    least = np.maximum(LEAST_SNR * found.variances, BRIGHT**2 * np.median(size))
+    responses[members] = found.responses * (size > least)[:, None]
+    return responses
 
 
 def judge_order(panel: Panel, boards: Sequence[BoardOrder], responses: Complex) -> Step:
@@ -130,8 +131,7 @@ def _fit(board: BoardOrder, responses: Complex) -> _Fit:
 
 
 def _smoothness(responses: Complex, cells: Integer) -> float:
-    field, (rows, columns) = responses[cells.ravel()], cells.shape
-    *_, errors = edge_errors(ideal_panel(columns, rows), field, total_power(field) > 0)
+    errors = edge_errors(responses[cells])
     return smoothness(errors) if len(errors) >= FEWEST_EDGES else 0.0
 
 

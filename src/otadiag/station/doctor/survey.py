@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from otadiag.methods.plan import Plan, Request
 from otadiag.model.arrays import Complex, Integer, Mask, Pattern, power
 from otadiag.model.panel import Panel
+from otadiag.model.plan import Plan, Request
 from otadiag.station.one_sided import off_and_on
 
 ROUNDS = 6

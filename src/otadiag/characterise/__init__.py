@@ -1,0 +1,1 @@
+"""What a panel does, with no verdict: its elements' responses, states, resonances and beams."""

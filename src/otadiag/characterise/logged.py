@@ -1,0 +1,151 @@
+"""What a log of someone else's patterns shows of each element.
+
+Nothing says that they were fair tosses, so this proves nothing, and it names no element.
+"""
+
+import numpy as np
+
+from otadiag.characterise.drift import fit_gain
+from otadiag.characterise.regression import (
+    FEWEST_SPARE,
+    MOST_UNKNOWNS,
+    LinearModel,
+    Regression,
+    columns_of,
+    regress,
+)
+from otadiag.characterise.statistics import TINY
+from otadiag.errors import UsageError
+from otadiag.inference.causes import Cause
+from otadiag.inference.faults import probabilities
+from otadiag.inference.finding import Finding, no_verdict
+from otadiag.inference.forecast import Precision
+from otadiag.inference.receiver import has_clipped, looks_like_power
+from otadiag.inference.referee.measured import Measured
+from otadiag.inference.referee.yardstick import Yardstick
+from otadiag.inference.section import Section
+from otadiag.inference.verdict import STALE
+from otadiag.model.arrays import Complex, Integer, Real, power
+from otadiag.model.calibration import Calibration
+from otadiag.model.limits import WEAK_RESPONSE, Limits
+from otadiag.model.panel import Panel
+from otadiag.model.result import Verdict
+from otadiag.model.text import counted
+
+MOST_CHANNELS = 4
+NOT_LINEAR = 1e-3  # of the readings' variance
+SIGMAS = 4.0
+METHOD = "least squares"
+UNPROVED = (
+    "Every element responds. But a log proves nothing of bridges or dropouts: `otadiag diagnose` "
+    "or `otadiag plan` tests for those."
+)
+NO_PHASE = (
+    "The readings are all real, as powers are, and least squares needs the phase. With power "
+    "alone, play the patterns of `otadiag plan --power`."
+)
+
+
+def judge_log(
+    panel: Panel,
+    patterns: Integer,
+    readings: Complex,
+    calibration: Calibration | None,
+    limits: Limits,
+) -> Finding:
+    """`patterns` is [slot, element], and `readings` [slot, channel]."""
+    patterns, states = patterns * panel.populated.ravel(), len(panel.reflections)
+    unknowns = int(columns_of(patterns, states).max()) + 1
+    if unknowns > MOST_UNKNOWNS:
+        raise UsageError(
+            f"These patterns have {unknowns:,} responses to solve for, and the limit is "
+            f"{MOST_UNKNOWNS:,}. Use `otadiag plan`, or analyse fewer states."
+        )
+    model = LinearModel.of(patterns, states)
+    if model.spare < FEWEST_SPARE:
+        return no_verdict(
+            f"{counted(len(patterns), 'pattern')} can't measure each element and the error too. "
+            f"That takes at least {unknowns + FEWEST_SPARE:,}, and twice as many do better."
+        )
+    regression = regress(model, patterns, readings)
+    pairs = [pair for pair in panel.state_pairs if len(regression.model.determined(pair))]
+    if not pairs:
+        return no_verdict(
+            "The patterns never switch an element apart from the others, as when whole columns "
+            "change together. Add random patterns."
+        )
+    unexplained = regression.error_by_channel.sum() / (readings.var(axis=0).sum() + TINY)
+    if looks_like_power(readings) and readings.any() and unexplained > NOT_LINEAR:
+        raise UsageError(NO_PHASE)
+    if has_clipped(readings[np.sort(np.unique(patterns, axis=0, return_index=True)[1])]):
+        return no_verdict(Cause.CLIPPING.value)
+
+    section = Section(panel, np.flatnonzero(panel.populated))
+    measured, parts = _measured(section, regression, calibration)
+    for pair, responds in zip(section.die.pairs, measured.responds, strict=True):
+        if pair in pairs and responds.mean() < 1 / SIGMAS**2:
+            return no_verdict(
+                f"No element answers between states {pair.low} and {pair.high}. Check that each "
+                "reading belongs to its pattern, and that the panel was working."
+            )
+    yardstick = Yardstick.of(section, measured, parts, np.zeros(len(section), bool))
+    ratios, known = yardstick.ratios(measured.responses, measured.errors), measured.sizes > 0
+    errors = measured.errors / yardstick.level
+    # Half a response may be a bridge or a flicker, which only switching could tell.
+    works = abs(ratios) > np.maximum(WEAK_RESPONSE, limits.min_response + SIGMAS * errors)
+    works &= (abs(np.angle(ratios, deg=True)) < limits.max_phase_error) & ~yardstick.out_of_phase
+    played = np.array([pair in pairs for pair in section.die.pairs])
+    suspects, unmeasured = (~mask[played].all(axis=0) for mask in (works, known))
+
+    sentences = []
+    if count := int(suspects.sum()):
+        sentences.append(
+            f"{counted(count, 'element')} could not be cleared. Nothing was switched to confirm "
+            "them: `otadiag diagnose` or `otadiag plan` does that."
+        )
+    if count := int(unmeasured.sum()):
+        sentences.append(f"The patterns never switch {count:,} of them apart from the others.")
+    if missing := [pair for pair in panel.state_pairs if pair not in pairs]:
+        steps = ", ".join(f"{pair.low} to {pair.high}" for pair in missing)
+        sentences.append(f"These changes of state were not measured: {steps}.")
+    notes = [STALE] * bool(calibration and not yardstick.calibrated[played].all())
+    if count := int((~regression.kept).sum()):
+        notes.append(f"Left out as outliers: {counted(count, 'reading')}.")
+
+    def on_panel(values: Real, elsewhere: float) -> Real:
+        whole = np.full(panel.size, elsewhere)
+        whole[section.elements] = values
+        return whole.reshape(panel.shape)
+
+    chances = probabilities(abs(ratios), errors, yardstick.floor, 1 / len(section))
+    return Finding(
+        verdict=Verdict.INCONCLUSIVE if sentences else Verdict.HEALTHY,
+        reason=" ".join(sentences) or UNPROVED,
+        suspects=on_panel(1.0 * suspects, 0.0) > 0,
+        notes=tuple(notes),
+        confirmed=False,
+        probability=on_panel(np.where(unmeasured, np.nan, chances), 0.0),
+        response=on_panel(np.fmin.reduce(np.where(known, abs(ratios), np.nan)), np.nan),
+    )
+
+
+def _measured(
+    section: Section, regression: Regression, calibration: Calibration | None
+) -> tuple[Measured, Complex | None]:
+    """On the best channels, at a scale where an element gives about 1. And the yardstick's parts."""
+    shape = len(section.die.pairs), section.panel.size, len(regression.error_by_channel)
+    responses, variances = np.zeros(shape, complex), np.full(shape, np.inf)
+    for at, pair in enumerate(section.die.pairs):
+        if len(elements := regression.model.determined(pair)):
+            responses[at, elements], variances[at, elements] = regression.responses(pair, elements)
+    signal = power(responses).sum(axis=(0, 1)) / np.isfinite(variances).sum(axis=(0, 1)) + TINY
+    snr = signal / regression.error_by_channel
+    best = np.argsort(-snr)[: min(MOST_CHANNELS, (snr > snr.max() / 4).sum())]
+    responses = responses[:, section.elements][..., best] / np.sqrt(signal[best])
+    even = 2 * signal[best] / variances[:, section.elements][..., best]
+    measured = Measured(even * responses, Precision(even, 0j * even), responses)
+    if calibration is None:
+        return measured, None
+    expected = section.die.responses(section.die.by_face(calibration, best))[:, section.elements]
+    expected *= fit_gain(*(a.reshape(-1, len(best)) for a in (responses, expected)))
+    return measured, expected[..., None]

@@ -1,0 +1,33 @@
+"""What the public values offer beyond their fields, such as `Result.plot` and `Calibration.load`.
+
+That work is done far above them. So they ask `provider` for it, which the package sets.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Protocol
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from otadiag.characterise.element_map import ElementMap
+    from otadiag.model.calibration import Calibration
+    from otadiag.model.result import Result
+
+
+class Conveniences(Protocol):
+    def summarise_result(self, result: Result, /) -> dict[str, Any]: ...
+    def render_for_notebook(self, result: Result, /) -> str: ...
+    def plot_result(self, result: Result, /) -> Figure: ...
+    def learn_calibration(self, paths: Iterable[str | PathLike[str]], /) -> Calibration: ...
+    def load_calibration(self, path: str | PathLike[str], /) -> Calibration: ...
+    def save_calibration(self, calibration: Calibration, path: str | PathLike[str], /) -> None: ...
+    def summarise_elements(self, elements: ElementMap, /) -> dict[str, Any]: ...
+    def render_elements_for_notebook(self, elements: ElementMap, /) -> str: ...
+    def load_elements(self, path: str | PathLike[str], /) -> ElementMap: ...
+    def save_map(self, elements: ElementMap, path: str | PathLike[str], /) -> None: ...
+
+
+provider: Callable[[], Conveniences]

@@ -1,0 +1,1 @@
+"""The guesser: one model that predicts readings."""

@@ -1,0 +1,65 @@
+"""Winnings against "it is sound". They count only while working elements are heard too."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from otadiag.inference.forecast import Precision, direction
+from otadiag.model.arrays import Complex, Integer, Mask, Real
+
+RIPE, HEARD = 40.0, 0.5  # the controls' signal to noise, and the share of it that they must show
+AXES = np.exp(1j * np.pi * np.arange(4) / 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Accusations:
+    """Arrays are [toss, ...]."""
+
+    pairs: Integer
+    elements: Integer
+    slots: Integer
+    floors: Real
+    """The least response of a sound element, as it was taken to be."""
+    turns: Real
+    winnings: Real
+    """[..., sector]."""
+
+    @classmethod
+    def none(cls, sectors: int) -> Self:
+        none = np.zeros(0, int)
+        return cls(none, none, none, 1.0 * none, 1.0 * none, np.zeros((0, sectors)))
+
+    def __add__(self, other: Self) -> "Accusations":
+        return Accusations(
+            *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
+        )
+
+    def __getitem__(self, index: Mask | Integer) -> "Accusations":
+        return Accusations(*(getattr(self, f.name)[index] for f in fields(self)))
+
+
+class Witnesses:
+    """A receiver that froze or clipped, or a source that died, silences the controls as well."""
+
+    def __init__(self, none: Accusations) -> None:
+        self._pending = self._none = none
+        self._heard = np.zeros((2, len(AXES)))
+
+    def add(
+        self, placed: Accusations, known: Complex, seen: Complex, precision: Precision
+    ) -> Accusations:
+        """The controls' tosses have the responses `known`, and showed `seen`."""
+        along = precision(known)
+        nearness = (direction(along)[..., None] * AXES.conj()).real ** 8
+        heard = (np.array([seen, known]) * along.conj()).real
+        self._heard += np.nan_to_num(heard[..., None] * nearness).sum(axis=(1, 2))
+        self._pending += placed
+        shown, due = self._heard
+        if due.max() < RIPE and known.size:
+            return self._none
+        if due.max() < RIPE or (shown < HEARD * due)[due > RIPE / 4].any():
+            # Losses stay, so that choosing among the slots can never raise the winnings.
+            self._pending.winnings.clip(max=0, out=self._pending.winnings)
+        settled, self._pending, self._heard = self._pending, self._none, 0 * self._heard
+        return settled

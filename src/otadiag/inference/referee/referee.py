@@ -1,0 +1,338 @@
+"""The referee keeps each element's winnings, and says who is cleared and who is named.
+
+An element is cleared once the bets have refuted that it is stuck, faint, out of phase, bridged to
+any other line, or intermittent. It is named once they have refuted that it is sound.
+"""
+
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+
+from otadiag.inference.forecast import Errors, Forecast, Precision, Slots
+from otadiag.inference.referee.accusations import Accusations, Witnesses
+from otadiag.inference.referee.bets import Claims
+from otadiag.inference.referee.dropouts import Jumps, Looks
+from otadiag.inference.referee.measured import Tally
+from otadiag.inference.referee.standing import Standing
+from otadiag.inference.referee.yardstick import Yardstick
+from otadiag.inference.section import Section
+from otadiag.model.arrays import Complex, Integer, Mask, Real
+from otadiag.model.limits import Limits
+
+STUCK, FAINT, LEADS, LAGS = range(4)
+LESSER = 0.4  # every fault but "stuck" passes with a chance of the risk to this power: 1% at 1e-5
+FALSE_NAME, FALSE_HALF = 1e-3, 0.1  # of an element that is only just sound
+LOAN, LOANS = 1e-4, 500  # in a block, to whoever has lost more than that; it raises every bar
+SECTORS = 8
+SLACK = 1.2  # by which a yardstick may have changed since a bet was placed on it
+REVISION = 1.15  # the growth of the evidence after which the yardstick is fitted again
+
+
+@dataclass(frozen=True, eq=False)
+class Tosses:
+    """One for each pair of states that a toss was a coin for. Arrays are [toss, ...]."""
+
+    slots: Integer
+    pairs: Integer
+    elements: Integer
+    coins: Real
+    guess: Complex
+    rest: Complex
+    precision: Precision
+
+    def bet(self, claims: Claims, at: Integer, silent: Mask | bool = False) -> Real:
+        return claims.bet(self.guess[at], self.precision[at], self.coins[at], self.rest[at], silent)
+
+
+class Referee:
+    def __init__(
+        self, section: Section, limits: Limits, steadiest: Errors, parts: Complex | None
+    ) -> None:
+        """`steadiest` has the errors of a repeat, and `parts` is as for `Yardstick.of`."""
+        self.section, self.limits, self._parts = section, limits, parts
+        die, count = section.die, len(section)
+        self.stuck_bar, self.bar = (log(1 + LOAN * LOANS) - log(limits.risk) * p for p in (1, LESSER))
+        around = 2 ** section.neighbours.shape[1]
+        self._sums = Tally(around, len(die.pairs), count, len(steadiest.along))
+        self.measured = self._sums.measured(np.zeros((len(die.pairs), count), bool))
+        self._erratic, self._revised, self._blocks = np.zeros(count, bool), 0.0, 0
+        self.yardstick = Yardstick.of(section, self.measured, None, self._erratic)
+
+        self.winnings = np.zeros((4, len(die.pairs), count))
+        """[claim, pair, element]. Betting stops once a claim is refuted."""
+        owners = np.arange(count).repeat(len(die.lines))
+        self.owners: Integer = np.append(owners, -1)
+        """[line]: its element. The last line is the outside."""
+        self.given = np.zeros((2, len(owners), len(owners) + 1), np.float32)
+        """[level, line, other line]: won against "stuck" while the other was low, or high."""
+        self._may_be_bridged = np.c_[
+            owners[:, None] != owners, [section.outside.any()] * len(owners)
+        ]
+        self.open_bridges: Mask = np.stack([self._may_be_bridged] * 2)
+        self.looks, self.jumps = Looks(count, steadiest), Jumps(count, steadiest)
+        self.steady = np.zeros((2, count), bool)
+        self.sectors = SECTORS * len(steadiest.along)
+        self._upheld = Accusations.none(self.sectors)
+        self.witnesses = Witnesses(self._upheld)
+        halves = self.halves(np.zeros(0, int))[1]
+        self._naming_bars = -np.log(np.where(halves == 0, FALSE_NAME, FALSE_HALF))[:, None]
+        self._against = np.zeros((len(die.pairs), count, len(halves), self.sectors))
+        self._unsound = self._against > 0
+        self._levels = np.zeros((0, len(self.owners)), np.int8)
+
+    def add_repeats(self, slots: Slots, gains: Complex) -> None:
+        """Each tossed pattern was played twice."""
+        readings, (low, high) = slots.readings / gains, self.section.die.ends
+        coins = (1 * (slots.faces == high) - (slots.faces == low)) * slots.tossed
+        self.jumps.add(coins[::2], self.jumps.between(readings[::2], readings[1::2]))
+
+    def add(self, slots: Slots, forecast: Forecast) -> None:
+        """All that is staked on these slots comes from the forecast, and from earlier slots."""
+        section, die, readings = self.section, self.section.die, slots.readings / forecast.gains
+        tosses, levels = self._tosses(slots, forecast), section.levels(slots.faces, slots.sides)
+        if (blocks := self._blocks + 1) <= LOANS:
+            self._blocks = blocks
+            for winnings in (self.winnings, self.given, self._against, self.looks.winnings):
+                winnings.clip(min=log(LOAN), out=winnings)
+        self._defend(tosses, levels)
+        self._levels = np.vstack([self._levels, levels.astype(np.int8)])
+        self._accuse(tosses, len(self._levels) - len(levels))
+
+        in_state, errors = slots.faces[:, None] == die.ends[:, None], forecast.errors
+        responds = self.measured.responds | (self.winnings[STUCK] >= self.stuck_bar)
+        known = (self.measured.responses * responds[..., None])[die.widest]
+        miss = errors.miss(readings, forecast.fields)
+        self.looks.add(in_state, known, errors.precision(forecast.fields), miss)
+        self.steady |= self.looks.winnings >= self.bar
+
+        seen = tosses.coins[:, None] * tosses.rest
+        is_high = die.reflections[slots.faces].real > 0
+        around = is_high[tosses.slots[:, None], section.neighbours[tosses.elements]]
+        at = around @ 2 ** np.arange(around.shape[1]), tosses.pairs, tosses.elements
+        self._sums.add(at, seen, tosses.guess, tosses.precision)
+        self.measured = self._sums.measured(self.winnings[STUCK] > 0)
+        evidence = float(np.log1p(self.measured.precision.even).mean())
+        if evidence > min(self._revised * REVISION, self._revised + REVISION - 1):
+            self.revise()
+            self._revised = evidence
+
+    @property
+    def pins(self) -> Integer:
+        """[element]: the face in which each intermittent one is steady, and else −1."""
+        return np.where(self.jumps.proved, self.section.die.ends[1 * (self.jumps.leanings < 0)], -1)
+
+    def revise(self) -> None:
+        losing = (self.open_bridges & (self.given < -self.bar)).any(axis=(0, 2))
+        responds = (self.winnings[STUCK] >= self.stuck_bar).all(axis=0)
+        self._erratic = losing.reshape(len(responds), -1).any(axis=1) & responds | self.jumps.proved
+        self.yardstick = Yardstick.of(self.section, self.measured, self._parts, self._erratic)
+        self._tally(Accusations.none(self.sectors))
+
+    def standing(self) -> Standing:
+        ratios, die = (
+            self.yardstick.ratios(self.measured.responses, self.measured.errors),
+            self.section.die,
+        )
+        limit = np.radians(self.limits.max_phase_error)
+        inside = (abs(ratios) >= self.limits.min_response) & (abs(np.angle(ratios)) <= limit)
+        inside &= ~self.yardstick.out_of_phase & (self.owed() <= 0).all(axis=0)
+        responds = self.winnings[STUCK] >= self.stuck_bar
+        unsound = self._unsound.all(axis=(2, 3)) & self.is_outside(ratios)
+        bridged = self._bridged(responds.all(axis=0), unsound.any(axis=0))
+        known = self.measured.responses[die.widest]
+        return Standing(
+            measured=self.measured,
+            yardstick=self.yardstick,
+            ratios=ratios,
+            responds=responds,
+            within_limits=inside.all(axis=0),
+            unbridged=~self.open_bridges.any(axis=(0, 2)).reshape(len(known), -1).any(axis=1),
+            steady=self.steady.all(axis=0),
+            dropouts_tested=self.looks.widths(known) < 1,
+            unsound=unsound & ~bridged,
+            bridged=bridged,
+            intermittent=self.jumps.proved,
+            erratic=self._erratic,
+            jumps=self.jumps.count,
+        )
+
+    def is_outside(self, ratios: Complex, at: object = ...) -> Mask:
+        """Of the limits, and of what the yardstick's own error allows."""
+        floors, turns = self.bounds(at)
+        outside = (abs(ratios) < self.limits.min_response) | (abs(np.angle(ratios)) > turns)
+        return outside & (floors > 0)
+
+    def bounds(self, at: object = ...) -> tuple[Real, Real]:
+        """The least share of its yardstick that a sound element has, and its largest phase error.
+
+        Between `min_response` and twice that, error may decide either way.
+        """
+        least, limit = self.limits.min_response, np.radians(self.limits.max_phase_error)
+        floors = self.yardstick.floor[at].clip(max=min(2 * least, (1 + least) / 2))
+        return floors, self.yardstick.turn[at].clip(min=limit)
+
+    def owed(self) -> Real:
+        """[claim, pair, element]: the nats still to be won against each fault."""
+        owed: Real = self.bar - self.winnings
+        owed[STUCK] += self.stuck_bar - self.bar
+        owed[LEADS:] *= self.yardstick.calibrated & (self.limits.max_phase_error < 180)
+        return owed
+
+    def fault(self, claim: int, pairs: Integer, elements: Integer) -> Claims:
+        expected, level = (
+            self.yardstick.expected[pairs, elements],
+            self.yardstick.level[pairs, elements],
+        )
+        if claim in (STUCK, FAINT):
+            return Claims.under(
+                level * self.limits.min_response * (claim == FAINT), expected.shape[1]
+            )
+        sign = np.array([1.0 if claim == LEADS else -1.0])
+        return Claims.sectors(
+            expected, sign * np.radians(self.limits.max_phase_error), sign * np.pi, 0 * sign
+        )
+
+    def soundness(self, pairs: Integer, elements: Integer) -> Claims:
+        """The sectors of each in turn. A sound response lies in one of them.
+
+        With no calibration only its size is known, of which some channel must have its share.
+        """
+        yardstick, (floors, turns) = self.yardstick, self.bounds((pairs, elements))
+        expected, views = yardstick.expected[pairs, elements], self.sectors // SECTORS
+        heard = np.eye(views, dtype=bool) | yardstick.calibrated[pairs, elements, None, None]
+        edges = np.linspace(-turns, turns, SECTORS + 1, axis=1).repeat(views, axis=0)
+        expected = (expected[:, None] * heard).reshape(-1, views).repeat(SECTORS, axis=0)
+        first, last = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+        return Claims.sectors(expected, first, last, floors.repeat(self.sectors))
+
+    def halves(self, elements: Integer) -> tuple[Integer, Integer]:
+        """Lines [element, half] and their levels [half]: any, then each neighbour low and high.
+
+        Coupling can hide a response on one background, but not on its opposite too. So soundness
+        must be refuted on all the tosses, and on each of these halves of them.
+        """
+        die = self.section.die
+        line = int(abs(die.levels.T @ die.reflections).argmax())
+        lines = self.section.neighbours[elements].repeat(2, axis=1) * len(die.lines) + line
+        return np.c_[elements, lines], np.append(0, np.resize([-1, 1], lines.shape[1]))
+
+    def _won(self, placed: Accusations, but: int = -1) -> Real:
+        """[toss, half, sector]. The halves of the line `but` take every toss."""
+        lines, levels = self.halves(placed.elements)
+        counts = (
+            (self._levels[placed.slots[:, None], lines] == levels) | (levels == 0) | (lines == but)
+        )
+        won: Real = counts[..., None] * placed.winnings[:, None]
+        return won
+
+    def owed_to_name(self) -> Real:
+        """[pair, element, half, sector]."""
+        owed: Real = (self._naming_bars - self._against) * ~self._unsound
+        return owed
+
+    def _tally(self, placed: Accusations) -> None:
+        """An element's accusations start again if they took too much of the yardstick for granted."""
+        at = placed.pairs, placed.elements
+        self._upheld += placed
+        np.add.at(self._against, at, self._won(placed))
+        self._unsound |= self._against >= self._naming_bars
+        at = self._upheld.pairs, self._upheld.elements
+        floors, turns = self.bounds(at)
+        floors = floors * np.linalg.norm(self.yardstick.expected[at], axis=-1)
+        void = (self._upheld.floors > SLACK * floors) | (SLACK * self._upheld.turns < turns)
+        if void.any():
+            again = np.isin(np.arange(len(self.section)), self._upheld.elements[void])
+            self._upheld = self._upheld[~void]
+            kept = self._upheld[again[self._upheld.elements]]
+            self._against[:, again] = 0
+            np.add.at(self._against, (kept.pairs, kept.elements), self._won(kept))
+            self._unsound[:, again] = self._against[:, again] >= self._naming_bars
+
+    def _tosses(self, slots: Slots, forecast: Forecast) -> Tosses:
+        die, (times, elements) = self.section.die, np.nonzero(slots.tossed)
+        faces = slots.faces[times, elements, None]
+        toss, pairs = np.nonzero((faces == die.low) | (faces == die.high))
+        low, high = (forecast.effects[toss, ends[pairs]] for ends in (die.low, die.high))
+        centre, errors = forecast.without[toss] + (low + high) / 2, forecast.errors[times[toss]]
+        return Tosses(
+            *(times[toss], pairs, elements[toss]),
+            coins=np.where(faces[toss, 0] == die.high[pairs], 1.0, -1.0),
+            guess=(high - low) / 2,
+            rest=errors.miss((slots.readings / forecast.gains)[times[toss]], centre),
+            precision=errors.precision(centre),
+        )
+
+    def _defend(self, tosses: Tosses, levels: Integer) -> None:
+        die, pairs, elements = self.section.die, tosses.pairs, tosses.elements
+        for claim, owed in enumerate(self.owed()):
+            at = np.flatnonzero((owed[pairs, elements] > 0) | (claim == STUCK))
+            won = tosses.bet(self.fault(claim, pairs[at], elements[at]), at)
+            np.add.at(
+                self.winnings[claim],
+                (pairs[at], elements[at]),
+                won * (owed[pairs[at], elements[at]] > 0),
+            )
+            if claim == STUCK:
+                by_pair = np.zeros((len(levels), *owed.shape[::-1]))
+                by_pair[tosses.slots, elements, pairs] = won
+        # A bridge silences both its ends while the other is at one level. Either may refute it.
+        by_line = by_pair[..., die.lines].reshape(len(levels), -1)
+        if not by_line.any():
+            return
+        responds = (self.winnings[STUCK, die.lines] >= self.stuck_bar).T.ravel()
+        for given, is_open, level in zip(self.given, self.open_bridges, (-1, 1), strict=True):
+            given += by_line.T.astype(given.dtype) @ (levels == level).astype(given.dtype)
+            own, other = given[:, :-1], given[:, :-1].T.copy()
+            # The mean of the two ends' winnings has reached the bar. That is all the proof needs.
+            refuted = (np.maximum(own, other) >= self.bar + log(2)) | (
+                np.minimum(own, other) >= self.bar
+            )
+            # Under a bridge both ends lose, so this second hurdle costs a sound pair little.
+            refuted &= (
+                np.maximum(own, -self.bar / 2) + np.maximum(other, -self.bar / 2) >= self.bar
+            ) | ~(responds[:, None] & responds)
+            is_open[:] = self._may_be_bridged & ~np.c_[refuted, given[:, -1] >= self.bar]
+
+    def _accuse(self, tosses: Tosses, first: int) -> None:
+        at, measured = (tosses.pairs, tosses.elements), self.measured
+        ratios = self.yardstick.ratios(tosses.guess, 0, at)
+        accused = np.flatnonzero(self.is_outside(ratios, at))
+        pairs, elements = tosses.pairs[accused], tosses.elements[accused]
+        silent = abs(ratios[accused]) < self.limits.min_response
+        won = tosses.bet(
+            self.soundness(pairs, elements), accused.repeat(self.sectors), silent.repeat(self.sectors)
+        )
+        floors, turns = self.bounds((pairs, elements))
+        floors = floors * np.linalg.norm(self.yardstick.expected[pairs, elements], axis=-1)
+        slots = first + tosses.slots[accused]
+        works = measured.responds & ~self.is_outside(
+            self.yardstick.ratios(measured.responses, measured.errors)
+        )
+        controls = works[at] & ~np.isin(tosses.elements, elements)
+        upheld = self.witnesses.add(
+            Accusations(pairs, elements, slots, floors, turns, won.reshape(-1, self.sectors)),
+            measured.responses[at][controls],
+            (tosses.coins[:, None] * tosses.rest)[controls],
+            tosses.precision[controls],
+        )
+        self._tally(upheld)
+
+    def _bridged(self, responds: Mask, unsound: Mask) -> Mask:
+        """Both ends respond, and each is shown unsound while the other is at the same level."""
+        placed, bridged = self._upheld, np.zeros(len(responds), bool)
+
+        def silenced(element: int, by: int, level: int) -> bool:
+            own = placed[(placed.elements == element) & (self._levels[placed.slots, by] == level)]
+            return unsound[element] or bool(
+                (self._won(own, by).sum(axis=0) >= self._naming_bars).all()
+            )
+
+        ends = np.flatnonzero(np.isin(self.owners, placed.elements[responds[placed.elements]]))
+        for high, one, other in np.argwhere(np.triu(self.open_bridges[:, ends][..., ends])):
+            lines, level = ends[[one, other]], 2 * high - 1
+            if not unsound[self.owners[lines]].all() and all(
+                silenced(self.owners[a], b, level) for a, b in (lines, lines[::-1])
+            ):
+                bridged[self.owners[lines]] = True
+        return bridged

@@ -1,0 +1,48 @@
+"""The referee's word on each element."""
+
+from dataclasses import dataclass
+
+from otadiag.inference.referee.measured import Measured
+from otadiag.inference.referee.yardstick import Yardstick
+from otadiag.model.arrays import Complex, Mask, Real
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Standing:
+    """Masks are [element]."""
+
+    measured: Measured
+    yardstick: Yardstick
+    ratios: Complex
+    """[pair, element]: each response over its yardstick. It has a phase only if calibrated."""
+    responds: Mask
+    """[pair, element]: it is not stuck."""
+    within_limits: Mask
+    unbridged: Mask
+    steady: Mask
+    """No dropout came."""
+    dropouts_tested: Mask
+    """Its response stands far enough out of the noise for a dropout to have shown."""
+    unsound: Mask
+    """[pair, element]."""
+    bridged: Mask
+    intermittent: Mask
+    erratic: Mask
+    """It responds, but has lost heavily while some other line was at one level."""
+    jumps: int
+    """How many repeats have jumped."""
+
+    @property
+    def at_most(self) -> Real:
+        """[pair, element]: a ratio's size, plus its error."""
+        at_most: Real = abs(self.ratios) + self.measured.errors / self.yardstick.level
+        return at_most
+
+    @property
+    def named(self) -> Mask:
+        named: Mask = self.unsound.any(axis=0) | self.bridged | self.intermittent
+        return named
+
+    @property
+    def cleared(self) -> Mask:
+        return self.within_limits & self.unbridged & self.steady & ~self.named

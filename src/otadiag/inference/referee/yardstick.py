@@ -1,0 +1,161 @@
+"""What a sound element's response would be, from the measured responses of the whole section.
+
+It is kept stiff, as a flexible one could explain a fault away or make one up. A calibration gets
+its gains and a small tilt. With none, the illumination is one smooth beam.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from otadiag.inference.forecast import TINY, dot
+from otadiag.inference.referee.measured import Measured
+from otadiag.inference.referee.polarity import out_of_phase
+from otadiag.inference.section import Section
+from otadiag.model.arrays import Complex, Mask, Real, power
+
+STEPS = 4
+WORST_MISFIT, MOST_TILT = 0.3, 0.6  # rms and relative, and radians at the edge
+STEEPEST = 0.3  # of the beam; a response under it is taken for a fault, not for a shadow
+FEWEST_WORKING = 0.1  # of the section; with fewer, the bench is the likelier culprit
+NULL_RISK = 1e-5  # that a sound element lies under its floor
+
+
+@dataclass(frozen=True, eq=False)
+class Yardstick:
+    """Arrays are [pair, element]."""
+
+    expected: Complex
+    """[..., channel]. Its phase means something only where `calibrated`."""
+    level: Real
+    """Its size, over all channels."""
+    floor: Real
+    """The least share of `expected` that a sound element may have; 0 if there is no telling."""
+    turn: Real
+    """The radians by which the yardstick's own error may turn a sound element."""
+    calibrated: Mask
+    out_of_phase: Mask
+
+    @classmethod
+    def of(cls, section: Section, measured: Measured, parts: Complex | None, erratic: Mask) -> Self:
+        """A calibration's responses [pair, element, channel] are a sum of `parts` [..., part]."""
+        each = [
+            (parts is not None and _from_calibration(section, measured, pair, parts[pair]))
+            or _from_neighbours(section, measured, pair, erratic)
+            for pair in range(len(measured.sums))
+        ]
+        return cls(**{f.name: np.array([getattr(y, f.name) for y in each]) for f in fields(cls)})
+
+    def ratios(self, responses: Complex, errors: Real | float, at: Any = ...) -> Complex:
+        """Of responses [..., channel] to it. `errors` swell a size, and are taken out."""
+        level = self.level[at] + TINY
+        noise = (2 * responses.shape[-1] - 1) * np.square(errors)
+        sizes = np.sqrt((dot(responses, responses) - noise).clip(min=0))
+        along = (responses * self.expected[at].conj()).sum(axis=-1) / level
+        return np.where(self.calibrated[at], along, sizes) / level
+
+
+def _depth(least: Real, share: float) -> Real:
+    """How deep a fade may go, if a `share` of the elements lie under `least` of the median.
+
+    The count of fades under a depth goes as a power of it, which is 2 in a reverberant room.
+    """
+    depth: Real = least.clip(0, 1) ** (np.log(2 * NULL_RISK) / np.log(2 * share))
+    return depth
+
+
+def _ridge(
+    maps: Complex, values: Complex, weights: Real, variances: Real
+) -> tuple[Complex, Complex]:
+    """Coefficients, and their covariance."""
+    weighted = maps.conj().T * weights
+    covariance = np.linalg.inv(weighted @ maps + np.diag(1 / variances))
+    return covariance @ (weighted @ values), covariance
+
+
+def _from_calibration(
+    section: Section, measured: Measured, pair: int, parts: Complex
+) -> Yardstick | None:
+    """None if it does not fit. Only elements that respond about as it says are fitted."""
+    responses, responds = measured.responses[pair], measured.responds[pair]
+    error, sizes = 2 / (measured.precision.even[pair] + TINY), measured.sizes[pair]
+    expected = parts[..., 0]
+    size = dot(expected, expected) + TINY
+    if not responds.any():
+        return None
+    scale = np.quantile(sizes[responds] / np.sqrt(size[responds]), 0.75)
+    parts, size, expected = scale * parts, scale**2 * size, scale * expected
+    mounting, misfit = np.hstack([section.plane, section.tiles]), WORST_MISFIT**2
+    prior = np.r_[np.ones(parts.shape[2]), np.full(mounting.shape[1], 0.1)]
+    kept = lit = responds & (sizes**2 > STEEPEST**2 * size)
+    for _ in range(STEPS):
+        around = (size + size[np.c_[np.arange(len(size)), section.neighbours]].mean(axis=1)) / 2
+        variance = error + misfit * around[:, None]
+        maps = np.dstack([parts, parts[..., :1] * mounting[:, None]])
+        gains, covariance = _ridge(
+            maps.reshape(-1, len(prior)),
+            responses.ravel(),
+            (kept[:, None] / variance).ravel(),
+            prior,
+        )
+        expected = maps @ gains
+        size, left = dot(expected, expected) + TINY, power(responses - expected)
+        kept = lit & (left.sum(axis=1) < 0.5 * around + 4 * error.sum(axis=1))
+        weights = (kept * around)[:, None] / variance**2
+        misfit = np.clip(
+            (weights * (left - error)).sum() / (weights[:, 0] @ around + TINY), 1e-3, 1
+        )
+    tilt = abs(gains[parts.shape[2] :][:2]).max() / (abs(gains[0]) + TINY)
+    if misfit > WORST_MISFIT**2 or tilt > MOST_TILT or 3 * kept.sum() <= 2 * lit.sum():
+        return None
+    doubt = ((maps @ covariance) * maps.conj()).real.sum(axis=(1, 2))
+    spread = np.sqrt((misfit * around + doubt) / size / 2)  # along one axis
+    reach = np.sqrt(-2 * np.log(NULL_RISK)) * spread
+    return Yardstick(
+        expected=expected,
+        level=np.sqrt(size),
+        floor=_depth(1 - 2.33 * spread, 0.01),
+        turn=np.where(reach < 1, np.arcsin(reach.clip(max=1)), np.pi),
+        calibrated=size > 0,
+        out_of_phase=size < 0,
+    )
+
+
+def _from_neighbours(section: Section, measured: Measured, pair: int, erratic: Mask) -> Yardstick:
+    sizes, errors, channels = measured.sizes[pair], measured.errors[pair], measured.sums.shape[2]
+    responds, nobody = measured.responds[pair] & ~erratic, np.zeros(len(section), bool)
+    floor, turned = 0.0 * nobody, nobody
+    if responds.any():
+        level, least, lit = _beam(section, sizes, errors, responds)
+        if lit.mean() < FEWEST_WORKING:
+            level = np.maximum(level, np.median(sizes[lit]))
+        else:
+            shown = responds & (sizes > STEEPEST / 2 * level)
+            ratios = np.sort(((sizes + measured.doubts[pair]) / level)[shown])
+            rank = len(ratios) // 100
+            floor = _depth(ratios[rank], min((rank + 1) / (len(ratios) + 1), 0.25)) * least / level
+            turned = out_of_phase(section, measured, pair, lit)
+    else:  # the errors count in the level, so that it is not too low
+        level = floor + min(np.average(sizes**2 + errors**2, weights=1 / (1 + errors**2)), 1e6) ** 0.5
+    expected = np.outer(level, np.ones(channels, complex) / np.sqrt(channels))
+    return Yardstick(expected, level, floor, np.full(len(level), np.pi), nobody, turned)
+
+
+def _beam(section: Section, sizes: Real, errors: Real, responds: Mask) -> tuple[Real, Real, Mask]:
+    """A Gaussian beam's level, the least that it may be, and the elements that it is fitted to.
+
+    Illumination fades gradually, so the fit grows from the brightest, and stops at a cliff.
+    """
+    down, across = section.plane.T
+    maps = np.c_[section.tiles, section.plane, down**2, down * across, across**2]
+    prior = np.r_[[100] * (maps.shape[1])]
+    level = np.full(len(sizes), np.quantile(sizes[responds], 0.9) + TINY)
+    typical, weights = np.log(level[0]), 1 / (0.05 + (errors / (sizes + TINY)) ** 2)
+    for _ in range(STEPS):
+        lit = responds & (sizes >= STEEPEST * level)
+        logs = np.log(sizes + TINY) - typical
+        terms, covariance = _ridge(maps, logs, lit * weights, prior)
+        level = np.exp(typical + np.minimum(maps @ terms, logs[lit].max(initial=0)))
+    doubt = np.sqrt(((maps @ covariance) * maps).sum(axis=1))
+    return level, level * np.exp(-2 * doubt), lit

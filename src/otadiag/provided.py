@@ -1,0 +1,39 @@
+"""The `otadiag.conveniences.Conveniences`."""
+
+from pathlib import Path
+from typing import Any
+
+from otadiag.characterise.element_map import ElementMap
+from otadiag.report.elements import Findings
+from otadiag.report.elements_page import render_elements, render_elements_for_notebook
+from otadiag.report.figure import plot_result
+from otadiag.report.html import render_for_notebook
+from otadiag.report.summary import summarise_result
+from otadiag.session.learning import learn_calibration
+from otadiag.storage.calibration_file import load_calibration, save_calibration
+from otadiag.storage.element_file import load_elements, save_elements
+from otadiag.storage.files import AnyPath, write_atomically
+
+__all__ = [
+    "learn_calibration",
+    "load_calibration",
+    "load_elements",
+    "plot_result",
+    "render_elements_for_notebook",
+    "render_for_notebook",
+    "save_calibration",
+    "save_map",
+    "summarise_elements",
+    "summarise_result",
+]
+
+
+def summarise_elements(elements: ElementMap) -> dict[str, Any]:
+    return Findings(elements).summary()
+
+
+def save_map(elements: ElementMap, path: AnyPath) -> None:
+    if Path(path).suffix.lower() in (".html", ".htm"):
+        write_atomically(path, render_elements(elements).encode())
+    else:
+        save_elements(elements, path)
