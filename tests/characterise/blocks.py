@@ -1,9 +1,9 @@
 """Readings of blocks on a linear panel, with no plan and no simulator."""
 
 import numpy as np
+from otadiag.methods.confirmation import confirming_block
 
 from otadiag.characterise.design import Block, Design, Played
-from otadiag.methods.confirmation import confirming_block
 
 NO_DRIFT = np.zeros(1, complex)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import otadiag
-from otadiag.characterise.beams import design_beams
 from otadiag.characterise.beam import Direction
+from otadiag.characterise.beams import design_beams
 from otadiag.sim.faults import Faults
 from otadiag.sim.scene import Scene
 from otadiag.sim.unit import SimulatedUnit

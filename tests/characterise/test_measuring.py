@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from otadiag.characterise.repeats import measure_errors
 from otadiag.characterise.measuring import solve_silence, solve_sweeps
+from otadiag.characterise.repeats import measure_errors
 from otadiag.characterise.statistics import power_of_weakest_axis
 from tests.characterise.blocks import NO_DRIFT, confirmation, gaussian, play, sweep_of_all
 

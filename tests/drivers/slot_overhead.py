@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from otadiag.events import Slot, Started
-from otadiag.model.plan import Request
 from otadiag.model.channels import Channels
+from otadiag.model.plan import Request
 from otadiag.session.orchestrator import Orchestrator
 from otadiag.station.setup import load_setup
 from otadiag.storage.record import recording

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from otadiag.methods.screening import OPENING_SLOTS
 
 import otadiag
 from otadiag.events import Slot
-from otadiag.methods.screening import OPENING_SLOTS
 from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import FAULT_KINDS, Faults, rectangle
 from otadiag.sim.scene import paper_scene

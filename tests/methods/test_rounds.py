@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-
-from otadiag.events import Started
 from otadiag.methods.marking import MARKERS, OutOfOrder
 from otadiag.methods.round_scan import scan_in_rounds
+
+from otadiag.events import Started
 from otadiag.model.channels import Channels
 from otadiag.model.panel import Panel
 from otadiag.sim.faults import Faults

@@ -6,11 +6,10 @@ import numpy as np
 from rich.console import Console
 
 from otadiag.errors import ExitCode
-from otadiag.events import Ended, Retry, Slot, Started
+from otadiag.events import Ended, Retry, Run, Slot, Started
 from otadiag.model.devices import Identity
 from otadiag.model.presets import OPEN_SOURCE_RIS
 from otadiag.model.result import Result, Verdict
-from otadiag.events import Run
 
 AWKWARD_SERIALS = [
     *("=1+1", "+1", "-1", "@SUM(A1)", "'=1+1", "x;=1+1", "007", "1E5", "MAR-1", "<b>", '"a",b'),

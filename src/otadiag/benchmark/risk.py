@@ -140,7 +140,9 @@ def _dipoles(case: Case, rng: Generator) -> Case:
 
 def _at_some_slot(setting: str, first: int = 2) -> Spoiler:
     def spoil(case: Case, rng: Generator) -> Case:
-        return _with_scene(case, **{setting: int(rng.integers(first, 3 * case.scene.panel.size // 2))})
+        return _with_scene(
+            case, **{setting: int(rng.integers(first, 3 * case.scene.panel.size // 2))}
+        )
 
     return spoil
 

@@ -102,7 +102,9 @@ class Examination:
         blocks, times, values = zip(*self._first, strict=True)
         if not self.inquiries:
             calibration, phased = self.started.calibration, self.started.channels.measures_phase
-            readings = np.vstack(values) * (not calibration or calibration.channels.any(axis=(0, 1)))
+            readings = np.vstack(values) * (
+                not calibration or calibration.channels.any(axis=(0, 1))
+            )
             patterns, count = np.vstack([b.patterns for b in blocks]), self.panel.populated.sum()
             self.opening = Opening.of(patterns, readings, phased, int(count))
         if len(blocks) > 1:

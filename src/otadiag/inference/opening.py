@@ -155,9 +155,3 @@ def _turning(first: Complex, again: Complex, gaps: Integer) -> tuple[float, floa
     rate = weights @ turns / (weights @ gaps + TINY)
     variance = ((weights * (turns - rate * gaps)) ** 2).sum() / (weights @ gaps + TINY) ** 2 * 2
     return float(rate * (rate**2 > 9 * variance)), float(min(9 * variance, 4e-4))
-
-
-
-
-
-

@@ -82,7 +82,9 @@ class Needs:
         at = np.flatnonzero(waiting.any(axis=0))
         nats = ((referee.bar - referee.looks.winnings) * waiting)[:, at].T
         line = int(np.ptp(die.levels[die.ends], axis=0).argmax())
-        lines, levels = np.broadcast_arrays(at[:, None] * len(die.lines) + line, die.levels[die.ends, line])
+        lines, levels = np.broadcast_arrays(
+            at[:, None] * len(die.lines) + line, die.levels[die.ends, line]
+        )
         guess = standing.measured.responses[die.widest, at]
         return cls(at, guess, at < 0, nats, lines, levels, Claims.under(0.0 * at, 1), referee.looks)
 

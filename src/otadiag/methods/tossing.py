@@ -119,7 +119,10 @@ class Tosser:
         guess, section, rng = self.inquiry.guesser.guess, self.section, self.rng
         die, size = section.die, len(section)
         now = self._on_ends(self.faces) if needs.looks else self.faces
-        now, wishes = np.where(self.pinned < 0, now, self.pinned), needs.wishes(size * len(die.lines) + 1, rng)
+        now, wishes = (
+            np.where(self.pinned < 0, now, self.pinned),
+            needs.wishes(size * len(die.lines) + 1, rng),
+        )
         scores = wishes[:-1].reshape(size, -1) @ die.levels.T
         allowed = np.isin(np.arange(len(die)), die.ends) | (not needs.looks)
         granted = (2 * scores + (np.arange(len(die)) == now[:, None]) - 99 * ~allowed).argmax(1)
@@ -143,7 +146,9 @@ class Tosser:
             if steers:
                 far = np.exp(2j * np.pi * rng.random()) * reach * rng.uniform(0.3, 1)
                 cancels = np.isfinite(guess.jitter[0]) and index % 2
-                gap = (far + direct * rng.random()) * (not cancels) - field_of(guess, faces, side, held)[0]
+                gap = (far + direct * rng.random()) * (not cancels) - field_of(
+                    guess, faces, side, held
+                )[0]
                 faces = steered(guess, faces, gap, held * free * ~(near & (index % 4 < 2)), rng)
             options.append(Background(faces, side, 0.6, is_new=True))
         return options
@@ -176,7 +181,11 @@ class Tosser:
             field = field_of(guess, background.faces, background.side, 1 - away)
             tossed = away * powers / guess.levels[0]
             precision = self._precision(field, tossed.sum(), tossed @ (1 - familiar))
-            pace = needs.pace(field, precision, factors)[:, None] * 2 / (2 if needs.looks else len(die))
+            pace = (
+                needs.pace(field, precision, factors)[:, None]
+                * 2
+                / (2 if needs.looks else len(die))
+            )
             levels = np.append(die.levels[background.faces] * (1 - away[:, None]), background.side)
             paces = pace * needs.met(levels) * (needs.nats > 0) * (needs.nats < patience * pace)
             worth = np.bincount(needs.elements, (paces * needs.weights).sum(axis=1), size)
@@ -184,7 +193,9 @@ class Tosser:
             if not is_last or count == len(queue):
                 grades = worth.max() * np.array([1e-9, 0.1, 0.3, 0.7])
                 grade = np.digitize(worth * (1 + 2 * (familiar > 0)), grades)
-                members = np.lexsort((self._order, -familiar, -grade))[: min(count, (worth > 0).sum())]
+                members = np.lexsort((self._order, -familiar, -grade))[
+                    : min(count, (worth > 0).sum())
+                ]
                 chosen = np.bincount(members, minlength=size)
                 away = 1.0 * chosen * (not needs.looks)
         paces = paces * chosen[needs.elements, None]

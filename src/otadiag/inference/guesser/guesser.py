@@ -293,7 +293,8 @@ class _Channel:
         level = float(np.average(power(filled[0]) + self.doubts, weights=alive + 1e-9))
         self.process.terms = replace(
             terms,
-            level=terms.level * np.clip(max(level, self._least_level / 4) / terms.level, 0.25, 4) ** 0.5,
+            level=terms.level
+            * np.clip(max(level, self._least_level / 4) / terms.level, 0.25, 4) ** 0.5,
             maps=np.concatenate(maps, axis=2),
             map_variances=np.concatenate(
                 [v * np.ones(m.shape[2]) for m, v in zip(maps, variances, strict=True)]

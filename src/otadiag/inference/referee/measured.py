@@ -80,7 +80,9 @@ class Tally:
         self._sums, self._odd = np.zeros((2, *shape), complex)
         self._even, self._guessed = np.zeros(shape), np.zeros(shape[1:], complex)
 
-    def add(self, at: tuple[Integer, ...], seen: Complex, guess: Complex, precision: Precision) -> None:
+    def add(
+        self, at: tuple[Integer, ...], seen: Complex, guess: Complex, precision: Precision
+    ) -> None:
         """`at` has each toss's place in the sums, and `seen` its coin times the rest."""
         miss = seen - guess
         far = np.minimum(dot(precision(miss), miss), dot(miss, miss) / SCATTER)

@@ -52,7 +52,9 @@ class Referee:
         """`steadiest` has the errors of a repeat, and `parts` is as for `Yardstick.of`."""
         self.section, self.limits, self._parts = section, limits, parts
         die, count = section.die, len(section)
-        self.stuck_bar, self.bar = (log(1 + LOAN * LOANS) - log(limits.risk) * p for p in (1, LESSER))
+        self.stuck_bar, self.bar = (
+            log(1 + LOAN * LOANS) - log(limits.risk) * p for p in (1, LESSER)
+        )
         around = 2 ** section.neighbours.shape[1]
         self._sums = Tally(around, len(die.pairs), count, len(steadiest.along))
         self.measured = self._sums.measured(np.zeros((len(die.pairs), count), bool))
@@ -301,7 +303,9 @@ class Referee:
         pairs, elements = tosses.pairs[accused], tosses.elements[accused]
         silent = abs(ratios[accused]) < self.limits.min_response
         won = tosses.bet(
-            self.soundness(pairs, elements), accused.repeat(self.sectors), silent.repeat(self.sectors)
+            self.soundness(pairs, elements),
+            accused.repeat(self.sectors),
+            silent.repeat(self.sectors),
         )
         floors, turns = self.bounds((pairs, elements))
         floors = floors * np.linalg.norm(self.yardstick.expected[pairs, elements], axis=-1)

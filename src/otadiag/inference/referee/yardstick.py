@@ -4,7 +4,7 @@ It is kept stiff, as a flexible one could explain a fault away or make one up. A
 its gains and a small tilt. With none, the illumination is one smooth beam.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -137,7 +137,9 @@ def _from_neighbours(section: Section, measured: Measured, pair: int, erratic: M
             floor = _depth(ratios[rank], min((rank + 1) / (len(ratios) + 1), 0.25)) * least / level
             turned = out_of_phase(section, measured, pair, lit)
     else:  # the errors count in the level, so that it is not too low
-        level = floor + min(np.average(sizes**2 + errors**2, weights=1 / (1 + errors**2)), 1e6) ** 0.5
+        level = (
+            floor + min(np.average(sizes**2 + errors**2, weights=1 / (1 + errors**2)), 1e6) ** 0.5
+        )
     expected = np.outer(level, np.ones(channels, complex) / np.sqrt(channels))
     return Yardstick(expected, level, floor, np.full(len(level), np.pi), nobody, turned)
 
