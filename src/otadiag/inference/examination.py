@@ -1,4 +1,4 @@
-"""A diagnosis as a function of its log: blocks of slots go in, and each section's outcome comes out.
+"""A diagnosis as a function of its log: blocks of slots go in, and outcomes come out.
 
 It does not matter who chose the blocks, so a live run, a job folder and a replay all use it.
 """
@@ -102,11 +102,9 @@ class Examination:
         blocks, times, values = zip(*self._first, strict=True)
         if not self.inquiries:
             calibration, phased = self.started.calibration, self.started.channels.measures_phase
-            readings = np.vstack(values) * (
-                not calibration or calibration.channels.any(axis=(0, 1))
-            )
+            heard = not calibration or calibration.channels.any(axis=(0, 1))
             patterns, count = np.vstack([b.patterns for b in blocks]), self.panel.populated.sum()
-            self.opening = Opening.of(patterns, readings, phased, int(count))
+            self.opening = Opening.of(patterns, np.vstack(values) * heard, phased, int(count))
         if len(blocks) > 1:
             self.opening = self.opening.with_repeats(self.opening.mixed(values[-1], times[-1]))
 

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otadiag.model.arrays import Complex, Integer, Mask, Real, power
+from otadiag.model.arrays import TINY, Complex, Integer, Mask, Real, Rows, direction, power
 
-TINY = 1e-30  # stands in for zero under a division, where an element's response is about 1
+FINEST = 1e-4  # of an element's power: the least error that is worth telling from none
+WILD = 4.0  # standard errors; a reading that is further off counts as if it were this far
+JUMP = 5.0  # standard errors; two readings of a pattern that are further apart do not agree
 
 
 @dataclass(frozen=True, eq=False)
-class Slots:
+class Slots(Rows):
     """Some slots of a section."""
 
     faces: Integer
@@ -23,14 +25,9 @@ class Slots:
     readings: Complex
     """[slot, channel]: fields, or without phase their amplitudes."""
 
-    def __getitem__(self, at: Mask) -> "Slots":
-        return Slots(
-            self.faces[at], self.tossed[at], self.sides[at], self.times[at], self.readings[at]
-        )
-
 
 @dataclass(frozen=True, eq=False)
-class Precision:
+class Precision(Rows):
     """The inverse of an error's covariance in the complex plane, as z ↦ even·z + odd·z̄."""
 
     even: Real
@@ -40,21 +37,15 @@ class Precision:
         weighted: Complex = self.even * values + self.odd * values.conj()
         return weighted
 
-    def __getitem__(self, index: object) -> "Precision":
-        return Precision(self.even[index], self.odd[index])
-
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class Errors(Rows):
     """The variances of a reading about a guessed field, as [..., channel]."""
 
     along: Real
     across: Real
     jitter: Real
     """In radians². It adds across the field, and is infinite with power alone."""
-
-    def __getitem__(self, index: object) -> "Errors":
-        return Errors(self.along[index], self.across[index], self.jitter[index])
 
     def turned_share(self, fields: Complex) -> Real:
         """How much of an angle between a reading and its field is jitter."""
@@ -96,14 +87,3 @@ class Forecast:
     """[toss, channel]: the field less that of the tossed element. Tosses run slot by slot."""
     effects: Complex
     """[toss, face, channel]: what the element would add."""
-
-
-def direction(values: Complex) -> Complex:
-    unit: Complex = np.exp(1j * np.angle(values))
-    return unit
-
-
-def dot(one: Complex, other: Complex) -> Real:
-    """Of vectors [..., channel] in the complex plane."""
-    product: Real = (one.real * other.real + one.imag * other.imag).sum(axis=-1)
-    return product

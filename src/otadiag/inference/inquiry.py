@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from otadiag.events import Started
-from otadiag.inference.forecast import TINY, Slots
+from otadiag.inference.forecast import Slots
 from otadiag.inference.guesser.guesser import Expectation, Guess, Guesser
 from otadiag.inference.opening import Opening
 from otadiag.inference.referee.referee import Referee
 from otadiag.inference.referee.standing import Standing
 from otadiag.inference.section import Section
-from otadiag.model.arrays import Complex, power
+from otadiag.model.arrays import TINY, Complex, power
 from otadiag.model.calibration import Calibration
 
 MARKER, SCAN, CONFIRM, WATCH, TRACE = "marker", "scan", "confirm", "watch", "trace"
@@ -34,11 +34,11 @@ class Inquiry:
     ) -> None:
         """`gains` are the receiver's since the opening, and `began` is the first slot."""
         self.section, self.first_gains, self._calibration = section, gains, started.calibration
-        expected = self._calibration and _expectation(self._calibration, section, opening)
-        self._expected = expected
+        given = started.calibration
+        self._expected = expected = _expectation(given, section, opening) if given else None
         trusted = None if started.method == "scan" else expected
         self.guesser = Guesser(section, opening, gains, trusted, began)
-        parts = expected and section.die.responses(expected.parts)
+        parts = section.die.responses(expected.parts) if expected else None
         self.referee = Referee(section, started.limits, opening.steadiest, parts)
         self.noise = float(2 / (opening.levels / opening.steadiest.along).sum())
         """Over an element's power, on all channels."""

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from otadiag.inference.forecast import TINY
-from otadiag.model.arrays import Complex, Integer, Real, power
+from otadiag.model.arrays import TINY, Complex, Integer, Real, power
 
 MOST_CHANNELS, MOST_MIXTURES = 8, 3
 WORTH_KEEPING = 0.03  # of the best one's power

@@ -9,18 +9,18 @@ from typing import Self
 
 import numpy as np
 
-from otadiag.inference.forecast import TINY, Errors
+from otadiag.inference.forecast import JUMP, Errors
 from otadiag.inference.mixing import mixtures, typical
-from otadiag.model.arrays import Complex, Integer, Pattern, Real, power
+from otadiag.model.arrays import TINY, Complex, Integer, Pattern, Real, power
 
 MARKERS = 5
 LEAST_JUMP = 4e-4  # of an element's power: a repeat's least error
-AGREEMENT, LEAST_SLIP = 5.0, 2.5  # standard errors, and elements
+LEAST_SLIP = 2.5  # elements
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Opening:
-    """Values are those of a few mixtures of the channels, scaled so that an element gives about 1."""
+    """Values are those of a few mixtures of the channels, in which an element gives about 1."""
 
     kept: Integer
     """The receiver's channels that are used."""
@@ -111,9 +111,8 @@ class Opening:
         return replace(self, steadiest=steadiest, steadier=int(each[:, 0].argmin()))
 
     def mixed(self, readings: Complex, times: Real) -> Complex:
-        mixed: Complex = (
-            readings[:, self.kept] @ self.mixing * np.exp(-1j * self.rate * times)[:, None]
-        )
+        back = np.exp(-1j * self.rate * times)[:, None]
+        mixed: Complex = readings[:, self.kept] @ self.mixing * back
         return mixed / np.maximum(abs(mixed) / self.loudest, 1)
 
     @property
@@ -125,7 +124,7 @@ class Opening:
     def gains(self, patterns: Pattern, mixed: Complex) -> Complex | None:
         """[mixture]: the receiver's since the opening. None if these markers do not read as then.
 
-        A board whose frames have slipped sets other patterns, and a frozen receiver reads all alike.
+        A board whose frames have slipped sets other patterns, and a frozen receiver reads alike.
         Among all the markers, one reading may be a wild one.
         """
         which = (patterns[:, None] == self.markers).all(axis=2).argmax(axis=1)
@@ -140,7 +139,7 @@ class Opening:
             now, then = now[:, 0], then[:, 0]
             size = abs(then) @ abs(now) / (power(then).sum() + TINY)
             misses = [(abs(now) - size * abs(then)) ** 2, power(now - gains[0] * then)]
-            allowed = AGREEMENT**2 * self.scatter * (1 + size**2) + (size * LEAST_SLIP) ** 2
+            allowed = JUMP**2 * self.scatter * (1 + size**2) + (size * LEAST_SLIP) ** 2
             if (np.max(misses, axis=1) <= allowed).all() and gains.all():
                 return gains
         return None
@@ -149,8 +148,8 @@ class Opening:
 def _turning(first: Complex, again: Complex, gaps: Integer) -> tuple[float, float]:
     """The rate at which the phase turns, if it is clear, and the variance that is left."""
     turns = np.angle(again * first.conj())
-    usual = (turns / gaps - np.median(turns / gaps)) ** 2
-    usual = usual <= 25 * typical(usual)
+    squares = (turns / gaps - np.median(turns / gaps)) ** 2
+    usual = squares <= 25 * typical(squares)
     weights = usual * gaps * np.minimum(power(first) / (np.median(power(first)) + TINY), 1)
     rate = weights @ turns / (weights @ gaps + TINY)
     variance = ((weights * (turns - rate * gaps)) ** 2).sum() / (weights @ gaps + TINY) ** 2 * 2

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from otadiag.inference.causes import Cause, obstacle, receivers_fault
+from otadiag.inference.causes import obstacle, receivers_fault
 from otadiag.inference.examination import Examination
 from otadiag.inference.faults import beam_shares, chances, kind_of
 from otadiag.inference.finding import Finding, no_verdict
@@ -14,6 +14,7 @@ from otadiag.inference.referee.dropouts import RATE
 from otadiag.inference.referee.referee import LESSER
 from otadiag.inference.referee.standing import Standing
 from otadiag.model.arrays import Mask, decibels
+from otadiag.model.cause import Cause
 from otadiag.model.guarantee import Guarantee
 from otadiag.model.limits import LEAST_LEVEL_DB, WEAK_RESPONSE
 from otadiag.model.result import FaultKind, Verdict
@@ -39,13 +40,13 @@ def conclude(examination: Examination) -> Finding:
         return whole.reshape(panel.shape)
 
     named, cleared = on_panel(lambda s: s.named), on_panel(lambda s: s.cleared)
-    suspects, faults, lost_bits = panel.populated & ~named & ~cleared, {}, {}
+    suspects, faults, bits = panel.populated & ~named & ~cleared, {}, {}
     for index, outcome in outcomes.items():
         section = examination.sections[index]
         for element in np.flatnonzero(outcome.standing.named):
             row, column = divmod(int(section.elements[element]), panel.columns)
-            faults[column + 1, row + 1], bits = kind_of(section, outcome.standing, int(element))
-            lost_bits |= {(column + 1, row + 1): bits} if bits else {}
+            place = column + 1, row + 1
+            faults[place], bits[place] = kind_of(section, outcome.standing, int(element))
     light = on_panel(lambda s: s.yardstick.level.mean(axis=0), 0.0)
     kept = np.average(on_panel(beam_shares, 1.0), weights=light + 1e-99)
     level_db, sure_db = _level(examination)
@@ -75,7 +76,7 @@ def conclude(examination: Examination) -> Finding:
         suspects=suspects,
         weak=cleared & on_panel(lambda s: (s.at_most < WEAK_RESPONSE).any(axis=0)),
         faults=faults,
-        lost_bits=lost_bits,
+        lost_bits={place: lost for place, lost in bits.items() if lost},
         notes=_notes(examination, level_db),
         probability=np.where(panel.populated, on_panel(chances, np.nan), 0),
         response=on_panel(lambda s: abs(s.ratios).min(axis=0), np.nan),

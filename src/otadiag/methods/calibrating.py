@@ -9,7 +9,6 @@ from otadiag.characterise.golden import Fit, assembled, fit_golden
 from otadiag.characterise.repeats import noise_of
 from otadiag.errors import BenchError, UsageError
 from otadiag.events import Started
-from otadiag.inference.causes import Cause
 from otadiag.inference.coupling import Coupling
 from otadiag.inference.examination import Examination
 from otadiag.inference.verdict import conclude
@@ -17,6 +16,7 @@ from otadiag.methods.diagnosis import Diagnosis
 from otadiag.methods.planner import Planner
 from otadiag.model.arrays import Complex, Pattern, power
 from otadiag.model.calibration import Calibration
+from otadiag.model.cause import Cause
 from otadiag.model.panel import elements_of
 from otadiag.model.plan import Plan, Request
 from otadiag.model.text import counted
@@ -65,10 +65,8 @@ def _fitted(planner: Planner, repeats: Complex) -> Plan[list[Fit]]:
         sides = planner.rng.choice([-1, 1], count) * section.outside.any()
         readings = yield from _read(examination, section.patterns(faces, sides))
         marked.append((yield from _read(examination, examination.opening.markers)))
-        fit = fit_golden(
-            section, faces, sides, readings, examination.opening.rate, noise_of(repeats)
-        )
-        gain = fit_gain(marked[0], marked[-1])
+        rate, gain = examination.opening.rate, fit_gain(marked[0], marked[-1])
+        fit = fit_golden(section, faces, sides, readings, rate, noise_of(repeats))
         fits.append(replace(fit, responses=fit.responses * gain))
         if fits[-1].jumped:
             raise BenchError(SPOILT)

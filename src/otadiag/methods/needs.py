@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from otadiag.inference.forecast import TINY, Precision, direction
+from otadiag.inference.forecast import Precision
 from otadiag.inference.referee.bets import Claims
 from otadiag.inference.referee.dropouts import Looks
-from otadiag.inference.referee.referee import STUCK, Referee
+from otadiag.inference.referee.referee import Fault, Referee
 from otadiag.inference.referee.standing import Standing
-from otadiag.model.arrays import Complex, Integer, Mask, Real
+from otadiag.model.arrays import TINY, Complex, Integer, Mask, Real, direction
 
 CONDITIONS = 9  # of a claim, that are planned for at a time
 
@@ -44,7 +44,7 @@ class Needs:
         guess = guess * ~(outside & (abs(ratios) < referee.limits.min_response))[..., None]
         parts, owed = [], referee.owed()
         for claim, nats in enumerate(owed):
-            at = np.nonzero((nats > 0) & defended)
+            at: tuple[Integer, ...] = np.nonzero((nats > 0) & defended)
             parts.append(_part(at[1], guess[at], referee.fault(claim, *at), nats[at][:, None]))
 
         # A few of the other lines stand for all that each line may still be bridged to.
@@ -56,7 +56,9 @@ class Needs:
         pairs = high, lines[:, None], others
         nats = (referee.bar + 1 - referee.given[pairs]).clip(min=1) * bridges[pairs]
         at = die.lines[lines % len(die.lines)], referee.owners[lines]
-        parts.append(_part(at[1], guess[at], referee.fault(STUCK, *at), nats, others, 2 * high - 1))
+        parts.append(
+            _part(at[1], guess[at], referee.fault(Fault.STUCK, *at), nats, others, 2 * high - 1)
+        )
 
         worst = (outside * referee.bounds()[0] * level)[:, accused].argmax(axis=0)
         to_name = referee.owed_to_name()[worst, accused].swapaxes(1, 2)
@@ -70,10 +72,10 @@ class Needs:
         sizes = np.minimum(measured.errors, level)
         at = np.nonzero(among & (won | ~measured.responds & defended) & (sizes > level / 20))
         hoped = sizes[at][:, None] * direction(guess[at]) / np.sqrt(guess.shape[2])
-        parts.append(_part(at[1], hoped, referee.fault(STUCK, *at), np.array([referee.bar])))
-        elements, guess, *rest = map(np.concatenate, zip(*parts, strict=True))
+        parts.append(_part(at[1], hoped, referee.fault(Fault.STUCK, *at), np.array([referee.bar])))
+        elements, guess, nats, lines, levels, *rest = map(np.concatenate, zip(*parts, strict=True))
         accuses = np.repeat(np.arange(len(parts)) == len(parts) - 2, [len(p[0]) for p in parts])
-        return cls(elements, guess, accuses, *rest[:3], claims=Claims(*rest[3:]))
+        return cls(elements, guess, accuses, nats, lines, levels, Claims(*rest))
 
     @classmethod
     def of_looks(cls, referee: Referee, standing: Standing, among: Mask) -> Self:
@@ -82,9 +84,8 @@ class Needs:
         at = np.flatnonzero(waiting.any(axis=0))
         nats = ((referee.bar - referee.looks.winnings) * waiting)[:, at].T
         line = int(np.ptp(die.levels[die.ends], axis=0).argmax())
-        lines, levels = np.broadcast_arrays(
-            at[:, None] * len(die.lines) + line, die.levels[die.ends, line]
-        )
+        own = at[:, None] * len(die.lines) + line
+        lines, levels = np.broadcast_arrays(own, die.levels[die.ends, line])
         guess = standing.measured.responses[die.widest, at]
         return cls(at, guess, at < 0, nats, lines, levels, Claims.under(0.0 * at, 1), referee.looks)
 
@@ -100,7 +101,7 @@ class Needs:
     @cached_property
     def weights(self) -> Real:
         """[claim, condition]. Each element's add up to 1."""
-        weights = self.nats / np.maximum((self.nats > 0).sum(axis=1, keepdims=True), 1)
+        weights: Real = self.nats / np.maximum((self.nats > 0).sum(axis=1, keepdims=True), 1)
         totals: Real = np.bincount(self.elements, weights.sum(axis=1))[self.elements, None] + TINY
         return weights / totals
 
@@ -112,7 +113,7 @@ class Needs:
         """[claim]. Coupling changes the responses by `factors`."""
         if self.looks:
             return self.looks.pace(self.guess, self.looks.steadiest.precision(field))
-        aim = np.where(self.claims.yardstick.any(axis=1)[:, None], self._aim, self.guess * factors)
+        aim = np.where(self.claims.yardstick.any(1, keepdims=True), self._aim, self.guess * factors)
         return self.claims.pace(self.guess * factors, aim, precision)
 
     def met(self, levels: Real) -> Real:

@@ -155,10 +155,8 @@ class Planner:
             return None
         readings = last.readings / inquiry.guesser.gains_at(last.times)
         if last.tossed.any():
-            jumped, count = (
-                jumps.between(readings[::2], readings[1::2]),
-                last.tossed[0].sum() - DITHER,
-            )
+            jumped = jumps.between(readings[::2], readings[1::2])
+            count = last.tossed[0].sum() - DITHER
             if jumped.sum() < 2 and (last.tossed[0] | ~free).all():
                 return None
             count = count // 2 if jumped.mean() > CROWDED else count
@@ -175,6 +173,7 @@ class Planner:
         members = np.append(ranked[:count], dither) if count + 2 * DITHER <= len(ranked) else ranked
         steady = np.where(free, tosser.section.die.ends[opening.steadier], tosser.pinned)
         doubles = min(int(LONGEST / 2 / self.trust), self.slots_left // 2)
-        faces, tossed = (a.repeat(2, axis=0) for a in self.tossed(index, steady, members, doubles))
+        faces, tossed = self.tossed(index, steady, members, doubles)
+        faces, tossed = faces.repeat(2, axis=0), tossed.repeat(2, axis=0)
         tossed[1::2] = False
         return self.laid(index, TRACE, faces, tossed, tosser.side)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from otadiag.inference.coupling import Coupling
-from otadiag.inference.forecast import Precision, direction
+from otadiag.inference.forecast import Precision
 from otadiag.inference.inquiry import Inquiry
 from otadiag.methods.needs import Needs
 from otadiag.methods.steering import field_of, steered
-from otadiag.model.arrays import Complex, Integer, Mask, Real, power
+from otadiag.model.arrays import Complex, Integer, Mask, Real, direction, power
 
 CANDIDATES = 8  # backgrounds that steer the field
 STALE = 40.0  # nats that were expected of an element on a background, and have not decided it
@@ -51,7 +51,8 @@ class Tosser:
         """The face in which each intermittent element is steady."""
         self._order = (self.section.places @ LATTICE + rng.random()) % 1
         self._coupling = Coupling(self.section)
-        self._promised, self._familiar = np.zeros((2, 2, len(faces)))
+        self._promised: Real = np.zeros((2, len(faces)))
+        self._familiar: Real = self._promised.copy()
         """Nats, and the share of a response that is learnt: on the background, and its opposite."""
 
     def choose(self, needs: Needs, patience: float) -> Setting | None:
@@ -119,10 +120,8 @@ class Tosser:
         guess, section, rng = self.inquiry.guesser.guess, self.section, self.rng
         die, size = section.die, len(section)
         now = self._on_ends(self.faces) if needs.looks else self.faces
-        now, wishes = (
-            np.where(self.pinned < 0, now, self.pinned),
-            needs.wishes(size * len(die.lines) + 1, rng),
-        )
+        now = np.where(self.pinned < 0, now, self.pinned)
+        wishes = needs.wishes(size * len(die.lines) + 1, rng)
         scores = wishes[:-1].reshape(size, -1) @ die.levels.T
         allowed = np.isin(np.arange(len(die)), die.ends) | (not needs.looks)
         granted = (2 * scores + (np.arange(len(die)) == now[:, None]) - 99 * ~allowed).argmax(1)
@@ -146,9 +145,8 @@ class Tosser:
             if steers:
                 far = np.exp(2j * np.pi * rng.random()) * reach * rng.uniform(0.3, 1)
                 cancels = np.isfinite(guess.jitter[0]) and index % 2
-                gap = (far + direct * rng.random()) * (not cancels) - field_of(
-                    guess, faces, side, held
-                )[0]
+                field = field_of(guess, faces, side, held)[0]
+                gap = (far + direct * rng.random()) * (not cancels) - field
                 faces = steered(guess, faces, gap, held * free * ~(near & (index % 4 < 2)), rng)
             options.append(Background(faces, side, 0.6, is_new=True))
         return options
@@ -177,15 +175,12 @@ class Tosser:
         promised, familiar = (both[0] for both in self._learnt(background))
         away = np.bincount(queue, minlength=size) * count / len(queue) * (not needs.looks)
         factors = self._coupled(background.faces, 1 - away)[needs.elements, None]
+        share = 1 if needs.looks else 2 / len(die)
         for is_last in (False, True)[int(count == len(queue)) :]:
             field = field_of(guess, background.faces, background.side, 1 - away)
             tossed = away * powers / guess.levels[0]
             precision = self._precision(field, tossed.sum(), tossed @ (1 - familiar))
-            pace = (
-                needs.pace(field, precision, factors)[:, None]
-                * 2
-                / (2 if needs.looks else len(die))
-            )
+            pace = needs.pace(field, precision, factors)[:, None] * share
             levels = np.append(die.levels[background.faces] * (1 - away[:, None]), background.side)
             paces = pace * needs.met(levels) * (needs.nats > 0) * (needs.nats < patience * pace)
             worth = np.bincount(needs.elements, (paces * needs.weights).sum(axis=1), size)
@@ -193,9 +188,8 @@ class Tosser:
             if not is_last or count == len(queue):
                 grades = worth.max() * np.array([1e-9, 0.1, 0.3, 0.7])
                 grade = np.digitize(worth * (1 + 2 * (familiar > 0)), grades)
-                members = np.lexsort((self._order, -familiar, -grade))[
-                    : min(count, (worth > 0).sum())
-                ]
+                ranked = np.lexsort((self._order, -familiar, -grade))
+                members = ranked[: min(count, (worth > 0).sum())]
                 chosen = np.bincount(members, minlength=size)
                 away = 1.0 * chosen * (not needs.looks)
         paces = paces * chosen[needs.elements, None]

@@ -1,6 +1,6 @@
 """Array types, and small helpers that all the numerical code shares."""
 
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,23 @@ Pattern = Integer
 Reading = NDArray[Any]
 """[antenna] or [antenna, frequency]: complex values, or powers. See `Channels`."""
 
+TINY = 1e-30  # stands in for zero under a division, where the values are about 1
+
 _Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+class Rows:
+    """For a dataclass of arrays that share their first axis: index it, and join two, as a table."""
+
+    def __getitem__(self, at: Any) -> Self:
+        return type(self)(*(column[at] for column in vars(self).values()))
+
+    def __add__(self, other: Self) -> Self:
+        columns = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(*map(np.concatenate, columns))
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
 
 
 def frozen(array: _Array) -> _Array:
@@ -30,6 +46,17 @@ def power(values: Complex | Real) -> Real:
     """|values|², element by element."""
     squared: Real = values.real**2 + values.imag**2
     return squared
+
+
+def direction(values: Complex) -> Complex:
+    unit: Complex = np.exp(1j * np.angle(values))
+    return unit
+
+
+def dot(one: Complex, other: Complex) -> Real:
+    """Of vectors [..., channel] in the complex plane."""
+    product: Real = (one.real * other.real + one.imag * other.imag).sum(axis=-1)
+    return product
 
 
 def times(matrix: Complex | Real, values: Complex) -> Complex:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Guarantee:
-    """The chance, at most, that an element with each fault is cleared. None if it was not tested."""
+    """The chance, at most, that an element with each fault is cleared. None if not tested."""
 
     stuck: float
     bridged: float

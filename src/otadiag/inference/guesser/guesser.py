@@ -5,11 +5,12 @@ A bad guess costs slots, and never a wrong pass. So nothing here needs to be exa
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from otadiag.inference.coupling import Coupling
-from otadiag.inference.forecast import Errors, Forecast, Slots
+from otadiag.inference.forecast import FINEST, Errors, Forecast, Slots
 from otadiag.inference.guesser import priors
 from otadiag.inference.guesser.process import Evidence, Process, Receiver
 from otadiag.inference.guesser.terms import Terms
@@ -23,7 +24,7 @@ STARTLED = 2.5  # times the forecast variance
 DAMPING = 0.7
 UNLEARNT = 0.01
 USUAL_MISFIT = 2e-3  # of a random pattern's power
-TILT, WANDER, SLOPE = 0.02, 1e-7, 1e-6  # variances, in radians at the edge and in a slot
+TILT = 0.02  # its variance, in radians at the edge
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,7 +71,8 @@ class Guess:
 
     @cached_property
     def _unlearnt(self) -> Real:
-        return np.minimum(np.median(self.doubts, axis=0), UNLEARNT * self.levels)
+        unlearnt: Real = np.minimum(np.median(self.doubts, axis=0), UNLEARNT * self.levels)
+        return unlearnt
 
 
 class Guesser:
@@ -87,45 +89,39 @@ class Guesser:
         count, die, coupling = len(section), section.die, Coupling(section)
         self.dead = np.full(count, priors.RARE)
         """[element]: how likely it is not to respond."""
-        self._channels = []
+        spread = expected.tolerance**2 + FINEST if expected else 1.0
+        roughness = min(spread / UNLEARNT, 1)  # channels that are said to be exact have no coupling
+        weights, misfit = 0j * coupling.variances, USUAL_MISFIT * roughness
+        if expected and expected.coupling is not None:
+            weights, misfit = expected.coupling[coupling.used], expected.misfit + 1e-5
+            roughness = 0.01
+        self._channels, nothing = [], np.zeros((len(die) - 1, count), complex)
         for channel, level in enumerate(opening.levels):
             parts = np.zeros((len(die) - 1, count, 0), complex)
             if expected:
                 parts = np.einsum("kf,nfp->knp", die.basis.conj(), expected.parts[:, :, channel])
                 parts *= np.sqrt(level * count / (power(parts[..., 0]).sum() + 1e-99))
-            spread = expected.tolerance**2 + 1e-4 if expected else 1.0
-            roughness = min(
-                spread / UNLEARNT, 1
-            )  # channels that are said to be exact have no coupling
-            known = expected is not None and expected.coupling is not None
-            nothing = np.zeros((len(die) - 1, count), complex)
             terms = Terms(
                 section=section,
                 coupling=coupling,
                 level=level,
                 offsets=np.array([offsets[channel], 0]),
-                centre=nothing,
                 maps=parts,
                 map_variances=np.ones(parts.shape[2]),
                 alive=1 - self.dead,
                 own_means=nothing,
                 own_variances=np.full(nothing.shape, (spread + 0.05) * level),
                 responses=nothing,
-                weights=expected.coupling[coupling.used] if known else 0j * coupling.variances,
-                weight_variances=coupling.variances * (0.01 if known else roughness),
+                weights=weights,
+                weight_variances=coupling.variances * roughness,
                 pins=np.full(count, -1),
                 bridges=np.zeros((0, 2), int),
-                misfit=(expected.misfit + 1e-5 if known else USUAL_MISFIT * roughness)
-                * level
-                * count,
+                misfit=misfit * level * count,
             )
-            receiver = Receiver(
-                noise=opening.noise[channel],
-                jitter=opening.jitter,
-                wander=WANDER,
-                slope=SLOPE + opening.slope,
-            )
+            slope = Receiver.slope + opening.slope
+            receiver = Receiver(noise=opening.noise[channel], jitter=opening.jitter, slope=slope)
             self._channels.append(_Channel(Process(terms, receiver), parts, spread))
+        self._processes = [channel.process for channel in self._channels]
         self._stepped, self._skipped, self._next_refit = np.ones(len(offsets), complex), 0.0, 16
         self._seen, self._refitted, self._began = 0, 0, began
         self._take_stock()
@@ -134,18 +130,17 @@ class Guesser:
         slots = replace(slots, times=slots.times - self._began)
         again = self._rng.integers(len(self.section.die), size=slots.faces.shape)
         stand_ins, clock = np.where(slots.tossed, again, slots.faces), slots.times + self._skipped
+        steady = (slots.readings / self._stepped).T
         each = [
-            channel.process.observe(replace(slots, readings=readings), clock, stand_ins)
-            for channel, readings in zip(
-                self._channels, (slots.readings / self._stepped).T, strict=True
-            )
+            process.observe(replace(slots, readings=readings), clock, stand_ins)
+            for process, readings in zip(self._processes, steady, strict=True)
         ]
         self._seen = seen = self._seen + len(stand_ins)
         if seen >= self._next_refit or (self.startled and seen > max(self._refitted * 1.05, 16)):
             self._refit(seen)
         self._take_stock()
 
-        def stacked(parts: list[object], *names: str) -> list[Complex]:
+        def stacked(parts: list[Any], *names: str) -> list[Any]:
             return [np.stack([getattr(part, name) for part in parts], axis=-1) for name in names]
 
         gains, *fields = stacked(each, "gains", "fields", "without", "effects")
@@ -154,32 +149,29 @@ class Guesser:
 
     @property
     def startled(self) -> bool:
-        return bool(max(c.process.caution for c in self._channels) > STARTLED)
+        return bool(max(process.caution for process in self._processes) > STARTLED)
 
     def gains_at(self, times: Real) -> Complex:
         """[time, channel]: the receiver's, against that at the first slot, since its last step."""
         times = times - self._began
-        logs = [c.process.gain_at(times, times + self._skipped) for c in self._channels]
+        logs = [process.gain_at(times, times + self._skipped) for process in self._processes]
         gains: Complex = np.exp(logs).T * self._stepped
         return gains
 
     def pin(self, faces: Integer) -> None:
         """[element]: the face in which each intermittent one is steady, and else −1."""
-        for channel in self._channels:
-            if (faces != channel.process.terms.pins).any():
-                channel.process.terms, self._next_refit = (
-                    replace(channel.process.terms, pins=faces),
-                    0,
-                )
-                channel.process.solve(64)
+        for process in self._processes:
+            if (faces != process.terms.pins).any():
+                process.terms, self._next_refit = replace(process.terms, pins=faces), 0
+                process.solve(64)
 
     def step_gains(self, by: Complex, variance: float) -> None:
         self._stepped = self._stepped * by
-        self._skipped += variance / self._channels[0].process.receiver.wander
+        self._skipped += variance / self._processes[0].receiver.wander
 
     def _take_stock(self) -> None:
-        processes = [channel.process for channel in self._channels]
-        fits, basis = [process.fit() for process in processes], self.section.die.basis
+        processes, basis = self._processes, self.section.die.basis
+        fits = [process.fit() for process in processes]
         self.guess = Guess(
             responses=np.stack([fit.responses.T @ basis for fit in fits], axis=-1),
             offsets=np.stack([fit.offsets for fit in fits], axis=-1),
@@ -193,10 +185,7 @@ class Guesser:
 
     def _refit(self, seen: int) -> None:
         """While refits are cheap, each takes several steps."""
-        processes, unknowns = (
-            [c.process for c in self._channels],
-            self._channels[0].process.terms.centre.size,
-        )
+        processes, unknowns = self._processes, self._processes[0].terms.responses.size
         gap = int(np.clip(REFIT_GROWTH * seen, 1, LONGEST_GAP))
         bridges = priors.with_new_bridges(processes[0].terms.bridges, processes[0].pair_scores())
         for _ in range(int(np.clip(160 // seen, 1, 1 + min(seen // 12, 3)))):
@@ -210,7 +199,7 @@ class Guesser:
 
     def _learn(self, found: list[Evidence], bridges: Integer) -> None:
         pairs = list(zip(self._channels, found, strict=True))
-        odds = sum(channel.log_evidence(evidence) for channel, evidence in pairs)
+        odds = np.sum([channel.log_evidence(evidence) for channel, evidence in pairs], axis=0)
         sureness = self._channels[0].sureness(found[0])
         odds += np.log(priors.chances(self.section, self.dead, odds[1] - odds[0], sureness))
         kinds = np.exp(odds - odds.max(axis=0))
@@ -232,16 +221,10 @@ class _Channel:
         self._has_waves, self._seeks_waves = bool(parts.size), not parts.size
 
     def _kinds(self, sound: Complex) -> Real:
-        """[(sound, dead, odd), term, element]: the variance of each."""
+        """[(sound, dead, faint, odd), term, element]: the variance of each."""
         level = self.process.terms.level
-        return np.array(
-            np.broadcast_arrays(
-                self.spreads[:, None] * (power(sound[0]) + level) / 2,
-                priors.LEAKAGE * level,
-                0.01 * level,
-                level,
-            )
-        )
+        own = self.spreads[:, None] * (power(sound[0]) + level) / 2
+        return np.array(np.broadcast_arrays(own, FINEST * level, 0.01 * level, level))
 
     def sureness(self, found: Evidence) -> float:
         """From 0 to 1: how much of a sound element's response the maps give."""
@@ -251,9 +234,8 @@ class _Channel:
     def log_evidence(self, found: Evidence) -> Real:
         sound = found.fit.sound
         self._cavity = priors.Cavity.of(found, self.process.terms)
-        evidence, *self._posteriors = self._cavity.given(
-            np.multiply.outer([1, 0, 0, 0], sound), self._kinds(sound)
-        )
+        means = np.multiply.outer([1, 0, 0, 0], sound)
+        evidence, *self._posteriors = self._cavity.given(means, self._kinds(sound))
         return evidence
 
     def learn(self, found: Evidence, kinds: Real, bridges: Integer) -> None:
@@ -262,9 +244,8 @@ class _Channel:
         pulled = (alive * (means - (fit.sound / self._cavity.axes).real) ** 2).sum(axis=(0, 2))
         own = self._kinds(fit.sound)[0] / 2
         due, typical = (alive * (own - variances)).sum(axis=(0, 2)), 4 * own.mean(axis=1)
-        self.spreads = self.spreads * np.clip(
-            (pulled + typical * np.sqrt(self.usual / self.spreads)) / (due + typical), 0.3, 5
-        )
+        ratios = (pulled + typical * np.sqrt(self.usual / self.spreads)) / (due + typical)
+        self.spreads = self.spreads * ratios.clip(0.3, 5)
         unfound = self._least_level - power(fit.sound[0]).mean()
         self.spreads[0] = max(self.spreads[0], 2 * unfound / terms.level)
         self.doubts = (terms.own_variances * (1 - terms.own_variances * found.even).clip(min=0))[0]
@@ -274,9 +255,7 @@ class _Channel:
         calibrated = (parts @ np.linalg.lstsq(parts, filled.ravel())[0]).reshape(filled.shape)
         one_sided = self.process.parts == 1 and not self._has_waves
         known = alive**2 @ found.even[0] + 1e-99
-        left = (fit.sound - terms.centre - calibrated)[0] + alive * fit.pulls[0] * len(
-            alive
-        ) / known
+        left = (fit.sound - calibrated + alive * fit.pulls * len(alive) / known)[0]
         self._seeks_waves |= self.spreads[0] > 0.1
         waves, strengths = priors.waves(section, left * self._seeks_waves, 1 / known, one_sided)
         self._has_waves |= bool(len(strengths))
@@ -287,18 +266,17 @@ class _Channel:
             first[:, None] * waves,
             later[:, None] * filled[0, :, None],  # the states' true reflections
         ]
-        variances = [1, TILT, strengths, 0.1]
+        variances: list[Real | float] = [1, TILT, strengths, 0.1]
+        each = zip(maps, variances, strict=True)
         means, own = self._cavity.matched(kinds, *self._posteriors)
         means /= np.maximum(abs(means) / (2 * abs(fit.sound) + np.sqrt(terms.level)), 1)
         level = float(np.average(power(filled[0]) + self.doubts, weights=alive + 1e-9))
+        growth = np.clip(max(level, self._least_level / 4) / terms.level, 0.25, 4)
         self.process.terms = replace(
             terms,
-            level=terms.level
-            * np.clip(max(level, self._least_level / 4) / terms.level, 0.25, 4) ** 0.5,
+            level=terms.level * growth**0.5,
             maps=np.concatenate(maps, axis=2),
-            map_variances=np.concatenate(
-                [v * np.ones(m.shape[2]) for m, v in zip(maps, variances, strict=True)]
-            ),
+            map_variances=np.concatenate([variance * np.ones(m.shape[2]) for m, variance in each]),
             alive=alive,
             own_means=fit.unpulled + DAMPING * (means - fit.unpulled) - alive * fit.sound,
             own_variances=terms.own_variances ** (1 - DAMPING) * own**DAMPING,

@@ -7,15 +7,13 @@ from typing import Self
 import numpy as np
 from scipy import fft, special
 
-from otadiag.inference.forecast import TINY
 from otadiag.inference.guesser.process import Evidence
 from otadiag.inference.guesser.terms import Terms
 from otadiag.inference.section import Section
-from otadiag.model.arrays import Complex, Integer, Real, power
+from otadiag.model.arrays import TINY, Complex, Integer, Real, power
 
 RARE = 0.004  # the chance of a fault, far from any other
 CONTAGION = 0.3  # the same, amid dead neighbours
-LEAKAGE = 1e-4  # of an element's power: how far from nothing a dead one's response may be
 PEAK, MOST_WAVES = 7.0, 128
 SURE, MOST_BLOCKS = 4.0, 4
 MOST_BRIDGES = 16
@@ -77,10 +75,8 @@ def chances(section: Section, dead: Real, evidence: Real, sureness: float) -> Re
             break
         weights = np.exp((odds - best).clip(min=-50))
         covered = rows.T @ weights @ columns / (weights.sum() + np.exp(-best))
-        inside, left = (
-            inside + (1 - inside) * covered,
-            np.where(covered > 0.5, np.minimum(left, 0), left),
-        )
+        inside += (1 - inside) * covered
+        left = np.where(covered > 0.5, np.minimum(left, 0), left)
         if covered.max() < 0.5:
             break
     block = special.expit(special.logit(inside.clip(TINY, 1 - RARE)) - grid)[*section.places.T]
@@ -93,10 +89,8 @@ def _spans(side: int) -> tuple[Real, Real]:
     """[span, place]: the places between any two of a few edges, and the log prior of each span."""
     edges = np.unique(np.linspace(0, side, 33).round())
     first, last = (edges[ends, None] for ends in np.triu_indices(len(edges), 1))
-    inner = (first > 0) * 1 + (last < side)
-    return 1.0 * ((first <= np.arange(side)) & (np.arange(side) < last)), -inner[:, 0] * np.log(
-        len(edges)
-    ) - 1
+    places, inner = np.arange(side), (first > 0) * 1 + (last < side)
+    return 1.0 * ((first <= places) & (places < last)), -inner[:, 0] * np.log(len(edges)) - 1
 
 
 def waves(section: Section, values: Complex, error: float, one_sided: bool) -> tuple[Complex, Real]:
@@ -105,7 +99,7 @@ def waves(section: Section, values: Complex, error: float, one_sided: bool) -> t
 
     Amplitudes can't tell a wave from its mirror image, so at first one side is simply chosen.
     """
-    shape = np.array([2 * side if side > 1 else 1 for side in section.shape])
+    shape = [2 * side if side > 1 else 1 for side in section.shape]
     grid = np.zeros(shape, complex)
     grid[*section.places.T] = values
     spectrum = power(fft.fft2(grid)).ravel() / len(values) ** 2

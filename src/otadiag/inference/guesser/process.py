@@ -5,17 +5,16 @@ power alone that variance is infinite, so the row is left out. The receiver's lo
 and a random walk. Both it and the fields' directions are linearised anew in each refit.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from otadiag.inference.forecast import TINY, Errors, Forecast, Slots, direction
-from otadiag.inference.guesser.regression import SURPRISE, Regression, projected
+from otadiag.inference.forecast import FINEST, WILD, Errors, Forecast, Slots
+from otadiag.inference.guesser.regression import Regression, projected
 from otadiag.inference.guesser.terms import Fitted, Inputs, Terms
-from otadiag.model.arrays import Complex, Integer, Real, power, times
+from otadiag.model.arrays import TINY, Complex, Integer, Real, direction, power, times
 
-LEAST_NOISE = 1e-4  # of an element's power; predicting better than this wins no more
 MEMORY = 14  # slots, over which the forecasts' variance is checked against their misses
 
 
@@ -26,23 +25,18 @@ class Receiver:
     noise: float
     jitter: float
     """Infinite with power alone."""
-    wander: float
+    wander: float = 1e-7
     """Of the log gain, in a slot."""
-    slope: float
+    slope: float = 1e-6
     """Of the log gain's rate."""
 
 
 @dataclass(frozen=True, eq=False)
-class History:
-    """Arrays are [slot, ...]."""
+class History(Slots):
+    """With one channel."""
 
-    faces: Integer
-    sides: Integer
-    tossed: Integer
-    times: Real
     clock: Real
     """How far the gain has wandered: the time, and more where the gain may have stepped."""
-    readings: Complex
     gains: Complex
     """Logarithms."""
     fields: Complex
@@ -54,16 +48,11 @@ class History:
     outliers: Real
     """[..., part]: the further variance that each row is given."""
 
-    def __add__(self, other: Self) -> "History":
-        return History(
-            *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
-        )
-
-    def __getitem__(self, slots: slice) -> "History":
-        return History(*(getattr(self, f.name)[slots] for f in fields(self)))
-
-    def __len__(self) -> int:
-        return len(self.times)
+    @classmethod
+    def of(cls, slots: Slots, clock: Real, gains: Complex, fields: Complex, parts: int) -> Self:
+        none = np.zeros((len(slots), parts))
+        known = slots.faces, slots.tossed, slots.sides, slots.times, slots.readings
+        return cls(*known, clock, gains, fields, fields, none[:, 0], none)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +74,11 @@ class Process:
         self.usual_misfit = terms.misfit
         self.parts = 1 + np.isfinite(receiver.jitter)
         self.caution = 1.0
-        """[part]: the power of the latest misses, over what was forecast."""
-        count, none = len(terms.section), np.zeros(0)
-        self.past = History(
-            np.zeros((0, count), np.uint8),
-            none.astype(int),
-            np.zeros((0, count), bool),
-            *[none] * 7,
-            np.zeros((0, self.parts)),
+        """The power of the latest misses, over what was forecast."""
+        none = np.zeros((0, len(terms.section)), np.uint8)
+        nothing = Slots(none, none > 0, np.zeros(0, int), np.zeros(0), np.zeros(0, complex))
+        self.past = History.of(
+            nothing, nothing.times, nothing.readings, nothing.readings, self.parts
         )
         self._first = 0.0
         self.solve(0)
@@ -102,9 +88,8 @@ class Process:
         past = self.past
         self._seen = seen = self.terms.at(past.faces, past.sides)
         self._onto, residuals, noise = self._rows(past, seen)
-        covariance = projected(
-            self.terms.covariance(seen, seen) + self._drift(past, past), self._onto, self._onto
-        )
+        kernel = self.terms.covariance(seen, seen) + self._drift(past, past)
+        covariance = projected(kernel, self._onto, self._onto)
         noise = (noise + past.outliers).ravel()
         self._regression = Regression(covariance, noise, residuals.ravel(), room * self.parts)
 
@@ -136,12 +121,8 @@ class Process:
         both = terms.at(np.vstack([slots.faces, stand_ins]), np.tile(slots.sides, 2))
         shared = terms.covariance(both, self._seen)
         guessed = both.mean + shared @ self._beta(self._regression.alpha)
-        gains, unknown = self.gain_at(slots.times, clock), np.zeros((count, parts))
-        gains = _towards(np.append(0, self.past.gains)[-1], gains)
-        new = History(
-            *(slots.faces, slots.sides, slots.tossed, slots.times, clock, slots.readings),
-            *(gains, guessed[:count], guessed[:count], unknown[:, 0], unknown),
-        )
+        gains = _towards(np.append(0, self.past.gains)[-1], self.gain_at(slots.times, clock))
+        new = History.of(slots, clock, gains, guessed[:count], parts)
         probes = replace(new, fields=guessed[count:])
         new = self._trusting(new)
         frames = direction(probes.fields)[:, None] * [1, 1j]
@@ -152,30 +133,21 @@ class Process:
         with_past += felt * projected(drift[count:], frames, self._onto)
         shared, drift = shared + drift, self._drift(new + probes, new + probes)
         before = self._regression.whitener @ with_past.T
-        doubts = (
-            own.diagonal()[count:].repeat(2) + felt[:, 0] * drift.diagonal()[count:].repeat(2)
-        ).real / 2 - (before**2).sum(axis=0)
+        prior = own.diagonal()[count:].repeat(2) + felt[:, 0] * drift.diagonal()[count:].repeat(2)
+        doubts = prior.real / 2 - (before**2).sum(axis=0)
         new = replace(new, doubts=doubts[1::2].clip(min=0))
 
         onto, residuals, noise = self._rows(new, both[:count])
         raised, old = noise.flatten(), self._regression.rows
-        misses, alphas = self._regression.extend(
-            projected(shared[:count], onto, self._onto).T,
-            projected((own + drift)[:count, :count], onto, onto),
-            raised,
-            residuals.ravel(),
-        )
+        with_old = projected(shared[:count], onto, self._onto).T
+        with_own = projected((own + drift)[:count, :count], onto, onto)
+        misses, alphas = self._regression.extend(with_old, with_own, raised, residuals.ravel())
         self.past += replace(new, outliers=raised.reshape(count, parts) - noise)
         self._seen, self._onto = self._seen + both[:count], np.vstack([self._onto, onto])
 
-        with_all = np.hstack(
-            [
-                with_past,
-                projected(own[count:, :count], frames, onto)
-                + felt * projected(drift[count:, :count], frames, onto),
-            ]
-        )
-        learnt = (self._regression.whitener[old:] @ with_all.T) ** 2
+        with_new = projected(own[count:, :count], frames, onto)
+        with_new += felt * projected(drift[count:, :count], frames, onto)
+        learnt = (self._regression.whitener[old:] @ np.hstack([with_past, with_new]).T) ** 2
         earlier = np.arange(count).repeat(parts)[:, None] < np.arange(count).repeat(2)
         doubts = (doubts - (learnt * earlier).sum(axis=0)).clip(min=0).reshape(count, 2)
         cautions = self._cautions(misses.reshape(count, parts)) ** np.array([1, 1 / (3 - parts)])
@@ -185,13 +157,9 @@ class Process:
         fields = both.mean[:count] + (kernel * beta).sum(axis=1)
         effects = terms.effects(self._seen, beta, both[:count], slots.faces)[slots.tossed]
         shown = effects[np.arange(len(effects)), slots.faces[slots.tossed]]
-        return Forecast(
-            np.exp(self.gain_at(slots.times, clock, beta)),
-            Errors(*variances.T, np.full(count, self.receiver.jitter)),
-            fields,
-            fields[np.nonzero(slots.tossed)[0]] - shown,
-            effects,
-        )
+        errors = Errors(variances[:, 0], variances[:, 1], np.full(count, self.receiver.jitter))
+        gains = np.exp(self.gain_at(slots.times, clock, beta))
+        return Forecast(gains, errors, fields, fields[np.nonzero(slots.tossed)[0]] - shown, effects)
 
     def refine(self) -> Evidence:
         """Just after `solve`: one step towards the gains, the directions and the errors' sizes."""
@@ -199,20 +167,16 @@ class Process:
         alpha, inverse = self._regression.alpha, self._regression.inverse()
         beta, sharpness = self._beta(alpha), inverse.diagonal().reshape(onto.shape)
         blocks = inverse.reshape(*onto.shape, *onto.shape)
-        half = [
-            sum(axis[:, None] * blocks[:, p, :, q] for p, axis in enumerate(onto.T))
-            for q in range(self.parts)
-        ]
-        even = sum(h * axis.conj() for h, axis in zip(half, onto.T, strict=True)) / 4
-        odd = sum(h * axis for h, axis in zip(half, onto.T, strict=True)).conj() / 4
+        half = sum((a[:, None, None] * blocks[:, p] for p, a in enumerate(onto.T)), np.array(0j))
+        even = np.einsum("stq,tq->st", half, onto.conj() / 4)
+        odd = np.einsum("stq,tq->st", half, onto / 4).conj()
         alpha = alpha.reshape(onto.shape)
 
         def step(size: float, usual: float, found: float, due: float) -> float:
-            return size * float(
-                np.clip((size * found + np.sqrt(usual / size)) / (size * due + 1), 0.2, 5)
-            )
+            ratio = (size * found + np.sqrt(usual / size)) / (size * due + 1)
+            return size * float(np.clip(ratio, 0.2, 5))
 
-        def of_kernel(kernel: Complex) -> tuple[float, float]:
+        def of_kernel(kernel: Complex | Real) -> tuple[float, float]:
             return 2 * np.vdot(beta, times(kernel, beta)).real, 2 * np.vdot(kernel, even).real
 
         def of_noise(shape: Real, part: slice) -> tuple[float, float]:
@@ -220,13 +184,11 @@ class Process:
 
         now, usual = self.receiver, self.usual
         walk = np.minimum.outer(past.clock, past.clock) * np.outer(past.fields, past.fields.conj())
+        slope = float(power(now.slope * (past.times * past.fields.conj()) @ beta))
         self.receiver = replace(
             now,
             noise=step(now.noise, usual.noise, *of_noise(np.array(0.5), slice(None))),
-            slope=min(
-                now.slope,
-                1e-6 + now.slope / 2 + power(now.slope * (past.times * past.fields.conj()) @ beta),
-            ),
+            slope=min(now.slope, Receiver.slope + now.slope / 2 + slope),
             wander=min(step(now.wander, usual.wander, *of_kernel(walk)), 100 * usual.wander),
         )
         if self.parts == 2:
@@ -253,7 +215,7 @@ class Process:
             fields=axes - (onto * fitted_share * left_out).sum(axis=1),
             axes=axes,
             doubts=doubts,
-            outliers=(left_out**2 / SURPRISE**2 - variance * max(scale, 1)).clip(min=0),
+            outliers=(left_out**2 / WILD**2 - variance * max(scale, 1)).clip(min=0),
         )
         self.past = self._trusting(self.past)
 
@@ -261,8 +223,10 @@ class Process:
         hermitian = even.real if np.isrealobj(seen.own) else even
         return Evidence(
             terms.fitted(seen, beta),
-            (seen.own.conj() * (hermitian @ seen.own)).real.sum(axis=0).reshape(terms.centre.shape),
-            (seen.own.T * times(seen.own.T, odd)).sum(axis=1).reshape(terms.centre.shape),
+            (seen.own.conj() * (hermitian @ seen.own))
+            .real.sum(axis=0)
+            .reshape(terms.responses.shape),
+            (seen.own.T * times(seen.own.T, odd)).sum(axis=1).reshape(terms.responses.shape),
             scale,
             misfit,
             step(1, 1, *of_kernel((coupled * terms.weight_variances) @ coupled.conj().T)),
@@ -279,16 +243,14 @@ class Process:
 
     @property
     def noise(self) -> float:
-        return self.receiver.noise + LEAST_NOISE * self.terms.level
+        return self.receiver.noise + FINEST * self.terms.level
 
     def _trusting(self, slots: History) -> History:
-        """The gain multiplies the field, for which the reading is a better guess than a poor one."""
+        """The gain multiplies the field, for which the reading is better than a poor guess."""
         steady = slots.readings * np.exp(-slots.gains)
         steady = steady if self.parts == 2 else steady * direction(slots.axes)
-        return replace(
-            slots,
-            fields=np.where(abs(slots.fields - steady) < abs(steady) / 2, slots.fields, steady),
-        )
+        is_near = abs(slots.fields - steady) < abs(steady) / 2
+        return replace(slots, fields=np.where(is_near, slots.fields, steady))
 
     def _cautions(self, misses: Real) -> Real:
         """[slot, (along, across)], each from the misses before it."""
@@ -316,28 +278,20 @@ class Process:
 
     def _rows(self, slots: History, inputs: Inputs) -> tuple[Complex, Real, Real]:
         """[slot, part]: the axes, the readings less the prior's mean, and their noise."""
-        steady, axes, jitter = (
-            slots.readings * np.exp(-slots.gains),
-            slots.axes,
-            self.receiver.jitter,
-        )
+        steady, axes = slots.readings * np.exp(-slots.gains), slots.axes
+        jitter = self.receiver.jitter
         errors = Errors(0 * slots.doubts, slots.doubts + self.noise / 2, np.array(jitter))
         # On average, an error across the field that jitter hides adds to the amplitude.
         hidden = slots.doubts * errors.turned_share(axes)
         steady = steady * np.sqrt(np.maximum(1 - hidden / (power(steady) + TINY), 0.25))
         heard = axes + errors.miss(steady, axes)
         onto = direction(axes)[:, None] * np.array([1, 1j])[: self.parts]
+        unsteady = np.c_[errors.curvature(axes), jitter * (power(axes) + errors.across)]
         if self.parts == 1:  # amplitudes leave one phase free, so the first slot is spent to fix it
             onto[slots.times == self._first] *= 1j
+            unsteady[slots.times == self._first] = 0
         residuals = (onto.conj() * (heard + slots.fields * slots.gains - inputs.mean)[:, None]).real
-        unsteady = errors.curvature(axes), jitter * (power(axes) + errors.across)
-        return (
-            onto,
-            residuals,
-            (self.noise + inputs.noise[:, None]) / 2
-            + np.stack(unsteady[: self.parts], axis=1)
-            * (slots.times != self._first)[:, None] ** (2 - self.parts),
-        )
+        return onto, residuals, (self.noise + inputs.noise[:, None]) / 2 + unsteady[:, : self.parts]
 
 
 def _towards(gains: Complex, better: Complex) -> Complex:

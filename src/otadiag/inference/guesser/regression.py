@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
+from otadiag.inference.forecast import WILD
 from otadiag.model.arrays import Complex, Real
 
-SURPRISE = 4.0  # standard errors; a reading further off counts as if it were this far
 ROUNDING = 1e-11  # of a row's prior variance; it keeps the covariance positive
 
 
@@ -48,9 +48,9 @@ class Regression:
         left, missed = own - seen.T @ seen, residuals - self.alpha @ shared
         left += np.diag(ROUNDING * own.diagonal())
         whitener, row = _whitener(left, noise), 0
-        while (far := np.flatnonzero(abs(whitener @ missed)[row:] > SURPRISE)).size:
+        while (far := np.flatnonzero(abs(whitener @ missed)[row:] > WILD)).size:
             row += far[0]
-            excess = (whitener[row] @ missed / SURPRISE) ** 2 - 1
+            excess = (whitener[row] @ missed / WILD) ** 2 - 1
             noise[row] += excess / whitener[row, row] ** 2
             whitener, row = _whitener(left, noise), row + 1
         if new > len(self._whitener):

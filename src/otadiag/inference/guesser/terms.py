@@ -6,18 +6,17 @@ A response is a sum of maps that the whole section shares (a calibration, a tilt
 the element's own deviation. With no calibration that deviation is simply large.
 """
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
 from otadiag.inference.coupling import Coupling
 from otadiag.inference.section import Section
-from otadiag.model.arrays import Complex, Integer, Real, power, times
+from otadiag.model.arrays import Complex, Integer, Real, Rows, power, times
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
+class Inputs(Rows):
     """The terms at some patterns. Arrays are [slot, ...]."""
 
     mean: Complex
@@ -30,14 +29,6 @@ class Inputs:
     moving: Complex | Real
     """[..., element]: the reflections of those that respond."""
 
-    def __add__(self, other: Self) -> "Inputs":
-        return Inputs(
-            *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
-        )
-
-    def __getitem__(self, slots: slice) -> "Inputs":
-        return Inputs(*(getattr(self, f.name)[slots] for f in fields(self)))
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Terms:
@@ -49,8 +40,6 @@ class Terms:
     """An average element's power."""
     offsets: Complex
     """The means of the offset, and of what the outside adds."""
-    centre: Complex
-    """The mean of a sound element's response."""
     maps: Complex
     """[term, element, map]."""
     map_variances: Real
@@ -79,39 +68,29 @@ class Terms:
     @property
     def _loadings(self) -> Complex:
         """[element]: the response that a reflection of 1 gives."""
-        die = self.section.die
-        loadings: Complex = self.responses[0] / np.sqrt(power(die.reflections).mean())
+        loadings: Complex = self.responses[0] / np.sqrt(power(self.section.die.reflections).mean())
         return loadings
 
     @property
     def _responding(self) -> Real:
-        share: Real = np.sqrt(
-            np.minimum(6 * (power(self._loadings) + self.own_variances[0]) / self.level, 1)
-        )
-        return share
+        expected: Real = power(self._loadings) + self.own_variances[0]
+        return (6 * expected / self.level).clip(max=1) ** 0.5
 
     def at(self, faces: Integer, sides: Integer) -> Inputs:
         die = self.section.die
         z, own = die.reflections[faces], np.hstack(list(die.basis[:, faces]))
         offsets, moving = np.column_stack([np.ones(len(z)), sides]), z * self._responding
-        smooth = np.dstack([self.centre, self.maps]) * self.alive[:, None]
-        smooth[..., 0] += self.own_means
+        smooth = np.dstack([self.own_means, self.maps * self.alive[:, None]])
         maps = times(own, smooth.reshape(own.shape[1], -1))
         coupled = self.coupling.features(z * self._loadings, moving)
         shared = np.hstack([offsets, maps[:, 1:], coupled, z[:, self.bridges].prod(axis=2)])
         mean = offsets @ self.offsets + maps[:, 0] + coupled @ self.weights
-        return Inputs(
-            mean,
-            own,
-            shared,
-            self.level * ((self.pins >= 0) & (faces != self.pins)).sum(axis=1),
-            moving,
-        )
+        unsteady = ((self.pins >= 0) & (faces != self.pins)).sum(axis=1)
+        return Inputs(mean, own, shared, self.level * unsteady, moving)
 
     def overlap(self, one: Inputs, other: Inputs) -> Complex | Real:
         """[slot, slot]. Its square is the covariance of coupling between any two elements."""
-        overlap: Complex = one.moving @ other.moving.conj().T / len(self.section)
-        return overlap
+        return one.moving @ other.moving.conj().T / len(self.section)
 
     def covariance(self, one: Inputs, other: Inputs) -> Complex:
         covariance: Complex = (one.shared * self.variances) @ other.shared.conj().T
@@ -124,18 +103,12 @@ class Terms:
         shared = beta @ seen.shared.conj() * self.variances
         ends = np.cumsum([2, len(self.map_variances), len(self.weights)])
         offsets, maps, weights, bridges = np.split(shared, ends, axis=-1)
-        pulls = times(seen.own.conj().T, beta.T).T.reshape(*beta.shape[:-1], *self.centre.shape)
-        sound = self.centre + np.tensordot(maps, self.maps, (-1, -1))
+        pulls = times(seen.own.conj().T, beta.T).T.reshape(*beta.shape[:-1], *self.maps.shape[:2])
+        sound = np.tensordot(maps, self.maps, (-1, -1))
         unpulled = self.alive * sound + self.own_means
-        return Fitted(
-            self.offsets + offsets,
-            sound,
-            unpulled,
-            unpulled + self.own_variances * pulls,
-            pulls,
-            self.weights + weights,
-            bridges,
-        )
+        offsets, weights = self.offsets + offsets, self.weights + weights
+        responses = unpulled + self.own_variances * pulls
+        return Fitted(offsets, sound, unpulled, responses, pulls, weights, bridges)
 
     def effects(self, seen: Inputs, beta: Complex, now: Inputs, faces: Integer) -> Complex:
         """[slot, element, face]: all that an element adds with each face, whichever it shows."""

@@ -1,19 +1,19 @@
 """Winnings against "it is sound". They count only while working elements are heard too."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from otadiag.inference.forecast import Precision, direction
-from otadiag.model.arrays import Complex, Integer, Mask, Real
+from otadiag.inference.forecast import Precision
+from otadiag.model.arrays import Complex, Integer, Real, Rows, direction
 
 RIPE, HEARD = 40.0, 0.5  # the controls' signal to noise, and the share of it that they must show
 AXES = np.exp(1j * np.pi * np.arange(4) / 4)
 
 
 @dataclass(frozen=True, eq=False)
-class Accusations:
+class Accusations(Rows):
     """Arrays are [toss, ...]."""
 
     pairs: Integer
@@ -29,14 +29,6 @@ class Accusations:
     def none(cls, sectors: int) -> Self:
         none = np.zeros(0, int)
         return cls(none, none, none, 1.0 * none, 1.0 * none, np.zeros((0, sectors)))
-
-    def __add__(self, other: Self) -> "Accusations":
-        return Accusations(
-            *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
-        )
-
-    def __getitem__(self, index: Mask | Integer) -> "Accusations":
-        return Accusations(*(getattr(self, f.name)[index] for f in fields(self)))
 
 
 class Witnesses:

@@ -16,8 +16,8 @@ from typing import Self
 
 import numpy as np
 
-from otadiag.inference.forecast import TINY, Precision, dot
-from otadiag.model.arrays import Complex, Mask, Real
+from otadiag.inference.forecast import Precision
+from otadiag.model.arrays import TINY, Complex, Mask, Real, dot
 
 STAKE = 0.97  # so that one wild reading costs little
 STRONG = 1.5  # of its yardstick: the largest response that a sector allows for
@@ -50,9 +50,8 @@ class Claims:
         """[claim, channel]: the direction in which the guess lies furthest outside."""
         if not self.yardstick.any():
             return guess
-        ratio = (guess * self.yardstick.conj()).sum(axis=1) / (
-            dot(self.yardstick, self.yardstick) + TINY
-        )
+        level = dot(self.yardstick, self.yardstick) + TINY
+        ratio = (guess * self.yardstick.conj()).sum(axis=1) / level
         gaps = _parts(ratio) - _parts(self.corners.T).max(axis=0)
         aim: Complex = TURNS[gaps.argmax(axis=1), None] * self.yardstick
         return aim
@@ -75,9 +74,8 @@ class Claims:
         aim = self.aim(guess * ~np.reshape(silent, (-1, 1)))
         along = precision(aim)
         reach = self.reach(along)
-        boldness = (np.minimum(dot(along, guess), np.where(silent, 0, np.inf)) - reach).clip(
-            min=0
-        ) / (dot(along, aim) + TINY)
+        lead = np.minimum(dot(along, guess), np.where(silent, 0, np.inf)) - reach
+        boldness = lead.clip(min=0) / (dot(along, aim) + TINY)
         call = np.nan_to_num(np.tanh(boldness * (coins * dot(along, rest) - reach)))
         winnings: Real = np.log1p(STAKE * call)
         return winnings

@@ -3,14 +3,13 @@
 import numpy as np
 from scipy import special
 
-from otadiag.inference.forecast import TINY, Errors, Precision, dot
+from otadiag.inference.forecast import JUMP, Errors, Precision
 from otadiag.inference.referee.bets import STAKE
-from otadiag.model.arrays import Complex, Integer, Mask, Real, power
+from otadiag.model.arrays import TINY, Complex, Integer, Mask, Real, dot, power
 
 RATE = 0.25  # of the patterns: the rarest dropout that is ruled out
 STRIP, NOISE_STRIP = 0.8, 3.5  # half its width: in responses, and at the least in standard errors
 FALSE_INTERMITTENT = 1e-7
-JUMP = 5.0  # standard errors
 MEMORY = 0.9
 
 
@@ -28,37 +27,30 @@ class Looks:
 
     def widths(self, responses: Complex) -> Real:
         """[element]. One over `STRIP` is too weak for a dropout to stand out of the noise."""
-        widths: Real = NOISE_STRIP / np.sqrt(
-            (power(responses) / self.steadiest.along).sum(axis=1) + TINY
-        )
-        return widths.clip(min=STRIP)
+        snr: Real = (power(responses) / self.steadiest.along).sum(axis=1) + TINY
+        return (NOISE_STRIP / snr**0.5).clip(min=STRIP)
 
     def pace(self, responses: Complex, precision: Precision) -> Real:
-        missed = self._chance_of_a_miss(
-            self.widths(responses), dot(precision(responses), responses)
-        )
-        return (special.rel_entr(1 - missed, 1 - RATE) + special.rel_entr(missed, RATE)) * (
-            missed < RATE / 10
-        )
+        miss = _chance_of_a_miss(self.widths(responses), dot(precision(responses), responses))
+        nats: Real = special.rel_entr(1 - miss, 1 - RATE) + special.rel_entr(miss, RATE)
+        return nats * (miss < RATE / 10)
 
     def add(self, states: Mask, responses: Complex, precision: Precision, miss: Complex) -> None:
         """`states` is [slot, state, element]. `responses` are 0 where they are not yet known."""
         widths, along = self.widths(responses), precision[:, None](responses)
         told = dot(along, responses)
         hits = abs(dot(along, miss[:, None])) < widths * told
-        expected = self._chance_of_a_miss(widths, told)
-        for looking, hit, chance in zip(
-            states & responses.any(axis=1), hits, expected, strict=True
-        ):
+        looks, expected = states & responses.any(axis=1), _chance_of_a_miss(widths, told)
+        for looking, hit, chance in zip(looks, hits, expected, strict=True):
             looking = looking & (chance < RATE / 5)
             stake = looking * (1 - np.fmax(chance, self._missed) / RATE).clip(0, STAKE)
             self.winnings += np.log1p(stake * (hit / (1 - RATE) - 1))
             self._missed += looking * (1 - MEMORY) * (~hit - self._missed)
 
-    @staticmethod
-    def _chance_of_a_miss(widths: Real, told: Real) -> Real:
-        chance: Real = np.fmin(special.erfc(widths * np.sqrt(abs(told) / 2)), RATE)
-        return chance
+
+def _chance_of_a_miss(widths: Real, told: Real) -> Real:
+    chance: Real = np.fmin(special.erfc(widths * np.sqrt(abs(told) / 2)), RATE)
+    return chance
 
 
 class Jumps:

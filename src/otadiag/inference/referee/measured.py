@@ -6,15 +6,15 @@ either sign. So its mean is the response, whatever was guessed of the other elem
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
 
-from otadiag.inference.forecast import TINY, Precision, dot
-from otadiag.model.arrays import Complex, Integer, Mask, Real, power
+from otadiag.inference.forecast import FINEST, WILD, Precision
+from otadiag.model.arrays import TINY, Complex, Integer, Mask, Real, dot, power
 
-WILD = 4.0  # standard errors; a toss that is further off is given a larger error
 BROAD, BLIND = 0.3, 0.05  # the precision of knowing nothing, and its share of a one-sided view's
-SCATTER, FINEST = 0.03, 1e-4  # variances: of a response between surroundings, and the least
+SCATTER = 0.03  # the variance of a response between surroundings
 RESPONDS = 12.0  # a response's power over its error's, on one channel
 
 
@@ -60,7 +60,7 @@ class Measured:
     @cached_property
     def responds(self) -> Mask:
         """[pair, element]. This is no proof: it only says whose response is worth using."""
-        return dot(self.shown, self.sums) > RESPONDS * np.sqrt(self.sums.shape[-1])
+        return dot(self.shown, self.sums) > RESPONDS * sqrt(self.sums.shape[-1])
 
     def _about(self, centre: Complex) -> Complex:
         even, odd = self.precision.even, self.precision.odd

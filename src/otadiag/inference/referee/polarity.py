@@ -5,10 +5,9 @@ It proves nothing, as it rests on the element order, and so it only keeps an ele
 
 import numpy as np
 
-from otadiag.inference.forecast import TINY, direction
 from otadiag.inference.referee.measured import Measured
 from otadiag.inference.section import Section
-from otadiag.model.arrays import Complex, Mask, Real, power
+from otadiag.model.arrays import TINY, Complex, Mask, Real, direction, power
 
 APART = 1.5, 1.85  # of a ratio from 1: the least that counts, and the most that shows a reversal
 FEWEST = 12
@@ -22,7 +21,7 @@ def out_of_phase(section: Section, measured: Measured, pair: int, lit: Mask) -> 
     widest, channel = section.die.widest, power(measured.shown[pair, lit]).sum(axis=0).argmax()
     values, lit = measured.responses[pair, :, channel], lit & measured.responds[widest]
     if lit.sum() < FEWEST:
-        return lit & False
+        return np.zeros(len(lit), bool)
     if pair == widest:
         ratios = _against_the_wave(section, direction(values) * lit)
     else:
@@ -56,8 +55,8 @@ def _against_the_wave(section: Section, phasors: Complex) -> Complex:
         left = phasors * np.exp(-1j * phase)
         left *= section.tiles @ direction(left**2 @ section.tiles).conj() ** 0.5
         phase += cubic @ _fit(np.c_[cubic, section.tiles], left)[: cubic.shape[1]]
-    signs: Real = section.tiles @ np.copysign(1, left.real @ section.tiles)
-    return left * signs
+    signed: Complex = left * (section.tiles @ np.copysign(1, left.real @ section.tiles))
+    return signed
 
 
 def _fit(terms: Real, phasors: Complex) -> Real:

@@ -5,7 +5,9 @@ any other line, or intermittent. It is named once they have refuted that it is s
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from math import log
+from typing import Any
 
 import numpy as np
 
@@ -20,13 +22,18 @@ from otadiag.inference.section import Section
 from otadiag.model.arrays import Complex, Integer, Mask, Real
 from otadiag.model.limits import Limits
 
-STUCK, FAINT, LEADS, LAGS = range(4)
 LESSER = 0.4  # every fault but "stuck" passes with a chance of the risk to this power: 1% at 1e-5
 FALSE_NAME, FALSE_HALF = 1e-3, 0.1  # of an element that is only just sound
 LOAN, LOANS = 1e-4, 500  # in a block, to whoever has lost more than that; it raises every bar
 SECTORS = 8
 SLACK = 1.2  # by which a yardstick may have changed since a bet was placed on it
 REVISION = 1.15  # the growth of the evidence after which the yardstick is fitted again
+
+
+class Fault(IntEnum):
+    """The claims about a response that must be refuted. The last two are phase errors."""
+
+    STUCK, FAINT, LEADS, LAGS = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +59,23 @@ class Referee:
         """`steadiest` has the errors of a repeat, and `parts` is as for `Yardstick.of`."""
         self.section, self.limits, self._parts = section, limits, parts
         die, count = section.die, len(section)
-        self.stuck_bar, self.bar = (
-            log(1 + LOAN * LOANS) - log(limits.risk) * p for p in (1, LESSER)
-        )
+        self.stuck_bar = log((1 + LOAN * LOANS) / limits.risk)
+        self.bar = log((1 + LOAN * LOANS) / limits.risk**LESSER)
         around = 2 ** section.neighbours.shape[1]
         self._sums = Tally(around, len(die.pairs), count, len(steadiest.along))
         self.measured = self._sums.measured(np.zeros((len(die.pairs), count), bool))
         self._erratic, self._revised, self._blocks = np.zeros(count, bool), 0.0, 0
         self.yardstick = Yardstick.of(section, self.measured, None, self._erratic)
 
-        self.winnings = np.zeros((4, len(die.pairs), count))
+        self.winnings = np.zeros((len(Fault), len(die.pairs), count))
         """[claim, pair, element]. Betting stops once a claim is refuted."""
         owners = np.arange(count).repeat(len(die.lines))
         self.owners: Integer = np.append(owners, -1)
         """[line]: its element. The last line is the outside."""
         self.given = np.zeros((2, len(owners), len(owners) + 1), np.float32)
         """[level, line, other line]: won against "stuck" while the other was low, or high."""
-        self._may_be_bridged = np.c_[
-            owners[:, None] != owners, [section.outside.any()] * len(owners)
-        ]
+        outside = [section.outside.any()] * len(owners)
+        self._may_be_bridged = np.c_[owners[:, None] != owners, outside]
         self.open_bridges: Mask = np.stack([self._may_be_bridged] * 2)
         self.looks, self.jumps = Looks(count, steadiest), Jumps(count, steadiest)
         self.steady = np.zeros((2, count), bool)
@@ -102,7 +107,7 @@ class Referee:
         self._accuse(tosses, len(self._levels) - len(levels))
 
         in_state, errors = slots.faces[:, None] == die.ends[:, None], forecast.errors
-        responds = self.measured.responds | (self.winnings[STUCK] >= self.stuck_bar)
+        responds = self.measured.responds | (self.winnings[Fault.STUCK] >= self.stuck_bar)
         known = (self.measured.responses * responds[..., None])[die.widest]
         miss = errors.miss(readings, forecast.fields)
         self.looks.add(in_state, known, errors.precision(forecast.fields), miss)
@@ -113,7 +118,7 @@ class Referee:
         around = is_high[tosses.slots[:, None], section.neighbours[tosses.elements]]
         at = around @ 2 ** np.arange(around.shape[1]), tosses.pairs, tosses.elements
         self._sums.add(at, seen, tosses.guess, tosses.precision)
-        self.measured = self._sums.measured(self.winnings[STUCK] > 0)
+        self.measured = self._sums.measured(self.winnings[Fault.STUCK] > 0)
         evidence = float(np.log1p(self.measured.precision.even).mean())
         if evidence > min(self._revised * REVISION, self._revised + REVISION - 1):
             self.revise()
@@ -125,32 +130,29 @@ class Referee:
         return np.where(self.jumps.proved, self.section.die.ends[1 * (self.jumps.leanings < 0)], -1)
 
     def revise(self) -> None:
-        losing = (self.open_bridges & (self.given < -self.bar)).any(axis=(0, 2))
-        responds = (self.winnings[STUCK] >= self.stuck_bar).all(axis=0)
-        self._erratic = losing.reshape(len(responds), -1).any(axis=1) & responds | self.jumps.proved
+        losing = self._of_any_line(self.open_bridges & (self.given < -self.bar))
+        responds = (self.winnings[Fault.STUCK] >= self.stuck_bar).all(axis=0)
+        self._erratic = losing & responds | self.jumps.proved
         self.yardstick = Yardstick.of(self.section, self.measured, self._parts, self._erratic)
         self._tally(Accusations.none(self.sectors))
 
     def standing(self) -> Standing:
-        ratios, die = (
-            self.yardstick.ratios(self.measured.responses, self.measured.errors),
-            self.section.die,
-        )
+        ratios = self.yardstick.ratios(self.measured.responses, self.measured.errors)
         limit = np.radians(self.limits.max_phase_error)
         inside = (abs(ratios) >= self.limits.min_response) & (abs(np.angle(ratios)) <= limit)
         inside &= ~self.yardstick.out_of_phase & (self.owed() <= 0).all(axis=0)
-        responds = self.winnings[STUCK] >= self.stuck_bar
+        responds = self.winnings[Fault.STUCK] >= self.stuck_bar
         unsound = self._unsound.all(axis=(2, 3)) & self.is_outside(ratios)
-        bridged = self._bridged(responds.all(axis=0), unsound.any(axis=0))
-        known = self.measured.responses[die.widest]
+        bridged = self._bridged(responds, unsound)
+        known = self.measured.responses[self.section.die.widest]
         return Standing(
             measured=self.measured,
             yardstick=self.yardstick,
             ratios=ratios,
             responds=responds,
             within_limits=inside.all(axis=0),
-            unbridged=~self.open_bridges.any(axis=(0, 2)).reshape(len(known), -1).any(axis=1),
-            steady=self.steady.all(axis=0),
+            unbridged=~self._of_any_line(self.open_bridges),
+            steady=self.steady[0] & self.steady[1],
             dropouts_tested=self.looks.widths(known) < 1,
             unsound=unsound & ~bridged,
             bridged=bridged,
@@ -159,13 +161,13 @@ class Referee:
             jumps=self.jumps.count,
         )
 
-    def is_outside(self, ratios: Complex, at: object = ...) -> Mask:
+    def is_outside(self, ratios: Complex, at: Any = ...) -> Mask:
         """Of the limits, and of what the yardstick's own error allows."""
         floors, turns = self.bounds(at)
         outside = (abs(ratios) < self.limits.min_response) | (abs(np.angle(ratios)) > turns)
         return outside & (floors > 0)
 
-    def bounds(self, at: object = ...) -> tuple[Real, Real]:
+    def bounds(self, at: Any = ...) -> tuple[Real, Real]:
         """The least share of its yardstick that a sound element has, and its largest phase error.
 
         Between `min_response` and twice that, error may decide either way.
@@ -177,23 +179,18 @@ class Referee:
     def owed(self) -> Real:
         """[claim, pair, element]: the nats still to be won against each fault."""
         owed: Real = self.bar - self.winnings
-        owed[STUCK] += self.stuck_bar - self.bar
-        owed[LEADS:] *= self.yardstick.calibrated & (self.limits.max_phase_error < 180)
+        owed[Fault.STUCK] += self.stuck_bar - self.bar
+        owed[Fault.LEADS :] *= self.yardstick.calibrated & (self.limits.max_phase_error < 180)
         return owed
 
     def fault(self, claim: int, pairs: Integer, elements: Integer) -> Claims:
-        expected, level = (
-            self.yardstick.expected[pairs, elements],
-            self.yardstick.level[pairs, elements],
-        )
-        if claim in (STUCK, FAINT):
-            return Claims.under(
-                level * self.limits.min_response * (claim == FAINT), expected.shape[1]
-            )
-        sign = np.array([1.0 if claim == LEADS else -1.0])
-        return Claims.sectors(
-            expected, sign * np.radians(self.limits.max_phase_error), sign * np.pi, 0 * sign
-        )
+        expected = self.yardstick.expected[pairs, elements]
+        if claim in (Fault.STUCK, Fault.FAINT):
+            least = self.yardstick.level[pairs, elements] * self.limits.min_response
+            return Claims.under(least * (claim == Fault.FAINT), expected.shape[1])
+        sign = np.array([1.0 if claim == Fault.LEADS else -1.0])
+        limit = np.radians(self.limits.max_phase_error)
+        return Claims.sectors(expected, sign * limit, sign * np.pi, 0 * sign)
 
     def soundness(self, pairs: Integer, elements: Integer) -> Claims:
         """The sectors of each in turn. A sound response lies in one of them.
@@ -219,12 +216,15 @@ class Referee:
         lines = self.section.neighbours[elements].repeat(2, axis=1) * len(die.lines) + line
         return np.c_[elements, lines], np.append(0, np.resize([-1, 1], lines.shape[1]))
 
+    def _of_any_line(self, bridges: Mask) -> Mask:
+        """From [level, line, other line] to [element]."""
+        return np.isin(np.arange(len(self.section)), self.owners[:-1][bridges.any(axis=(0, 2))])
+
     def _won(self, placed: Accusations, but: int = -1) -> Real:
         """[toss, half, sector]. The halves of the line `but` take every toss."""
         lines, levels = self.halves(placed.elements)
-        counts = (
-            (self._levels[placed.slots[:, None], lines] == levels) | (levels == 0) | (lines == but)
-        )
+        counts = self._levels[placed.slots[:, None], lines] == levels
+        counts |= (levels == 0) | (lines == but)
         won: Real = counts[..., None] * placed.winnings[:, None]
         return won
 
@@ -234,7 +234,7 @@ class Referee:
         return owed
 
     def _tally(self, placed: Accusations) -> None:
-        """An element's accusations start again if they took too much of the yardstick for granted."""
+        """Accusations are void once the yardstick has moved too far from the one they assumed."""
         at = placed.pairs, placed.elements
         self._upheld += placed
         np.add.at(self._against, at, self._won(placed))
@@ -268,32 +268,26 @@ class Referee:
     def _defend(self, tosses: Tosses, levels: Integer) -> None:
         die, pairs, elements = self.section.die, tosses.pairs, tosses.elements
         for claim, owed in enumerate(self.owed()):
-            at = np.flatnonzero((owed[pairs, elements] > 0) | (claim == STUCK))
+            at = np.flatnonzero((owed[pairs, elements] > 0) | (claim == Fault.STUCK))
             won = tosses.bet(self.fault(claim, pairs[at], elements[at]), at)
-            np.add.at(
-                self.winnings[claim],
-                (pairs[at], elements[at]),
-                won * (owed[pairs[at], elements[at]] > 0),
-            )
-            if claim == STUCK:
+            where = pairs[at], elements[at]
+            np.add.at(self.winnings[claim], where, won * (owed[where] > 0))
+            if claim == Fault.STUCK:
                 by_pair = np.zeros((len(levels), *owed.shape[::-1]))
                 by_pair[tosses.slots, elements, pairs] = won
         # A bridge silences both its ends while the other is at one level. Either may refute it.
         by_line = by_pair[..., die.lines].reshape(len(levels), -1)
         if not by_line.any():
             return
-        responds = (self.winnings[STUCK, die.lines] >= self.stuck_bar).T.ravel()
+        responds = (self.winnings[Fault.STUCK, die.lines] >= self.stuck_bar).T.ravel()
         for given, is_open, level in zip(self.given, self.open_bridges, (-1, 1), strict=True):
             given += by_line.T.astype(given.dtype) @ (levels == level).astype(given.dtype)
             own, other = given[:, :-1], given[:, :-1].T.copy()
             # The mean of the two ends' winnings has reached the bar. That is all the proof needs.
-            refuted = (np.maximum(own, other) >= self.bar + log(2)) | (
-                np.minimum(own, other) >= self.bar
-            )
+            refuted = np.fmax(np.fmax(own, other) - log(2), np.fmin(own, other)) >= self.bar
             # Under a bridge both ends lose, so this second hurdle costs a sound pair little.
-            refuted &= (
-                np.maximum(own, -self.bar / 2) + np.maximum(other, -self.bar / 2) >= self.bar
-            ) | ~(responds[:, None] & responds)
+            both = own.clip(min=-self.bar / 2) + other.clip(min=-self.bar / 2)
+            refuted &= (both >= self.bar) | ~(responds[:, None] & responds)
             is_open[:] = self._may_be_bridged & ~np.c_[refuted, given[:, -1] >= self.bar]
 
     def _accuse(self, tosses: Tosses, first: int) -> None:
@@ -302,18 +296,13 @@ class Referee:
         accused = np.flatnonzero(self.is_outside(ratios, at))
         pairs, elements = tosses.pairs[accused], tosses.elements[accused]
         silent = abs(ratios[accused]) < self.limits.min_response
-        won = tosses.bet(
-            self.soundness(pairs, elements),
-            accused.repeat(self.sectors),
-            silent.repeat(self.sectors),
-        )
+        claims = self.soundness(pairs, elements)
+        won = tosses.bet(claims, accused.repeat(self.sectors), silent.repeat(self.sectors))
         floors, turns = self.bounds((pairs, elements))
         floors = floors * np.linalg.norm(self.yardstick.expected[pairs, elements], axis=-1)
         slots = first + tosses.slots[accused]
-        works = measured.responds & ~self.is_outside(
-            self.yardstick.ratios(measured.responses, measured.errors)
-        )
-        controls = works[at] & ~np.isin(tosses.elements, elements)
+        works = ~self.is_outside(self.yardstick.ratios(measured.responses, measured.errors))
+        controls = (works & measured.responds)[at] & ~np.isin(tosses.elements, elements)
         upheld = self.witnesses.add(
             Accusations(pairs, elements, slots, floors, turns, won.reshape(-1, self.sectors)),
             measured.responses[at][controls],
@@ -324,13 +313,13 @@ class Referee:
 
     def _bridged(self, responds: Mask, unsound: Mask) -> Mask:
         """Both ends respond, and each is shown unsound while the other is at the same level."""
-        placed, bridged = self._upheld, np.zeros(len(responds), bool)
+        placed, bridged = self._upheld, np.zeros(len(self.section), bool)
+        responds, unsound = np.all(responds, axis=0), np.any(unsound, axis=0)
 
         def silenced(element: int, by: int, level: int) -> bool:
             own = placed[(placed.elements == element) & (self._levels[placed.slots, by] == level)]
-            return unsound[element] or bool(
-                (self._won(own, by).sum(axis=0) >= self._naming_bars).all()
-            )
+            won = self._won(own, by).sum(axis=0)
+            return bool(unsound[element] or (won >= self._naming_bars).all())
 
         ends = np.flatnonzero(np.isin(self.owners, placed.elements[responds[placed.elements]]))
         for high, one, other in np.argwhere(np.triu(self.open_bridges[:, ends][..., ends])):

@@ -9,11 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from otadiag.inference.forecast import TINY, dot
 from otadiag.inference.referee.measured import Measured
 from otadiag.inference.referee.polarity import out_of_phase
 from otadiag.inference.section import Section
-from otadiag.model.arrays import Complex, Mask, Real, power
+from otadiag.model.arrays import TINY, Complex, Mask, Real, dot, power
 
 STEPS = 4
 WORST_MISFIT, MOST_TILT = 0.3, 0.6  # rms and relative, and radians at the edge
@@ -49,11 +48,11 @@ class Yardstick:
 
     def ratios(self, responses: Complex, errors: Real | float, at: Any = ...) -> Complex:
         """Of responses [..., channel] to it. `errors` swell a size, and are taken out."""
-        level = self.level[at] + TINY
+        level: Real = self.level[at] + TINY
         noise = (2 * responses.shape[-1] - 1) * np.square(errors)
         sizes = np.sqrt((dot(responses, responses) - noise).clip(min=0))
         along = (responses * self.expected[at].conj()).sum(axis=-1) / level
-        return np.where(self.calibrated[at], along, sizes) / level
+        return np.where(self.calibrated[at], along / level, sizes / level)
 
 
 def _depth(least: Real, share: float) -> Real:
@@ -65,12 +64,10 @@ def _depth(least: Real, share: float) -> Real:
     return depth
 
 
-def _ridge(
-    maps: Complex, values: Complex, weights: Real, variances: Real
-) -> tuple[Complex, Complex]:
-    """Coefficients, and their covariance."""
+def _ridge(maps: Complex, values: Complex, weights: Real, prior: Real) -> tuple[Complex, Complex]:
+    """Coefficients, and their covariance. `prior` has their variances."""
     weighted = maps.conj().T * weights
-    covariance = np.linalg.inv(weighted @ maps + np.diag(1 / variances))
+    covariance = np.linalg.inv(weighted @ maps + np.diag(1 / prior))
     return covariance @ (weighted @ values), covariance
 
 
@@ -93,19 +90,14 @@ def _from_calibration(
         around = (size + size[np.c_[np.arange(len(size)), section.neighbours]].mean(axis=1)) / 2
         variance = error + misfit * around[:, None]
         maps = np.dstack([parts, parts[..., :1] * mounting[:, None]])
-        gains, covariance = _ridge(
-            maps.reshape(-1, len(prior)),
-            responses.ravel(),
-            (kept[:, None] / variance).ravel(),
-            prior,
-        )
+        flat, weights = maps.reshape(-1, len(prior)), kept[:, None] / variance
+        gains, covariance = _ridge(flat, responses.ravel(), weights.ravel(), prior)
         expected = maps @ gains
         size, left = dot(expected, expected) + TINY, power(responses - expected)
         kept = lit & (left.sum(axis=1) < 0.5 * around + 4 * error.sum(axis=1))
         weights = (kept * around)[:, None] / variance**2
-        misfit = np.clip(
-            (weights * (left - error)).sum() / (weights[:, 0] @ around + TINY), 1e-3, 1
-        )
+        misfit = (weights * (left - error)).sum() / (weights[:, 0] @ around + TINY)
+        misfit = np.clip(misfit, 1e-3, 1)
     tilt = abs(gains[parts.shape[2] :][:2]).max() / (abs(gains[0]) + TINY)
     if misfit > WORST_MISFIT**2 or tilt > MOST_TILT or 3 * kept.sum() <= 2 * lit.sum():
         return None
@@ -137,9 +129,8 @@ def _from_neighbours(section: Section, measured: Measured, pair: int, erratic: M
             floor = _depth(ratios[rank], min((rank + 1) / (len(ratios) + 1), 0.25)) * least / level
             turned = out_of_phase(section, measured, pair, lit)
     else:  # the errors count in the level, so that it is not too low
-        level = (
-            floor + min(np.average(sizes**2 + errors**2, weights=1 / (1 + errors**2)), 1e6) ** 0.5
-        )
+        mean = np.average(sizes**2 + errors**2, weights=1 / (1 + errors**2))
+        level = np.full(len(sizes), min(mean, 1e6) ** 0.5)
     expected = np.outer(level, np.ones(channels, complex) / np.sqrt(channels))
     return Yardstick(expected, level, floor, np.full(len(level), np.pi), nobody, turned)
 
@@ -151,7 +142,7 @@ def _beam(section: Section, sizes: Real, errors: Real, responds: Mask) -> tuple[
     """
     down, across = section.plane.T
     maps = np.c_[section.tiles, section.plane, down**2, down * across, across**2]
-    prior = np.r_[[100] * (maps.shape[1])]
+    prior = np.full(maps.shape[1], 100.0)
     level = np.full(len(sizes), np.quantile(sizes[responds], 0.9) + TINY)
     typical, weights = np.log(level[0]), 1 / (0.05 + (errors / (sizes + TINY)) ** 2)
     for _ in range(STEPS):

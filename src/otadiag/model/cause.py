@@ -1,0 +1,69 @@
+"""What can stand in the way of a verdict, in the words of a report, and what to try."""
+
+from enum import Enum
+
+
+class Cause(Enum):
+    NOTHING_ANSWERS = (
+        "Nothing answers at all, which points at the bench more than the panel. Check the panel's "
+        "supply, the cables, the frequency, the settling time, and that both antennas face it."
+    )
+    CONSTANT = (
+        "Nothing answers: the readings hardly ever change. The receiver has frozen, clips, or "
+        "rounds away the whole panel, or else the panel is dead. Check its range and its trigger."
+    )
+    FEW_ANSWER = (
+        "Hardly any elements answer, so nothing shows that the others are illuminated. Check the "
+        "panel's supply and connectors, and that the antennas cover all of it."
+    )
+    SLIPPED = (
+        "Patterns that were played again no longer read as before, so the later slots were left "
+        "out. Look for a board whose frames slip, a loose cable or a failing supply, and run again."
+    )
+    DIM = (
+        "They are too weakly illuminated to judge. Aim both antennas at the panel's centre, move "
+        "them back until they cover all of it, and damp any echoes."
+    )
+    NOISE = (
+        "The signal is too weak for the receiver's noise. Raise the power, narrow the bandwidth, "
+        "or allow more slots. `otadiag doctor` measures the bench."
+    )
+    JITTER = (
+        "The phase jitters from reading to reading, and more power can't help. Share one "
+        "reference, steady the cables, and shield the antennas from each other."
+    )
+    COUPLING = (
+        "The elements couple so strongly that a response depends on the rest of the pattern. A "
+        "calibration helps, and so does a test frequency further from resonance."
+    )
+    ROUNDING = (
+        "The readings are rounded too coarsely to show one element. Raise the receiver's gain, or "
+        "have it give more digits."
+    )
+    CLIPPING = "The receiver clips. Lower its gain or the power, or add an attenuator."
+    FROZEN = (
+        "The receiver froze: it repeated one reading while the pattern changed. Check its trigger, "
+        "and that each read starts a new measurement."
+    )
+    NO_PHASE = (
+        "The readings are all real, as powers are. If the receiver measures no phase, give it "
+        "`measures_phase = False`, and have it return linear power, not dB."
+    )
+    FIELD_IS_FIXED = (
+        "With power alone, an element in quadrature to the field looks stuck, and the panel can't "
+        "turn this field far enough to tell. Shield the antennas from each other, or measure phase."
+    )
+    FLICKER = (
+        "Repeats of one pattern jump as an intermittent element would make them, but the element "
+        "was not found. Look for a cracked joint or a loose connector."
+    )
+    OUT_OF_PHASE = (
+        "They switch, but out of phase with the rest, as reversed elements do. Check their "
+        "polarity, and damp any echoes. A calibration on a sound unit tells which side is right."
+    )
+    ERRATIC = (
+        "They answer with some patterns and not with others. Look for a bridge to another line, "
+        "or a cracked joint."
+    )
+    MARGINAL = "Their responses lie too near a limit to say on which side."
+    OUT_OF_SLOTS = "The slot budget ran out. Allow more slots."
