@@ -97,7 +97,7 @@ def _guessed(examination: Examination, repeats: Complex) -> list[Fit]:
 
 def _refuse_unless_good(examination: Examination) -> None:
     """Elements too dim to measure are let through: a diagnosis can only make suspects of them."""
-    finding, panel = conclude(examination), examination.panel
+    finding, panel, budget = conclude(examination), examination.panel, examination.started.max_slots
     faulty, cleared = np.zeros((2, panel.size), bool)
     for index, outcome in examination.outcomes.items():
         standing, elements = outcome.standing, examination.sections[index].elements
@@ -115,5 +115,7 @@ def _refuse_unless_good(examination: Examination) -> None:
             f"properly ({named}{more}). "
             "`otadiag diagnose` maps them. Repair it, or calibrate on another unit."
         )
+    if not is_heard and Cause.OUT_OF_SLOTS.value in finding.reason:
+        raise UsageError(f"{budget} slots were too few to calibrate. Allow more.")
     if not is_heard:
         raise BenchError(f"Can't calibrate. {finding.reason}")

@@ -266,8 +266,8 @@ class _Channel:
             first[:, None] * waves,
             later[:, None] * filled[0, :, None],  # the states' true reflections
         ]
-        variances: list[Real | float] = [1, TILT, strengths, 0.1]
-        each = zip(maps, variances, strict=True)
+        sizes: list[Real | float] = [1, TILT, strengths, 0.1]
+        each = zip(maps, sizes, strict=True)
         means, own = self._cavity.matched(kinds, *self._posteriors)
         means /= np.maximum(abs(means) / (2 * abs(fit.sound) + np.sqrt(terms.level)), 1)
         level = float(np.average(power(filled[0]) + self.doubts, weights=alive + 1e-9))

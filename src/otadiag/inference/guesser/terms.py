@@ -73,8 +73,8 @@ class Terms:
 
     @property
     def _responding(self) -> Real:
-        expected: Real = power(self._loadings) + self.own_variances[0]
-        return (6 * expected / self.level).clip(max=1) ** 0.5
+        share: Real = np.sqrt(6 * (power(self._loadings) + self.own_variances[0]) / self.level)
+        return share.clip(max=1)
 
     def at(self, faces: Integer, sides: Integer) -> Inputs:
         die = self.section.die

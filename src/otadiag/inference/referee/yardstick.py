@@ -48,11 +48,12 @@ class Yardstick:
 
     def ratios(self, responses: Complex, errors: Real | float, at: Any = ...) -> Complex:
         """Of responses [..., channel] to it. `errors` swell a size, and are taken out."""
-        level: Real = self.level[at] + TINY
+        level = self.level[at] + TINY
         noise = (2 * responses.shape[-1] - 1) * np.square(errors)
         sizes = np.sqrt((dot(responses, responses) - noise).clip(min=0))
         along = (responses * self.expected[at].conj()).sum(axis=-1) / level
-        return np.where(self.calibrated[at], along / level, sizes / level)
+        ratios: Complex = np.where(self.calibrated[at], along, sizes) / level
+        return ratios
 
 
 def _depth(least: Real, share: float) -> Real:
