@@ -16,6 +16,7 @@ RISK, SIZE, BLOCK = 0.1, 36, 12
 PANEL = otadiag.Panel(6, 6, (1, -1))
 [SECTION] = sections_of(PANEL)
 STUCK = np.arange(SIZE) % 3 == 0
+FEW = np.arange(SIZE) % 7 == 0  # a phase error that many share keeps the calibration from fitting
 
 # Each gives a reading from the field, the field before it, and the noise.
 BENCHES = {
@@ -111,15 +112,15 @@ def flicker(coins, rng):
 
 
 def scaled(by):
-    return lambda values, rng: values * np.where(STUCK, by, 1)
+    return lambda values, rng: values * np.where(FEW, by, 1)
 
 
 @pytest.mark.parametrize(
     ("obeyed", "hoped", "variance", "faulty", "word"),
     [
         (bridge, 1, 1.0, [0, -1], "unbridged"),
-        (scaled(0.199), 0.3, 0.1, STUCK, "within_limits"),
-        (scaled(1j ** (61 / 90)), 1j ** (50 / 90), 0.2, STUCK, "within_limits"),
+        (scaled(0.199), 0.3, 0.1, FEW, "within_limits"),
+        (scaled(1j ** (61 / 90)), 1j ** (50 / 90), 0.2, FEW, "within_limits"),
         (flicker, 1, 0.01, [0], "steady"),
     ],
     ids=["bridged", "just too faint", "just out of phase", "dropouts"],
