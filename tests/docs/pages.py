@@ -5,7 +5,10 @@ from pathlib import Path
 from textwrap import dedent
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "calibration/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    *(ROOT / name for name in ("README.md", "CHANGELOG.md", "calibration/README.md")),
+    *sorted(ROOT.glob("docs/*.md")),
+]
 NOT_RUN = "<!-- not run -->"
 """On the line above a fragment that does not stand by itself."""
 
