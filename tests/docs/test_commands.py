@@ -58,12 +58,17 @@ def test_a_first_diagnosis(chamber, monkeypatch):
     assert f"DEFECTIVE: {len(chamber.unit.faults.defective)} of" in page.run("diagnose", 1).out
     assert "Solder side" in Path("RIS-0001.html").read_text(encoding="utf-8")
     chamber.repair()
-    scanned = page.run("diagnose")
+    uncalibrated = page.run("diagnose")
+    assert "Not tested: phase errors" in uncalibrated.out
+    assert "Not tested: the whole panel's level" in uncalibrated.out
     page.run("calibrate")
     chamber.swap("half-columns")
-    screened = page.run("diagnose", 1)
-    assert "Repair hints" in screened.out
-    assert slots(screened) < slots(scanned) / 2
+    calibrated = page.run("diagnose", 1)
+    assert "all on one shift register" in calibrated.out
+    assert "degrees out of phase" in calibrated.out
+    assert "The whole panel responds at" in calibrated.out
+    assert "Not tested" not in calibrated.out
+    assert slots(calibrated) < slots(uncalibrated)
 
     Path("hardware").mkdir()
     monkeypatch.chdir("hardware")
