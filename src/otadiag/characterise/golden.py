@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from otadiag.characterise.regression import LinearModel, regress
-from otadiag.characterise.statistics import TINY, outliers, total_power
+from otadiag.characterise.statistics import TINY, outliers, rounding_power, total_power
 from otadiag.inference.coupling import Coupling
 from otadiag.inference.section import Section
 from otadiag.model.arrays import Complex, Integer, Real, power
@@ -63,7 +63,9 @@ def fit_golden(
     coupled = z * coupling.gathered(weights, z) @ loadings
     responses, baseline = by_face(steady - coupled)
     residual = residual - model.residual(coupled)
-    left = power(residual[:, best]).sum() / max(found.spare - len(weights) / 2, 1)
+    unexplained = power(residual).sum(axis=0) / max(found.spare - len(weights) / 2, 1)
+    # A few repeats give the noise only roughly, and it can't exceed what the fit leaves.
+    left, noise = unexplained[best], np.minimum(noise, unexplained + rounding_power(readings))
     return Fit(
         responses=responses,
         baseline=baseline,

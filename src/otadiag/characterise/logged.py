@@ -16,7 +16,6 @@ from otadiag.characterise.regression import (
 )
 from otadiag.characterise.statistics import TINY
 from otadiag.errors import UsageError
-from otadiag.inference.causes import Cause
 from otadiag.inference.faults import probabilities
 from otadiag.inference.finding import Finding, no_verdict
 from otadiag.inference.forecast import Precision
@@ -27,8 +26,9 @@ from otadiag.inference.section import Section
 from otadiag.inference.verdict import STALE
 from otadiag.model.arrays import Complex, Integer, Real, power
 from otadiag.model.calibration import Calibration
+from otadiag.model.cause import Cause
 from otadiag.model.limits import WEAK_RESPONSE, Limits
-from otadiag.model.panel import Panel
+from otadiag.model.panel import Panel, StatePair
 from otadiag.model.result import Verdict
 from otadiag.model.text import counted
 
@@ -97,17 +97,8 @@ def judge_log(
     played = np.array([pair in pairs for pair in section.die.pairs])
     suspects, unmeasured = (~mask[played].all(axis=0) for mask in (works, known))
 
-    sentences = []
-    if count := int(suspects.sum()):
-        sentences.append(
-            f"{counted(count, 'element')} could not be cleared. Nothing was switched to confirm "
-            "them: `otadiag diagnose` or `otadiag plan` does that."
-        )
-    if count := int(unmeasured.sum()):
-        sentences.append(f"The patterns never switch {count:,} of them apart from the others.")
-    if missing := [pair for pair in panel.state_pairs if pair not in pairs]:
-        steps = ", ".join(f"{pair.low} to {pair.high}" for pair in missing)
-        sentences.append(f"These changes of state were not measured: {steps}.")
+    missing = [pair for pair in panel.state_pairs if pair not in pairs]
+    sentences = _doubts(int(suspects.sum()), int(unmeasured.sum()), missing)
     notes = [STALE] * bool(calibration and not yardstick.calibrated[played].all())
     if count := int((~regression.kept).sum()):
         notes.append(f"Left out as outliers: {counted(count, 'reading')}.")
@@ -129,10 +120,25 @@ def judge_log(
     )
 
 
+def _doubts(suspects: int, unmeasured: int, missing: list[StatePair]) -> list[str]:
+    sentences = []
+    if suspects:
+        sentences.append(
+            f"{counted(suspects, 'element')} could not be cleared. Nothing was switched to confirm "
+            "them: `otadiag diagnose` or `otadiag plan` does that."
+        )
+    if unmeasured:
+        sentences.append(f"The patterns never switch {unmeasured:,} of them apart from the others.")
+    if missing:
+        steps = ", ".join(f"{pair.low} to {pair.high}" for pair in missing)
+        sentences.append(f"These changes of state were not measured: {steps}.")
+    return sentences
+
+
 def _measured(
     section: Section, regression: Regression, calibration: Calibration | None
 ) -> tuple[Measured, Complex | None]:
-    """On the best channels, at a scale where an element gives about 1. And the yardstick's parts."""
+    """On the best channels, scaled so that an element gives about 1. And the yardstick's parts."""
     shape = len(section.die.pairs), section.panel.size, len(regression.error_by_channel)
     responses, variances = np.zeros(shape, complex), np.full(shape, np.inf)
     for at, pair in enumerate(section.die.pairs):

@@ -71,7 +71,8 @@ def fit_lot(section: Section, logs: Sequence[UnitLog], known: Complex | None) ->
     shared = np.append(responses, no_coupling)
     sizes = np.array([UNIT_SPREAD**2, FIRST_UNMODELLED, FIRST_NOISE])
     for _ in range(STEPS):
-        normal, pull = np.diag(1 / prior) + 0j, np.append(centre, no_coupling) / prior
+        normal = np.diag(1 / prior).astype(complex)
+        pull = (np.append(centre, no_coupling) / prior).astype(complex)
         for unit in units:
             own_normal, own_pull = unit.equations(shared[:count], shared, coupling, sizes)
             normal, pull = normal + own_normal, pull + own_pull

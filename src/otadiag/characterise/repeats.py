@@ -14,7 +14,7 @@ from otadiag.model.arrays import Complex, Real, power
 
 
 def noise_of(repeats: Complex) -> Real:
-    """[channel]: its power, from the amplitudes of `repeats` [slot, channel], which jitter spares."""
+    """[channel]: its power, from `repeats` [slot, channel]. Jitter spares their amplitudes."""
     changes = np.diff(abs(repeats), axis=0)
     noise: Real = (changes[~far_from_the_rest(changes + 0j)] ** 2).mean(axis=0)
     return noise + rounding_power(repeats)

@@ -28,7 +28,7 @@ def smoothness(errors: Complex) -> float:
 
 
 def _steps(field: Complex) -> Complex:
-    """[row, column, (down, across), channel]: the unit phasor to the next element, locally averaged."""
+    """[row, column, (down, across), channel]: the local mean unit phasor to the next element."""
     shape = field.shape[:2]
     products = np.zeros((*shape, 2, field.shape[2]), complex)
     for axis in range(2):

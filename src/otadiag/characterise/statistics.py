@@ -1,4 +1,4 @@
-"""The few statistics that all inference shares."""
+"""The few statistics that these measurements share."""
 
 import numpy as np
 from numpy.typing import ArrayLike
