@@ -3,13 +3,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from otadiag.characterise.design import Design, paley_length
-from otadiag.characterise.statistics import signs
 
 
 @given(st.integers(1, 200), st.integers(0, 300), st.integers(0, 99))
 def test_columns_are_orthogonal_and_balanced(elements, at_least, seed):
     design = Design.draw(elements, at_least, np.random.default_rng(seed))
-    x = signs(design.is_high(slice(None)))
+    x = 2 * design.is_high() - 1
     assert len(design) >= max(at_least, elements + 1)
     assert np.array_equal(x.T @ x, len(design) * np.eye(elements))
     assert not x.sum(axis=0).any()

@@ -1,25 +1,20 @@
 import numpy as np
 import pytest
 
-from otadiag.inference.receiver import (
-    Selection,
-    frozen_reading,
-    has_clipped,
-    looks_like_power,
-    rounding_step,
-)
-from tests.characterise.blocks import gaussian
+from otadiag.inference.receiver import has_clipped, has_frozen, looks_like_power, rounding_step
+from otadiag.model.arrays import complex_normal
 
 
 @pytest.fixture
 def readings():
-    return 5 * gaussian(np.random.default_rng(0), 200, 1)
+    return 5 * complex_normal(np.random.default_rng(0), 200, 1)
 
 
 def test_a_sound_receiver_is_not_blamed(readings):
     assert not has_clipped(readings)
+    assert not has_frozen(readings)
     assert not looks_like_power(readings)
-    assert frozen_reading(readings, noise_power=0.01) is None
+    assert rounding_step(readings) < 1e-2
 
 
 def test_clipping_of_either_axis_or_of_the_magnitude_shows(readings):
@@ -30,26 +25,19 @@ def test_clipping_of_either_axis_or_of_the_magnitude_shows(readings):
 
 def test_rounding_is_measured_and_is_neither_clipping_nor_a_freeze(readings):
     rounded = np.round(readings * 2) / 2
-    rounded[50:53] = rounded[50]
-    assert rounding_step(rounded, error_power=1) == pytest.approx(0.5)
+    rounded[50:58], rounded[120:123] = rounded[50], rounded[120]
+    assert rounding_step(rounded) == pytest.approx(0.5)
     assert not has_clipped(rounded)
-    assert frozen_reading(rounded, noise_power=0.05) is None
+    assert not has_frozen(rounded)
 
 
-def test_a_freeze_shows(readings):
-    readings[50:58] = readings[50]
-    assert frozen_reading(readings, noise_power=0.01) == readings[50]
+def test_a_freeze_shows_and_is_not_clipping(readings):
+    readings[50:58] = readings.real.max()
+    assert has_frozen(readings)
+    assert not has_clipped(readings)
 
 
 def test_watts_and_decibels_look_like_power(readings):
     assert looks_like_power(abs(readings) ** 2 + 0j)
     assert looks_like_power(20 * np.log10(abs(readings)) - 60 + 0j)
     assert not looks_like_power(readings.real + 0j)
-
-
-def test_a_noisy_channel_is_left_out_and_the_rest_are_scaled_alike():
-    signals = gaussian(np.random.default_rng(1), 50, 3) * [1, 1, 1000]
-    selection = Selection.of(signals, noise=np.array([0.01, 100, 1e4]))
-    assert selection.kept.tolist() == [0, 2]
-    first, last = (abs(selection(signals)) ** 2).mean(axis=0)
-    assert first == pytest.approx(last, rel=0.3)
