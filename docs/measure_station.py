@@ -1,6 +1,6 @@
 """Measure what a station costs, on simulated units: python docs/measure_station.py
 
-It takes about two minutes, works in a temporary folder, and needs Linux or macOS.
+It takes several minutes, works in a temporary folder, and needs Linux or macOS.
 """
 
 import json

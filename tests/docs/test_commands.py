@@ -131,6 +131,6 @@ def test_batch(chamber):
 
 def test_the_command_line():
     page = Reader("command-line.md")
-    for step in ("diagnose", "calibrate", "diagnose", "demo", "demo", "diagnose", "replay"):
-        page.run(step, 0 if step in ("calibrate", "demo") else 1)
+    for step in ("diagnose", "calibrate", "diagnose", "diagnose", "replay"):
+        page.run(step, 0 if step == "calibrate" else 1)
     assert not page.left
