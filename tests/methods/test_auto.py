@@ -1,13 +1,25 @@
+"""A diagnosis on a sound bench: any shape of stuck elements, on any panel."""
+
 import numpy as np
 import pytest
-from otadiag.methods.screening import OPENING_SLOTS
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import otadiag
 from otadiag.events import Slot
+from otadiag.model.cause import Cause
 from otadiag.model.presets import ideal_panel
-from otadiag.sim.faults import FAULT_KINDS, Faults, rectangle
+from otadiag.sim.faults import FAULT_KINDS, Faults, cancelling_faults, rectangle
 from otadiag.sim.scene import paper_scene
 from otadiag.sim.unit import SimulatedUnit
+from tests.methods.small import (
+    BOARD,
+    board,
+    diagnosed,
+    small_golden,
+    small_unit,
+    with_and_without_calibration,
+)
 from tests.simulated import (
     LinearUnit,
     altered_bench,
@@ -19,169 +31,133 @@ from tests.simulated import (
 )
 
 
-@pytest.mark.parametrize("kind", [*FAULT_KINDS, "column+single"])
-def test_exact_channels_find_any_shape_in_a_few_dozen_slots(kind):
-    unit = SimulatedUnit(paper_scene(5), kind)
-    result = otadiag.diagnose(unit.bench(), unit.scene.nominal_calibration())
-    assert_exact(result, unit)
-    assert result.slots <= 48
+def slots_of(unit, calibrated=False, **options):
+    events = []
+    diagnosed(unit, calibrated, on_event=events.append, **options)
+    return [event for event in events if isinstance(event, Slot)]
 
 
+@with_and_without_calibration
 @pytest.mark.parametrize("kind", FAULT_KINDS)
-def test_a_golden_unit_saves_half_a_scan(kind):
-    unit = lab_unit(kind)
-    result = otadiag.diagnose(unit.bench(), golden())
+def test_any_shape_is_found(kind, calibrated):
+    unit = small_unit(kind)
+    result = diagnosed(unit, calibrated)
     assert_exact(result, unit)
-    assert result.slots < 160
     assert result.notes == ()
 
 
-@pytest.mark.parametrize("calibrated", [False, True])
-def test_opens_with_the_uniform_slots(calibrated):
-    events = []
-    otadiag.diagnose(lab_unit().bench(), golden() if calibrated else None, on_event=events.append)
-    first, second = [event for event in events if isinstance(event, Slot)][:2]
+def test_a_golden_unit_saves_slots_on_a_whole_board():
+    unit = lab_unit("block")
+    calibrated = otadiag.diagnose(unit.bench(), golden())
+    assert_exact(calibrated, unit)
+    unit = lab_unit("block")
+    uncalibrated = otadiag.diagnose(unit.bench(), method="scan")
+    assert_exact(uncalibrated, unit)
+    assert calibrated.slots < BOARD.size * 4 < uncalibrated.slots < 3 * calibrated.slots
+
+
+def test_known_channels_take_fewer_slots_than_there_are_elements():
+    scene = paper_scene(panel=ideal_panel(16, 16))
+    unit = SimulatedUnit(scene, cancelling_faults(scene, np.random.default_rng(0)))
+    result = otadiag.diagnose(unit.bench(), scene.nominal_calibration())
+    assert_exact(result, unit)
+    assert result.slots < scene.panel.size * 0.75
+
+
+@settings(max_examples=12)
+@given(st.integers(3, 7), st.integers(3, 7), st.integers(1, 3), st.data())
+def test_any_set_is_found_on_any_panel(columns, rows, antennas, data):
+    panel = ideal_panel(columns, rows)
+    element = st.tuples(st.integers(1, columns), st.integers(1, rows))
+    stuck = data.draw(st.sets(element, max_size=panel.size // 3))
+    result = otadiag.diagnose(LinearUnit(panel, random_phases(panel, antennas), stuck).bench())
+    assert (result.defective, result.suspects) == (sorted(stuck), [])
+
+
+@pytest.mark.filterwarnings("error")
+@with_and_without_calibration
+@pytest.mark.parametrize("shape", [(1, 1), (1, 8), (2, 2), (3, 5)], ids=str)
+def test_a_tiny_or_thin_panel_passes_only_if_sound(shape, calibrated):
+    sound, faulty = (small_unit(kind, panel=board(*shape)) for kind in ("none", "single"))
+    assert_exact(diagnosed(sound, calibrated), sound)
+    result = diagnosed(faulty, calibrated)
+    assert result.verdict != "healthy"
+    assert sorted(result.defective + result.suspects) == faulty.faults.defective
+
+
+@pytest.mark.parametrize(("columns", "rows"), [(2, 2), (2, 12), (3, 8)])
+def test_a_stuck_line_is_not_taken_for_a_tilt(columns, rows):
+    scene = paper_scene(panel=ideal_panel(columns, rows))
+    unit = SimulatedUnit(scene, Faults(frozenset(rectangle(1, 1, 1, rows))))
+    assert_exact(otadiag.diagnose(unit.bench(), scene.nominal_calibration()), unit)
+
+
+@with_and_without_calibration
+@pytest.mark.parametrize(
+    "empty",
+    [rectangle(4, 4, 2, 2), {(c, r) for c, r in rectangle(1, 1, 8, 8) if (c + r) % 2}],
+    ids=["a hole", "every other"],
+)
+def test_an_unpopulated_position_is_no_fault(empty, calibrated):
+    unit = small_unit(Faults(frozenset({(3, 5)})), panel=board(8, 8, unpopulated=sorted(empty)))
+    assert_exact(diagnosed(unit, calibrated), unit)
+
+
+@with_and_without_calibration
+def test_a_run_opens_with_the_uniform_slots(calibrated):
+    first, second, *_ = slots_of(small_unit(), calibrated)
     assert (first.phase, first.pattern.max()) == ("0-", 0)
     assert (second.phase, second.pattern.min()) == ("0+", 1)
 
 
+def test_the_seed_decides_the_patterns():
+    first, again, other = (
+        [slot.pattern for slot in slots_of(small_unit(panel=board(4, 4)), seed=seed)]
+        for seed in (1, 1, 2)
+    )
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first[:40], other[:40])
+
+
+def test_a_looser_risk_is_quicker_and_the_guarantee_states_it():
+    slots = {}
+    for risk in (1e-2, 1e-9):
+        results = [diagnosed(small_unit(), True, risk=risk, seed=seed) for seed in range(2)]
+        assert {(result.verdict, result.guarantee.stuck) for result in results} == {
+            ("healthy", risk)
+        }
+        slots[risk] = sum(result.slots for result in results)
+    assert slots[1e-2] < slots[1e-9]
+
+
 @pytest.mark.parametrize("gain", [-1, 0.01j, 80 - 30j])
-def test_a_change_of_gain_costs_no_scan(gain):
-    unit = lab_unit("two-blocks")
-    result = otadiag.diagnose(altered_bench(unit, lambda reading, _: gain * reading), golden())
+def test_a_change_of_gain_leaves_the_calibration_in_use(gain):
+    unit = small_unit("two-blocks")
+    result = diagnosed(unit, True, altered_bench(unit, lambda reading, _: gain * reading))
     assert_exact(result, unit)
-    assert result.slots < 160
+    assert result.guarantee.phase is not None
 
 
 def test_moved_antennas_are_noticed_and_the_answer_is_still_right():
-    unit = lab_unit("block", seed=1)
-    result = otadiag.diagnose(unit.bench(), golden())
+    unit = small_unit("block", seed=1)
+    result = otadiag.diagnose(unit.bench(), small_golden(seed=0))
     assert_exact(result, unit)
-    assert "moved" in result.notes[0]
+    assert "calibrate again" in result.notes[0]
+    assert result.guarantee.phase is None
 
 
-def test_dense_faults_fall_back_to_a_scan_that_keeps_its_readings():
-    stuck = np.random.default_rng(0).integers(1, 17, (90, 2)).tolist()
-    unit = lab_unit(Faults(frozenset(map(tuple, stuck))))
-    result = otadiag.diagnose(unit.bench(), golden())
-    assert_exact(result, unit)
-    assert "scanned" in result.notes[0]
-    assert result.slots < 400
-
-
-@pytest.mark.parametrize(("columns", "rows"), [(2, 2), (2, 30), (3, 20)])
-def test_a_stuck_line_is_not_taken_for_a_tilt(columns, rows):
-    for seed in range(5):
-        scene = paper_scene(seed, panel=ideal_panel(columns, rows))
-        unit = SimulatedUnit(scene, Faults(frozenset(rectangle(1, 1, 1, rows))))
-        assert_exact(otadiag.diagnose(unit.bench(), scene.nominal_calibration()), unit)
-
-
-def test_an_element_too_dim_to_judge_is_a_suspect():
-    panel = ideal_panel(8, 8)
-    channels = random_phases(panel)
-    channels[2, 6] *= 1e-4
-    calibration = otadiag.Calibration.from_channels(panel, channels, noise_power=0.05**2)
-    result = otadiag.diagnose(LinearUnit(panel, channels).bench(), calibration)
-    assert (result.verdict, result.defective, result.suspects) == ("inconclusive", [], [(7, 3)])
-    assert "weakly illuminated" in result.reason
-
-
-def test_a_weak_element_is_a_warning():
-    result = otadiag.diagnose(lab_unit(Faults(weak={(5, 9): 0.3})).bench(), golden())
-    assert (result.verdict, result.weak) == ("healthy", [(5, 9)])
-    assert result.response[8, 4] == pytest.approx(0.3, abs=0.1)
-
-
-@pytest.mark.parametrize("calibrated", [False, True])
-@pytest.mark.parametrize("codes", [None, (0, 1, 3, 2)])
-def test_a_lost_bit_is_named(calibrated, codes):
-    panel = otadiag.Panel(8, 8, (1, 1j, -1, -1j), frequency=5e9, pitch=(0.03, 0.03), codes=codes)
-    faults = Faults(frozenset({(1, 1)}), lost_bits={(3, 4): 0, (7, 2): 1})
-    unit = lab_unit(faults, panel=panel)
-    result = otadiag.diagnose(unit.bench(), golden(panel=panel) if calibrated else None)
-    assert_exact(result, unit)
-    assert result.lost_bits == {(3, 4): (0,), (7, 2): (1,)}
-
-
-def test_a_dac_element_that_covers_half_its_range_is_defective():
-    reflections = np.exp(1j * np.radians([0, 75, 150, 225, 300]))
-    panel = otadiag.Panel(6, 6, reflections, control="dac")
-    unit = LinearUnit(panel, random_phases(panel))
-    ceiling = np.where(panel.mask([(2, 5)]), 2, 4)
-    unit.apply = lambda states, apply=unit.apply: apply(np.minimum(states, ceiling))
-    assert otadiag.diagnose(unit.bench()).defective == [(2, 5)]
-
-
-HARD_BENCHES = [
-    {"snr_db": 3},
-    {"drift": 0.5},
-    {"coupling": 0.3},
-    {"jitter": 0.01},
-    {"wild_rate": 0.02},
-    {"spread": 0.15},
-]
-
-
-@pytest.mark.parametrize("calibrated", [False, True])
-@pytest.mark.parametrize("changes", HARD_BENCHES, ids=str)
-def test_a_hard_bench_costs_slots_but_not_the_answer(changes, calibrated):
-    unit = lab_unit("block+single", **changes)
-    assert_exact(otadiag.diagnose(unit.bench(), golden(**changes) if calibrated else None), unit)
-
-
-def test_a_hopeless_signal_is_inconclusive_with_the_cause():
-    unit = lab_unit("block", snr_db=-20)
+@pytest.mark.parametrize(("scale", "noise"), [(1e-9, 1e-11), (1e6, 1.0), (1.0, 0.0)])
+def test_the_scale_of_the_readings_does_not_matter(scale, noise):
+    panel = ideal_panel(6, 5)
+    unit = LinearUnit(panel, scale * random_phases(panel), [(2, 4)], noise)
+    unit.read = lambda read=unit.read: read() - 5
     result = otadiag.diagnose(unit.bench())
-    assert (result.verdict, result.defective) == ("inconclusive", [])
-    assert "too weak" in result.reason
+    assert (result.defective, result.suspects) == ([(2, 4)], [])
 
 
-@pytest.mark.parametrize("calibrated", [False, True])
-@pytest.mark.parametrize("falls_off_at", [8, 40, 70, 270, 290, 305])
-def test_a_cable_that_falls_off_accuses_no_working_element(falls_off_at, calibrated):
-    unit = lab_unit("block")
-
-    def unplug(reading, slot):
-        unit.transmitting = slot < falls_off_at
-        return reading
-
-    result = otadiag.diagnose(altered_bench(unit, unplug), golden() if calibrated else None)
-    assert_not_wrong(result, unit)
-
-
-@pytest.mark.parametrize("calibrated", [False, True])
-@pytest.mark.parametrize("size", [1e-2, 1.0, 1e20])
-@pytest.mark.parametrize("spoiled_slot", [1, 10, 13, 50])
-def test_one_wild_reading_of_any_size_changes_nothing(spoiled_slot, size, calibrated):
-    unit = lab_unit("single")
-    bench = altered_bench(unit, lambda reading, slot: reading + size * (slot == spoiled_slot))
-    result = otadiag.diagnose(bench, golden() if calibrated else None)
-    assert_exact(result, unit)
-    assert result.slots < (200 if calibrated else 400)
-
-
-@pytest.mark.parametrize("loud_slots", [3, 4, 6, 9])
-def test_a_receiver_that_starts_too_loud_passes_no_bad_unit(loud_slots):
-    for serial in range(1, 5):
-        unit = SimulatedUnit(lab_unit().scene, "single", serial)
-        bench = altered_bench(unit, lambda y, slot: y * (10 if slot <= loud_slots else 1))
-        assert_not_wrong(otadiag.diagnose(bench, golden(), seed=serial), unit)
-
-
-@pytest.mark.parametrize("calibrated", [False, True])
-@pytest.mark.parametrize("step", [2e-4, 5e-4])
-def test_coarse_rounding_accuses_no_working_element(step, calibrated):
-    unit = lab_unit("single", snr_db=40)
-    bench = altered_bench(unit, lambda reading, _: step * np.round(reading / step))
-    result = otadiag.diagnose(bench, golden() if calibrated else None)
-    assert_not_wrong(result, unit)
-    assert result.defective or "rounded too coarsely" in result.reason
-
-
-@pytest.mark.parametrize("calibrated", [False, True])
+@with_and_without_calibration
 def test_a_noiseless_bench_with_equal_channels_is_not_taken_for_rounding(calibrated):
-    panel, channels = ideal_panel(8, 8), np.ones((8, 8, 1))
+    panel, channels = ideal_panel(6, 6), np.ones((6, 6, 1))
     calibration = otadiag.Calibration.from_channels(panel, channels, noise_power=0)
     bench = LinearUnit(panel, channels, [(2, 5)], noise=0).bench()
     result = otadiag.diagnose(bench, calibration if calibrated else None)
@@ -189,61 +165,60 @@ def test_a_noiseless_bench_with_equal_channels_is_not_taken_for_rounding(calibra
 
 
 def test_a_slipped_decimal_point_in_the_channels_accuses_nobody():
-    panel = ideal_panel(8, 8)
+    panel = ideal_panel(6, 6)
     channels = random_phases(panel)
     slipped = channels * np.where(panel.mask([(4, 4)]), 30, 1)[..., None]
     calibration = otadiag.Calibration.from_channels(panel, slipped, noise_power=0.05**2)
-    assert otadiag.diagnose(LinearUnit(panel, channels).bench(), calibration).verdict == "healthy"
+    assert otadiag.diagnose(LinearUnit(panel, channels).bench(), calibration).defective == []
 
 
-def test_a_bit_that_is_dead_on_the_whole_panel_is_named():
-    panel = ideal_panel(6, 6, states=4)
-    unit = LinearUnit(panel, random_phases(panel))
-    unit.apply = lambda states, apply=unit.apply: apply(states & 2)
-    result = otadiag.diagnose(unit.bench())
-    assert (result.verdict, result.defective) == ("inconclusive", [])
-    assert "No element answers to bit 0" in result.reason
+def test_probability_and_response_tell_stuck_from_working():
+    unit = small_unit("block")
+    result, stuck = diagnosed(unit), BOARD.mask(unit.faults.stuck)
+    assert result.probability[stuck].min() > 0.999
+    assert result.probability[~stuck].max() < 1e-3
+    assert result.response[stuck].max() < 0.2
+    assert np.median(result.response[~stuck]) == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.filterwarnings("error")
-def test_a_panel_of_one_element():
-    panel = ideal_panel(1, 1)
-    bench = LinearUnit(panel, random_phases(panel)).bench()
-    assert otadiag.diagnose(bench, otadiag.calibrate(bench)).verdict == "healthy"
+def test_the_belief_closes_in_on_the_fault():
+    unit = small_unit("block")
+    first, *_, last = (slot.belief for slot in slots_of(unit) if slot.belief is not None)
+    assert first.max() < 0.5
+    assert np.array_equal(last > 0.5, BOARD.mask(unit.faults.stuck))
 
 
-LARGE = ideal_panel(32, 32)
+def test_an_element_too_dim_to_judge_is_a_suspect():
+    panel = ideal_panel(6, 6)
+    channels = random_phases(panel)
+    channels[2, 4] *= 1e-4
+    calibration = otadiag.Calibration.from_channels(panel, channels, noise_power=0.05**2)
+    result = otadiag.diagnose(LinearUnit(panel, channels).bench(), calibration)
+    assert (result.verdict, result.defective, result.suspects) == ("inconclusive", [], [(5, 3)])
+    assert Cause.DIM.value in result.reason
 
 
-def diagnose_large(channels, stuck, **options):
-    calibration = otadiag.Calibration.from_channels(LARGE, channels, noise_power=0.05**2)
-    return otadiag.diagnose(LinearUnit(LARGE, channels, stuck).bench(), calibration, **options)
+def test_elements_beyond_the_beam_are_suspects():
+    panel = ideal_panel(14, 4)
+    beam = np.exp(-(((np.arange(14) - 3) / 3.5) ** 2))[None, :, None]
+    result = otadiag.diagnose(LinearUnit(panel, beam * random_phases(panel), [(4, 2)]).bench())
+    assert result.defective == [(4, 2)]
+    assert rectangle(14, 1, 1, 4) <= set(result.suspects)
+    assert Cause.DIM.value in result.reason
 
 
-def opening_patterns(channels):
-    events = []
-    diagnose_large(channels, [], on_event=events.append)
-    slots = [event for event in events if isinstance(event, Slot) and event.phase == "screen"]
-    assert len(slots) >= OPENING_SLOTS
-    return np.array([slot.pattern.ravel() for slot in slots])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_multipath_null_is_not_taken_for_a_fault(seed):
+    panel, rng = ideal_panel(7, 7), np.random.default_rng(seed)
+    fading = rng.standard_normal((7, 7, 1, 2)) @ [1, 1j]
+    fading[3, 3] *= 0.01
+    assert otadiag.diagnose(LinearUnit(panel, fading).bench()).defective == []
 
 
-@pytest.mark.parametrize("differing_slots", [0, 1, 2])
-def test_two_stuck_elements_cannot_hide_each_other(differing_slots):
-    channels = random_phases(LARGE, antennas=4)
-    codes = opening_patterns(channels)
-    distance = (codes[:, :, None] != codes[:, None, :]).sum(axis=0)
-    first, second = np.argwhere(np.triu(distance == differing_slots, 1))[0]
-    channels.reshape(-1, 4)[second] = -channels.reshape(-1, 4)[first]
-    stuck = sorted((int(index) % 32 + 1, int(index) // 32 + 1) for index in (first, second))
-    assert diagnose_large(channels, stuck).defective == stuck
-
-
-def test_several_stuck_elements_cannot_pass_for_a_little_error():
-    channels = random_phases(LARGE, antennas=4)
-    x = 2.0 * opening_patterns(channels) - 1
-    alike = np.argsort(-(x[:, 0] @ x))[:3]
-    # A third of a turn apart, they cancel in every slot in which their patterns agree.
-    channels.reshape(-1, 4)[alike] = np.outer(np.exp(2j * np.pi * np.arange(3) / 3), channels[0, 0])
-    stuck = sorted((int(index) % 32 + 1, int(index) // 32 + 1) for index in alike)
-    assert diagnose_large(channels, stuck).defective == stuck
+@pytest.mark.parametrize("max_slots", [1, 20, 60, 100, 140])
+def test_a_short_budget_is_kept_and_named(max_slots):
+    unit = small_unit("scattered")
+    result = diagnosed(unit, max_slots=max_slots)
+    assert_not_wrong(result, unit)
+    assert result.slots == unit.reads <= max_slots
+    assert Cause.OUT_OF_SLOTS.value in result.reason

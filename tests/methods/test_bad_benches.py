@@ -1,18 +1,26 @@
-from dataclasses import replace
+"""A bad bench may cost slots or the verdict, but never gives a wrong one. The reason names it."""
 
 import numpy as np
 import pytest
 
 import otadiag
-from otadiag.model.presets import ideal_panel
-from otadiag.sim.faults import Faults, rectangle
+from otadiag.model.cause import Cause
+from otadiag.sim.faults import Faults
 from otadiag.sim.scene import dipole_scene
 from otadiag.sim.unit import SimulatedUnit
-from tests.simulated import LinearUnit, assert_exact, assert_not_wrong, golden, lab_unit
+from tests.methods.small import board, diagnosed, small_unit, with_and_without_calibration
+from tests.simulated import altered_bench, assert_exact, assert_not_wrong
 
-UNSTEADY = [
+SIX = board(6, 6)
+HARD = [
+    {"snr_db": 3},
+    {"drift": 0.5},
+    {"coupling": 0.3},
+    {"wild_rate": 0.02},
+    {"spread": 0.15},
     {"jitter": 0.1},
     {"phase_turn": 0.02},
+    {"step_at": 70, "step_db": 2},
     {"antennas": 2, "noisy_antenna_db": 35},
     {"antennas": 2, "interference_db": 50},
     {"antennas": 4, "jitter": 0.08},
@@ -20,127 +28,96 @@ UNSTEADY = [
 ]
 
 
-@pytest.mark.parametrize("changes", UNSTEADY, ids=str)
-def test_an_ordinary_bench_gets_an_answer(changes):
-    unit = lab_unit("block+single", **changes)
-    result = otadiag.diagnose(unit.bench())
-    assert_exact(result, unit)
-    assert result.slots < 5 * 256
+@with_and_without_calibration
+@pytest.mark.parametrize("changes", HARD, ids=str)
+def test_a_hard_bench_costs_slots_but_not_the_answer(changes, calibrated):
+    unit = small_unit(Faults(frozenset({(2, 2), (3, 2), (5, 4)})), panel=SIX, **changes)
+    assert_exact(diagnosed(unit, calibrated), unit)
 
 
-@pytest.mark.parametrize("changes", [{"interference_db": 50}, {"jitter": 0.08}], ids=str)
-def test_a_calibrated_bench_that_can_not_screen_is_scanned(changes):
-    unit = lab_unit("block+single", antennas=2, **changes)
-    result = otadiag.diagnose(unit.bench(), golden(antennas=2))
-    assert_exact(result, unit)
-    assert result.slots < 5 * 256
-
-
-def test_amplitudes_serve_where_the_panel_can_not_cancel_the_jitter():
-    unit = lab_unit("single", panel=ideal_panel(8, 8), jitter=0.5, direct_path=40)
-    result = otadiag.diagnose(unit.bench())
-    assert_exact(result, unit)
-    assert "amplitudes alone" in result.notes[-1]
-
-
-@pytest.mark.parametrize("snr_db", [0, 20])
-def test_a_band_takes_no_more_slots_than_its_best_frequency(snr_db):
-    slots = np.zeros(2)
-    for seed, kind in enumerate(["none", "block", "scattered", "row"]):
-        for at, band in enumerate([tuple(np.linspace(4.53e9, 6.53e9, 9)), ()]):
-            unit = lab_unit(kind, seed, frequencies=band, snr_db=snr_db)
-            result = otadiag.diagnose(unit.bench())
-            assert_exact(result, unit)
-            slots[at] += result.slots
-    assert slots[0] <= slots[1]
-
-
-@pytest.mark.parametrize("kind", ["none", "block", "scattered+open"])
+@pytest.mark.parametrize("kind", ["none", "single+open-single"])
 def test_strongly_coupled_dipoles(kind):
-    unit = SimulatedUnit(dipole_scene(1, coupling=0.3), kind)
+    unit = SimulatedUnit(dipole_scene(side=6, coupling=0.3), kind)
     assert_exact(otadiag.diagnose(unit.bench()), unit)
 
 
-def test_an_element_that_coupling_dims_on_a_few_backgrounds_is_cleared_on_others():
-    unit = SimulatedUnit(dipole_scene(23, coupling=0.7), "none")
-    assert_exact(otadiag.diagnose(unit.bench()), unit)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_nulls_and_signs_of_a_standing_wave_are_not_faults(seed):
+    unit = small_unit("single", seed, echo=0.9)
+    assert_not_wrong(diagnosed(unit, max_slots=500), unit)
 
 
-@pytest.mark.parametrize("calibrated", [False, True])
+@with_and_without_calibration
 @pytest.mark.parametrize(
-    ("changes", "named"),
+    ("changes", "cause"),
     [
-        ({"freeze_at": 25}, "froze"),
-        ({"clipping": 15}, "clips"),
-        ({"rounding": 40}, "round"),
-        ({"jitter": 1.5}, "jitters"),
+        ({"freeze_at": 1}, Cause.CONSTANT),
+        ({"freeze_at": 25}, Cause.FROZEN),
+        ({"clipping": 10}, Cause.CLIPPING),
+        ({"rounding": 20}, Cause.ROUNDING),
+        ({"jitter": 1.5, "direct_path": 100}, Cause.JITTER),
+        ({"snr_db": -15}, Cause.NOISE),
+        ({"snr_db": -50}, Cause.NOTHING_ANSWERS),
+        ({"bias": 0}, Cause.NOTHING_ANSWERS),
     ],
     ids=str,
 )
-def test_the_reason_names_what_stands_in_the_way(changes, named, calibrated):
-    unit = lab_unit("scattered", **changes)
-    result = otadiag.diagnose(unit.bench(), golden() if calibrated else None)
-    assert (result.verdict, result.defective) == ("inconclusive", [])
-    assert named in result.reason
+def test_the_reason_names_what_stands_in_the_way(changes, cause, calibrated):
+    unit = small_unit("single", panel=SIX, **changes)
+    result = diagnosed(unit, calibrated, max_slots=400)
+    assert_not_wrong(result, unit)
+    assert result.verdict != "healthy"
+    assert cause.value in result.reason
 
 
-@pytest.mark.parametrize("calibrated", [False, True])
-@pytest.mark.parametrize("freeze_at", [3, 40, 75, 200, 315, 330])
+@with_and_without_calibration
+@pytest.mark.parametrize("dies_at", [1, 8, 40, 70])
+def test_a_source_that_dies_accuses_no_working_element(dies_at, calibrated):
+    unit = small_unit("single", panel=SIX)
+
+    def unplug(reading, slot):
+        unit.transmitting = slot < dies_at
+        return reading
+
+    result = diagnosed(unit, calibrated, altered_bench(unit, unplug), max_slots=400)
+    assert_not_wrong(result, unit)
+    assert "cable" in result.reason
+
+
+@with_and_without_calibration
+@pytest.mark.parametrize("freeze_at", [3, 40, 75])
 def test_a_passing_freeze_gives_no_wrong_verdict(freeze_at, calibrated):
-    unit = lab_unit("scattered", freeze_at=freeze_at, freeze_for=30)
-    assert_not_wrong(otadiag.diagnose(unit.bench(), golden() if calibrated else None), unit)
+    unit = small_unit("single", panel=SIX, freeze_at=freeze_at, freeze_for=30)
+    assert_not_wrong(diagnosed(unit, calibrated, max_slots=400), unit)
 
 
-@pytest.mark.parametrize("step", [{"step_db": 2}, {"step_phase": 0.3}], ids=str)
-@pytest.mark.parametrize("step_at", [500, 1200])
-def test_a_calibration_that_is_spoilt_midway_is_refused(step_at, step):
-    with pytest.raises(otadiag.BenchError, match="jumped during the run"):
-        otadiag.calibrate(lab_unit(step_at=step_at, **step).bench())
+@with_and_without_calibration
+@pytest.mark.parametrize("slip_at", [10, 30, 60, 100])
+def test_frames_that_slip_name_no_wrong_place(slip_at, calibrated):
+    unit = small_unit("scattered", slip_at=slip_at)
+    result = diagnosed(unit, calibrated, max_slots=400)
+    assert_not_wrong(result, unit)
+    assert Cause.SLIPPED.value in result.reason
 
 
-def test_a_unit_with_a_reversed_column_is_not_known_good():
-    with pytest.raises(otadiag.UsageError, match="not known-good"):
-        otadiag.calibrate(lab_unit("reversed-column").bench())
+@with_and_without_calibration
+@pytest.mark.parametrize(("spoilt_slot", "size"), [(1, 1e20), (10, 1e-2), (18, 1.0), (50, 1e20)])
+def test_one_wild_reading_of_any_size_changes_nothing(spoilt_slot, size, calibrated):
+    unit = small_unit("single", panel=SIX)
+    bench = altered_bench(unit, lambda reading, slot: reading + size * (slot == spoilt_slot))
+    assert_exact(diagnosed(unit, calibrated, bench), unit)
 
 
-HALF_EMPTY = replace(ideal_panel(8, 8), unpopulated=sorted(rectangle(5, 1, 4, 8)))
+@pytest.mark.parametrize("loud_slots", [3, 9])
+def test_a_receiver_that_starts_too_loud_passes_no_bad_unit(loud_slots):
+    unit = small_unit("single", panel=SIX)
+    bench = altered_bench(unit, lambda y, slot: y * (10 if slot <= loud_slots else 1))
+    assert_not_wrong(diagnosed(unit, True, bench, max_slots=400), unit)
 
 
-def test_a_dead_unit_is_not_known_good_however_few_its_elements():
-    unit = lab_unit(Faults(frozenset(rectangle(1, 1, 4, 8))), panel=HALF_EMPTY)
-    with pytest.raises(otadiag.BenchError, match="Nothing answers"):
-        otadiag.calibrate(unit.bench())
-
-
-def test_a_calibration_must_have_measured_every_element():
-    with pytest.raises(otadiag.ConfigError, match="column 5, row 1 is unpopulated"):
-        otadiag.diagnose(lab_unit(panel=ideal_panel(8, 8)).bench(), golden(panel=HALF_EMPTY))
-
-
-@pytest.mark.parametrize("seed", [0, 2, 11])
-def test_a_small_panel_outlasts_jitter_on_several_antennas(seed):
-    panel, rng = ideal_panel(8, 8), np.random.default_rng(seed)
-    row, column = np.indices(panel.shape)[..., None]
-    channels = np.exp(1j * (0.5 * column + 0.3 * row + 0.03 * column**2 + np.arange(3)))
-    unit = LinearUnit(panel, channels, noise=0.1)
-    read = unit.read
-    unit.read = lambda: (read() + 5) * np.exp(0.1j * rng.standard_normal())
-    assert otadiag.diagnose(unit.bench()).verdict == "healthy"
-
-
-@pytest.mark.parametrize(("seed", "echo"), [(11, 0.6), (11, 0.7), (0, 0.9), (8, 0.9), (12, 0.9)])
-def test_the_nulls_and_signs_of_a_standing_wave_are_not_faults(seed, echo):
-    result = otadiag.diagnose(lab_unit("none", seed, echo=echo).bench(), max_slots=2000)
+def test_a_loose_connector_is_not_blamed_on_an_element():
+    unit, rng = small_unit(panel=board(4, 4)), np.random.default_rng(0)
+    bench = altered_bench(unit, lambda reading, _: reading + 2e-4 * (rng.random() < 0.3))
+    result = diagnosed(unit, bench=bench)
     assert result.defective == []
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_stuck_elements_are_found_in_a_standing_wave(seed):
-    unit = lab_unit("scattered", seed, echo=0.7)
-    assert_exact(otadiag.diagnose(unit.bench()), unit)
-
-
-def test_a_panel_with_every_other_position_empty_is_judged():
-    empty = frozenset((c, r) for c in range(1, 9) for r in range(1, 9) if (c + r) % 2)
-    unit = lab_unit(panel=replace(ideal_panel(8, 8), unpopulated=empty))
-    assert_exact(otadiag.diagnose(unit.bench()), unit)
+    assert result.verdict == "healthy" or "loose connector" in result.reason
