@@ -1,14 +1,17 @@
 """Simulated units, and benches that misbehave, for the tests of the core."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 import otadiag
+from otadiag.model.presets import OPEN_SOURCE_RIS
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
 
 SMALL_PANEL = otadiag.Panel(8, 8, (1, -1), frequency=5.53e9, pitch=(0.02, 0.02))
+SMALL_BOARD = replace(OPEN_SOURCE_RIS, columns=8, rows=8, wiring=())
 
 
 def lab_unit(faults="none", seed=0, **changes):
@@ -18,6 +21,14 @@ def lab_unit(faults="none", seed=0, **changes):
 @cache
 def golden(seed=0, **changes):
     return otadiag.calibrate(SimulatedUnit(lab_scene(seed, **changes), serial=0).bench())
+
+
+def small_unit(faults="none", seed=0, **changes):
+    return lab_unit(faults, seed, panel=SMALL_BOARD, **changes)
+
+
+def small_golden(seed=0, **changes):
+    return golden(seed, panel=SMALL_BOARD, **changes)
 
 
 def assert_exact(result, unit):

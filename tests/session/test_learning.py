@@ -10,10 +10,10 @@ from otadiag.sim.faults import Faults
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
 from tests.cli import running
-from tests.simulated import assert_exact
+from tests.simulated import SMALL_BOARD, SMALL_PANEL, assert_exact
 
-SCENE = lab_scene()
-SMALL = lab_scene(panel=otadiag.Panel(8, 8, (1, -1), frequency=5.53e9, pitch=(0.02, 0.02)))
+SCENE = lab_scene(panel=SMALL_BOARD)
+SMALL = lab_scene(panel=replace(SMALL_PANEL, columns=6, rows=6))
 
 
 def record(scene, serial, faults="single", calibration=None, **options):
@@ -23,32 +23,31 @@ def record(scene, serial, faults="single", calibration=None, **options):
     return path
 
 
-def test_faulty_units_teach_a_calibration_and_so_do_those_screened_with_it():
-    calibration = None
+def test_faulty_units_teach_a_calibration_and_so_do_those_tested_with_it():
+    def tested(calibration):
+        units = [SimulatedUnit(SCENE, "2x2", serial) for serial in range(1, 4)]
+        results = [otadiag.diagnose(unit.bench(), calibration) for unit in units]
+        for result, unit in zip(results, units, strict=True):
+            assert_exact(result, unit)
+            assert (result.notes, bool(result.guarantee.phase)) == ((), bool(calibration))
+        return sum(result.slots for result in results)
+
+    calibration, uncalibrated = None, tested(None)
     for first in (10, 20):
-        paths = [record(SCENE, first + n, "scattered", calibration) for n in range(6)]
+        paths = [record(SCENE, first + n, "single+single", calibration) for n in range(5)]
         otadiag.Calibration.from_records(paths).save("lot.npz")
         calibration = otadiag.Calibration.load("lot.npz")
         assert calibration.tolerance == pytest.approx(SCENE.spread, rel=0.3)
-        slots = []
-        for serial in range(1, 6):
-            unit = SimulatedUnit(SCENE, "block", serial)
-            result = otadiag.diagnose(unit.bench(), calibration)
-            assert_exact(result, unit)
-            assert result.notes == ()
-            slots.append(result.slots)
-        assert np.mean(slots) < 170
+        assert tested(calibration) < uncalibrated
 
 
-def test_records_that_lack_a_pair_of_states_still_teach(monkeypatch):
-    scene = lab_scene(panel=ideal_panel(6, 6, 4))
-    with monkeypatch.context() as patch:
-        fewer = scene.panel.state_pairs[:-1]
-        patch.setattr(otadiag.Panel, "state_pairs", property(lambda _: fewer))
-        paths = [record(scene, serial) for serial in range(1, 6)]
-    calibration, unit = otadiag.Calibration.from_records(paths), SimulatedUnit(scene, "single", 9)
-    assert len(calibration.sweeps) == len(fewer)
-    assert_exact(otadiag.diagnose(unit.bench(), calibration), unit)
+def test_a_lot_teaches_every_state():
+    scene = lab_scene(panel=ideal_panel(5, 5, 4))
+    calibration = otadiag.Calibration.from_records([record(scene, n) for n in range(1, 5)])
+    unit = SimulatedUnit(scene, "wrong-state-single", 9)
+    result = otadiag.diagnose(unit.bench(), calibration)
+    assert_exact(result, unit)
+    assert (result.notes, bool(result.guarantee.phase)) == ((), True)
 
 
 @pytest.mark.parametrize("spread", [0.03, 0.15])

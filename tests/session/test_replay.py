@@ -1,38 +1,54 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import otadiag
 from otadiag.session.replay import replay
 from otadiag.storage.record import read_record
-from tests.simulated import golden, lab_unit
+from tests.simulated import small_golden, small_unit
 
 
 def recorded(calibration=None, **options):
-    result = otadiag.diagnose(lab_unit("block").bench(), calibration, record="r.jsonl", **options)
+    result = otadiag.diagnose(small_unit("2x3").bench(), calibration, record="r.jsonl", **options)
     return result, read_record("r.jsonl")
 
 
 @pytest.mark.parametrize("method", ["auto", "scan", "bayes", "bisect", "sortpm"])
 def test_the_result_is_worked_out_from_the_readings(method):
-    result, run = recorded(golden(), method=method, seed=4)
+    result, run = recorded(small_golden(), method=method, seed=4)
     forged = replace(run, ended=replace(run.ended, result=replace(run.result, defective=[])))
-    assert "the same as recorded" in replay(run).remark
-    assert replay(forged).run.result == result
-    assert "NOT the same" in replay(forged).remark
+    replayed = replay(forged)
+    assert replayed.run.result == result
+    assert "NOT the same" in replayed.remark
 
 
-def test_running_out_of_slots_replays_too():
-    result, run = recorded(max_slots=30)
-    assert replay(run).run.result == result
-    assert "Worked out again" in replay(run).remark
-
-
-@pytest.mark.parametrize("change", [{"seed": 99}, {"method": "since-removed"}])
-def test_the_record_stands_if_the_method_asks_other_questions(change):
+def test_the_verdict_rests_on_the_recorded_tosses_and_not_on_the_seed():
     result, run = recorded()
+    replayed = replay(replace(run, started=replace(run.started, seed=99)))
+    assert (replayed.run.result, "the same as recorded" in replayed.remark) == (result, True)
+
+
+def test_slots_that_were_not_tossed_prove_nothing():
+    _, run = recorded()
+    slots = [replace(slot, tossed=np.zeros_like(slot.tossed)) for slot in run.slots]
+    result = replay(replace(run, slots=slots)).run.result
+    assert (result.verdict, result.guarantee) == ("inconclusive", None)
+
+
+@pytest.mark.parametrize(("method", "budget"), [("auto", 5), ("auto", 60), ("bayes", 70)])
+def test_running_out_of_slots_replays_too(method, budget):
+    result, run = recorded(small_golden(), method=method, max_slots=budget)
+    replayed = replay(run)
+    assert (result.verdict, replayed.run.result) == ("inconclusive", result)
+    assert "Worked out again" in replayed.remark
+
+
+@pytest.mark.parametrize("change", [{"method": "bisect"}, {"method": "since-removed"}])
+def test_the_record_stands_if_a_search_asks_other_questions(change):
+    _, run = recorded(small_golden(), method="sortpm")
     replayed = replay(replace(run, started=replace(run.started, **change)))
-    assert replayed.run.result.defective == result.defective
+    assert replayed.run.result is run.result
     assert "other questions" in replayed.remark
 
 

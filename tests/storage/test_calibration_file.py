@@ -8,15 +8,15 @@ from hypothesis import strategies as st
 
 import otadiag
 from otadiag.storage.calibration_file import encode_calibration
-from tests.simulated import golden, lab_unit
+from tests.simulated import small_golden, small_unit
 
 
 def test_a_saved_calibration_diagnoses_alike():
-    golden().save("golden.npz")
+    small_golden().save("golden.npz")
     loaded = otadiag.Calibration.load("golden.npz")
-    assert (loaded.panel, loaded.created) == (golden().panel, golden().created)
-    assert loaded.instruments == golden().instruments
-    results = [otadiag.diagnose(lab_unit("row").bench(), c) for c in (golden(), loaded)]
+    assert (loaded.panel, loaded.created) == (small_golden().panel, small_golden().created)
+    assert loaded.instruments == small_golden().instruments
+    results = [otadiag.diagnose(small_unit("row").bench(), c) for c in (small_golden(), loaded)]
     assert results[0] == results[1]
 
 
@@ -27,13 +27,13 @@ def test_a_failed_save_leaves_the_old_file(monkeypatch):
     Path("golden.npz").write_bytes(b"old")
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(otadiag.UsageError, match="No space left"):
-        golden().save("golden.npz")
+        small_golden().save("golden.npz")
     assert [(path.name, path.read_bytes()) for path in Path().iterdir()] == [("golden.npz", b"old")]
 
 
 @given(st.floats(0, 0.999))
 def test_a_file_cut_short_is_refused(share):
-    whole = encode_calibration(golden())
+    whole = encode_calibration(small_golden())
     Path("cut.npz").write_bytes(whole[: int(share * len(whole))])
     with pytest.raises(otadiag.ConfigError, match="damaged"):
         otadiag.Calibration.load("cut.npz")

@@ -30,6 +30,11 @@ def test_every_format_holds_the_same_values():
     assert line["db"] == pytest.approx(20 * np.log10(abs(value)), abs=0.001)
 
 
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_a_calibration_does_not_pass_for_a_map_that_may_be_replaced(number):
+    assert not holds_elements(SAMPLES / f"calibration-format-{number}.npz")
+
+
 def test_the_sample_of_format_1_loads():
     elements = otadiag.ElementMap.load(SAMPLES / "elements-format-1.npz")
     assert elements.responses.shape == (3, 4, 4, 1, 2)

@@ -16,23 +16,27 @@ from otadiag.storage import record
 from otadiag.storage.record import read_record
 from tests.simulated import LinearUnit, lab_unit, random_phases
 
-PANEL = ideal_panel(5, 3, states=8)
 RECORD = Path("runs/unit.jsonl")
 
 
-def diagnose(**options):
-    unit = LinearUnit(PANEL, random_phases(PANEL, antennas=2), [(4, 2)])
+def diagnose(states=2, **options):
+    panel = ideal_panel(5, 3, states)
+    unit = LinearUnit(panel, random_phases(panel, antennas=2), [(4, 2)])
     return otadiag.diagnose(unit.bench(), record=RECORD, **options)
 
 
 def test_holds_every_slot_exactly():
     events = []
-    result = diagnose(dut='=1+1\n"é\u2028', seed=7, on_event=events.append)
+    result = diagnose(8, risk=1e-3, dut='=1+1\n"é\u2028', seed=7, on_event=events.append)
     run = read_record(RECORD)
     assert (run.started, run.result) == (events[0], result)
     for kept, played in zip(run.slots, events[1:-1], strict=True):
         assert np.array_equal(kept.pattern, played.pattern)
         assert np.array_equal(kept.reading, played.reading)
+        assert np.array_equal(kept.tossed, played.tossed)
+        assert (kept.section, kept.ends_block) == (played.section, played.ends_block)
+    assert 0 < np.mean([slot.tossed.any() for slot in run.slots]) < 1
+    assert run.result.guarantee.stuck == 1e-3
     assert run.result.probability == pytest.approx(result.probability, rel=1e-3)
 
 
@@ -109,6 +113,18 @@ def test_damage_in_the_middle_names_the_line():
     diagnose()
     lines = RECORD.read_text().splitlines()
     lines[4] = lines[4][:20]
+    RECORD.write_text("\n".join(lines))
+    with pytest.raises(otadiag.ConfigError, match="Line 5"):
+        read_record(RECORD)
+
+
+@pytest.mark.parametrize(
+    ("field", "damage"), [("tossed", "zz"), ("tossed", "00"), ("section", "first")]
+)
+def test_damaged_tosses_name_the_line(field, damage):
+    diagnose()
+    lines = RECORD.read_text().splitlines()
+    lines[4] = json.dumps(json.loads(lines[4]) | {field: damage})
     RECORD.write_text("\n".join(lines))
     with pytest.raises(otadiag.ConfigError, match="Line 5"):
         read_record(RECORD)

@@ -34,10 +34,11 @@ def replay(run: Run) -> Replayed:
     with one_blas_thread():
         finding = _rerun(run)
     if finding is None:
+        why = "the method now asks other questions than those in the record"
         return Replayed(
             run,
             f"This is the result that otadiag {run.started.version} recorded. It can't be worked "
-            "out again, as the method now asks other questions than those in the record.",
+            f"out again, as {why if _has_tosses(run) else 'the record has no tosses'}.",
         )
     result = finding.result(run.started, run.ended.slots)
     ended = replace(run.ended, result=result, exit_code=result.exit_code)
@@ -75,9 +76,12 @@ def _rerun(run: Run) -> Finding | None:
     except (OtadiagError, *MALFORMED):
         return None
     # The budget may have ended the run in the middle of a block, or of a search.
-    proves = any(slot.tossed is not None for slot in run.slots[:1])
     is_spent = run.ended.slots == run.started.max_slots
-    return conclude(diagnosis.examination) if proves and is_spent else None
+    return conclude(diagnosis.examination) if _has_tosses(run) and is_spent else None
+
+
+def _has_tosses(run: Run) -> bool:
+    return any(slot.tossed is not None for slot in run.slots[:1])
 
 
 def _blocks(slots: Iterable[Slot]) -> Iterator[Block]:

@@ -1,9 +1,7 @@
-"""A calibration as an `.npz` archive: plain arrays and a JSON header, never pickle."""
+"""A calibration as an `.npz` archive."""
 
 import io
 import json
-import zipfile
-import zlib
 from dataclasses import asdict, replace
 from datetime import datetime
 from typing import Any
@@ -12,17 +10,16 @@ import numpy as np
 
 from otadiag.errors import ConfigError
 from otadiag.inference.dice import Die
-from otadiag.model.arrays import Complex, frozen, power
+from otadiag.model.arrays import power
 from otadiag.model.calibration import REACH, Calibration, Sweep
 from otadiag.model.panel import StatePair
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
 from otadiag.storage import values
+from otadiag.storage.archives import DAMAGED, array_of, unpack
 from otadiag.storage.files import AnyPath, read_limited, write_atomically
 
 FORMAT = 3
-
-DAMAGED_ARCHIVE = (EOFError, MemoryError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 def save_calibration(calibration: Calibration, path: AnyPath) -> None:
@@ -62,16 +59,12 @@ def encode_calibration(calibration: Calibration) -> bytes:
 
 def decode_calibration(data: bytes, name: str) -> Calibration:
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_DATA_FILE_BYTES:
-                raise ValueError("it unpacks to more than the limit")
-        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-            header = json.loads(arrays["header"].tobytes())
-            values.check_format(header, FORMAT, f"The calibration {name}")
-            return _calibration(header, arrays)
+        header, arrays = unpack(data, MAX_DATA_FILE_BYTES)
+        values.check_format(header, FORMAT, f"The calibration {name}")
+        return _calibration(header, arrays)
     except ConfigError:
         raise
-    except (*values.MALFORMED, *DAMAGED_ARCHIVE) as error:
+    except DAMAGED as error:
         raise ConfigError(
             f"{name} is not an otadiag calibration, or is damaged. "
             "Make one with `otadiag calibrate`."
@@ -88,11 +81,11 @@ def _calibration(header: values.Json, arrays: Any) -> Calibration:
         source=header["source"],
         model_error=float(header["model_error"]),
         sweeps=tuple(
-            Sweep(StatePair(**fields["switch"]), _array(arrays, f"responses_{at}"))
+            Sweep(StatePair(**fields["switch"]), array_of(arrays, f"responses_{at}"))
             for at, fields in enumerate(header["sweeps"])
         ),
-        baseline=_array(arrays, "baseline") if "baseline" in arrays else None,
-        coupling=_array(arrays, "coupling") if "coupling" in arrays else None,
+        baseline=array_of(arrays, "baseline") if "baseline" in arrays else None,
+        coupling=array_of(arrays, "coupling") if "coupling" in arrays else None,
         misfit=float(header.get("misfit", 0)),
         layout=values.decode_channels(header.get("channels")),
         instruments=values.decode_instruments(header["instruments"]),
@@ -101,17 +94,14 @@ def _calibration(header: values.Json, arrays: Any) -> Calibration:
     return _from_readings(calibration, arrays) if "readings_0" in arrays else calibration
 
 
-def _array(arrays: Any, name: str) -> Complex:
-    array: Complex = frozen(arrays[name].astype(complex, casting="safe"))
-    return array
-
-
 def _from_readings(calibration: Calibration, arrays: Any) -> Calibration:
-    """Formats 1 and 2 hold each sweep's readings in place of the baseline, and list the coupling."""
+    """Formats 1 and 2 hold each sweep's readings in place of the baseline and the misfit."""
     panel, sweeps, die = calibration.panel, calibration.sweeps, Die.of(calibration.panel)
     at = max(range(len(sweeps)), key=lambda at: abs(panel.half_swing(sweeps[at].pair)))
     responses = sweeps[at].responses.reshape(panel.size, -1)
-    readings, left = _array(arrays, f"readings_{at}"), _array(arrays, f"misfit_{at}")
+    readings, left = array_of(arrays, f"readings_{at}"), array_of(arrays, f"misfit_{at}")
+    if not readings.any():
+        raise ValueError("it has no readings")
     high = np.unpackbits(arrays[f"patterns_{at}"], axis=1).mean(axis=0)[: panel.size]
     ends = die.faces(np.array([sweeps[at].pair.low, sweeps[at].pair.high]))
     midway = die.by_face(calibration)[:, ends].mean(axis=1).sum(axis=0)
@@ -119,7 +109,7 @@ def _from_readings(calibration: Calibration, arrays: Any) -> Calibration:
     if not len(offsets := arrays[f"offsets_{at}"]):
         return replace(calibration, baseline=baseline)
     best, coupling = power(responses).sum(axis=0).argmax(), np.zeros((2 * REACH + 1,) * 2, complex)
-    coupling[*(offsets + REACH).T] = _array(arrays, f"coupling_{at}")[:, 0, best]
+    coupling[*(offsets + REACH).T] = array_of(arrays, f"coupling_{at}")[:, 0, best]
     error = power(left[:, best]).sum() / (len(left) - panel.size) - (calibration.noise_power or 0)
     misfit = min(max(error, 0) / power(responses[:, best]).sum(), calibration.model_error)
     return replace(calibration, baseline=baseline, coupling=coupling, misfit=float(misfit))

@@ -13,11 +13,10 @@ import numpy as np
 
 from otadiag.characterise.element_map import ElementMap
 from otadiag.errors import ConfigError, UsageError
-from otadiag.model.arrays import frozen
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
 from otadiag.storage import values
-from otadiag.storage.calibration_file import DAMAGED_ARCHIVE
+from otadiag.storage.archives import DAMAGED, array_of, unpack
 from otadiag.storage.files import AnyPath, read_limited, write_atomically
 
 FORMAT, KIND = 1, "element map"
@@ -39,29 +38,25 @@ def encoder_for(path: Path) -> Callable[[ElementMap], bytes]:
 
 def holds_elements(path: Path) -> bool:
     """Whether an existing file is one of these, in any of the formats."""
-    with suppress(*DAMAGED_ARCHIVE), path.open("rb") as file:
+    with suppress(*DAMAGED), path.open("rb") as file:
         if file.read(len(HEADINGS)).startswith((HEADINGS.encode(), MAT_TITLE)):
             return True
         with zipfile.ZipFile(file) as archive:
-            return {"header.npy", "baseline.npy"} <= set(archive.namelist())
+            return {"header.npy", "errors.npy"} <= set(archive.namelist())
     return False
 
 
 def load_elements(path: AnyPath) -> ElementMap:
     data = read_limited(path, KIND, 2 * MAX_DATA_FILE_BYTES)
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > 2 * MAX_DATA_FILE_BYTES:
-                raise ValueError("it unpacks to more than the limit")
-        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-            header = json.loads(arrays["header"].tobytes())
-            if header["kind"] != KIND:
-                raise ValueError("it is of another kind")
-            values.check_format(header, FORMAT, f"The {KIND} {path}")
-            return _decoded(header, arrays)
+        header, arrays = unpack(data, 2 * MAX_DATA_FILE_BYTES)
+        if header["kind"] != KIND:
+            raise ValueError("it is of another kind")
+        values.check_format(header, FORMAT, f"The {KIND} {path}")
+        return _decoded(header, arrays)
     except ConfigError:
         raise
-    except (*values.MALFORMED, *DAMAGED_ARCHIVE) as error:
+    except DAMAGED as error:
         raise ConfigError(
             f"{path} is not an otadiag element map, or is damaged. Give the .npz file that "
             "`otadiag characterise` wrote."
@@ -69,14 +64,11 @@ def load_elements(path: AnyPath) -> ElementMap:
 
 
 def _decoded(header: values.Json, arrays: Any) -> ElementMap:
-    def array(name: str, dtype: type) -> Any:
-        return frozen(arrays[name].astype(dtype, casting="safe", copy=False))
-
     return ElementMap(
         panel=values.decode_panel(header["panel"]),
-        responses=array("responses", complex),
-        errors=array("errors", float),
-        baseline=array("baseline", complex),
+        responses=array_of(arrays, "responses"),
+        errors=array_of(arrays, "errors", float),
+        baseline=array_of(arrays, "baseline"),
         frequencies=values.decode_channels({"frequencies": arrays["frequencies"]}).frequencies,
         slots=int(header["slots"]),
         notes=tuple(map(str, header["notes"])),
