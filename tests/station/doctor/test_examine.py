@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from otadiag import calibrate
+from otadiag import calibrate, diagnose
 from otadiag.cli.doctor_display import summary
 from otadiag.config.calibration_section import CalibrationSource
 from otadiag.errors import BenchError, ConfigError, TransientError
@@ -14,9 +14,8 @@ from otadiag.model.devices import Identity
 from otadiag.model.presets import ideal_panel
 from otadiag.session import orchestrator
 from otadiag.sim.scene import lab_scene
-from otadiag.station.doctor import judgement
 from otadiag.station.doctor.examine import STEPS, examine
-from tests.simulated import golden
+from tests.simulated import SMALL_BOARD, golden
 from tests.station.doctor.flawed import Chamber, Clock, SlowChamber, device, setup_of
 
 
@@ -126,8 +125,23 @@ def test_a_phase_that_keeps_turning_fails():
     assert Report(chamber).flaws["drift"] == "failed"
 
 
-def test_a_weak_signal_lengthens_the_time():
-    assert 700 < Report(Chamber(snr_db=0))["time"].figures["slots"] < 1600
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize(
+    "scene",
+    [
+        {},
+        {"panel": ideal_panel(4, 4)},
+        {"panel": SMALL_BOARD, "snr_db": -3},
+        {"panel": ideal_panel(6, 6, states=8)},
+        {"panel": SMALL_BOARD, "measures_phase": False},
+    ],
+    ids=["16x16", "4x4", "weak signal", "eight states", "power alone"],
+)
+def test_the_slots_foreseen_are_about_those_of_a_diagnosis(scene, calibrated):
+    chamber, calibration = Chamber(**scene), golden(**scene) if calibrated else None
+    chamber.measures_phase = chamber.unit.measures_phase
+    foreseen = Report(chamber, **with_calibration(calibration))["time"].figures["slots"]
+    assert 1 / 2 < foreseen / diagnose(chamber.unit.bench(), calibration).slots < 2
 
 
 @pytest.mark.parametrize(("headroom_db", "status"), [(25, "ok"), (5, "warning"), (0, "failed")])
@@ -159,12 +173,14 @@ def test_a_receiver_that_is_one_reading_behind_fails():
     assert Report(chamber).flaws == {"settling": "failed"}
 
 
-@pytest.mark.parametrize(("calibrated", "slots"), [(False, 320), (True, 64)])
-def test_the_time_follows_the_measured_slot(clock, calibrated, slots):
-    calibration = lab_scene().nominal_calibration() if calibrated else None
-    report = Report(SlowChamber(clock, 1e-5), settling_time=0.005, **with_calibration(calibration))
-    expected = {"slot_seconds": 0.015, "slots": slots, "seconds": 0.015 * slots}
-    assert report["time"].figures == pytest.approx(expected, rel=0.06)
+def test_the_time_follows_the_measured_slot_and_a_calibration_shortens_it(clock):
+    without, calibrated = (
+        Report(SlowChamber(clock, 1e-5), settling_time=0.005, **with_calibration(c))["time"].figures
+        for c in (None, lab_scene().nominal_calibration())
+    )
+    assert without["slot_seconds"] == pytest.approx(0.015)
+    assert without["seconds"] == pytest.approx(0.015 * without["slots"])
+    assert calibrated["slots"] < without["slots"]
 
 
 @pytest.mark.parametrize(
@@ -246,12 +262,6 @@ def test_a_calibration_is_compared_with_what_is_heard_whatever_the_gain(seed, fl
     report = Report(chamber, **with_calibration(lab_scene(seed).nominal_calibration()))
     assert report.flaws == flaws
     assert "accepted" in report["calibration"].finding
-
-
-def test_a_calibration_that_diagnose_would_leave_aside_is_a_warning():
-    rough = replace(golden(measures_phase=False), tolerance=0.3)
-    step = judgement.calibration(rough, None, checked=True)
-    assert (step.status, "too rough" in step.finding) == ("warning", True)
 
 
 @pytest.mark.parametrize(

@@ -69,9 +69,10 @@ class _Round:
                 self._tell(self._check_order(bench, heard))
             calibrated = self._check_calibration(bench, heard)
         if heard and self._steps[self._names.index("signal")].status in (Status.OK, Status.WARNING):
-            rate = judgement.slots_an_element(calibrated, heard.layout.measures_phase)
-            panel = self._setup.panel
-            self._tell(judgement.time_needed(heard.figures, panel, heard.slot_seconds, rate))
+            slots = judgement.usual_slots(
+                self._setup.panel, calibrated, heard.layout.measures_phase
+            )
+            self._tell(judgement.time_needed(heard.figures, heard.slot_seconds, slots))
         self._skip_to(len(self._names))
         return Checkup(tuple(self._steps), self._simulated)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from otadiag.events import Retry
 from otadiag.inference.receiver import looks_like_power
+from otadiag.inference.section import sections_of
 from otadiag.model.arrays import Complex, decibels
 from otadiag.model.calibration import Calibration
 from otadiag.model.channels import Channels
@@ -28,9 +29,13 @@ SHORTEST_SHOWN = 0.1  # seconds
 NO_SUPPLY_VOLTS = 1.0
 MOST_SAG = 0.1
 LEAST_EXPLAINED = 0.35  # a unit with half its elements stuck still gives about 0.5
-SCAN_SLOTS, CALIBRATED_SLOTS = 1.25, 0.25  # for each element and switch
-POWER_SLOTS = 3.0, 1.4  # the same two, from power alone
-HALF_SPEED_SNR = 2.5  # where averaging doubles the slots, as fitted to simulated scans
+SCAN_SLOTS = 1.25  # an element: the span over which drift is judged
+# Fitted to simulated healthy units, of 16 to 1,024 elements.
+FIXED_SLOTS, SLOTS_A_SIDE = 35, 11.5
+LEARNING_SLOTS = 0.42  # an element, with no calibration
+POWER_SLOWING = 2.2
+QUICK_STATES = 3  # beyond these, the slots grow with the states
+HALF_SPEED_SNR = 0.5  # where averaging doubles the slots
 
 _FIND_THE_SIGNAL = (
     "Check the RF cables, that both antennas face the panel in its polarisation, the frequency, "
@@ -193,7 +198,7 @@ def drift(figures: Figures, panel: Panel) -> Step:
 def calibration(found: Calibration | None, explained: float | None, checked: bool) -> Step:
     """`explained` is None if the panel was not heard well; `checked`, if it was measured."""
     if found is None:
-        finding = "None, so every unit is scanned. `otadiag calibrate` makes diagnoses quicker."
+        finding = "None. `otadiag calibrate` makes diagnoses quicker, and lets them test phase."
         return Step("calibration", OK, finding, figures={"source": None})
     origin = {
         "measured": f"Measured on {found.created.astimezone():%Y-%m-%d}",
@@ -216,15 +221,17 @@ def calibration(found: Calibration | None, explained: float | None, checked: boo
     return Step("calibration", OK, finding, figures=numbers)
 
 
-def slots_an_element(calibrated: bool, measures_phase: bool) -> float:
-    scan, screen = (SCAN_SLOTS, CALIBRATED_SLOTS) if measures_phase else POWER_SLOTS
-    return screen if calibrated else scan
+def usual_slots(panel: Panel, calibrated: bool, measures_phase: bool) -> float:
+    """For a healthy unit, at a high SNR and the default risk."""
+    sections = sections_of(panel)
+    sizes = np.array([len(section) for section in sections])
+    slots = FIXED_SLOTS + SLOTS_A_SIDE * sizes**0.5 + (0 if calibrated else LEARNING_SLOTS * sizes)
+    slowing = max(len(sections[0].die) / QUICK_STATES, 1) * (1 if measures_phase else POWER_SLOWING)
+    return float(slots.sum() * slowing)
 
 
-def time_needed(figures: Figures, panel: Panel, slot_seconds: float, rate: float) -> Step:
-    """`rate` is in slots for each element and switch."""
-    slowing = 1 + HALF_SPEED_SNR / figures.element_snr.sum()
-    slots = math.ceil(rate * int(panel.populated.sum()) * len(panel.state_pairs) * slowing)
+def time_needed(figures: Figures, slot_seconds: float, usual: float) -> Step:
+    slots = math.ceil(usual * (1 + HALF_SPEED_SNR / figures.element_snr.sum()))
     seconds = slots * slot_seconds
     finding = (
         f"A slot takes {slot_seconds * 1e3:.2f} ms, so a diagnosis takes about "
