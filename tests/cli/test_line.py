@@ -135,11 +135,12 @@ def test_a_wrong_flag_is_named(flags):
 
 def test_a_simulated_unit_can_be_tested_alone_and_replay_keeps_the_retest():
     small_bench("2x2")
-    batch("A", "A", flags=["--seed", "4", "--method", "scan"])
+    batch("A", "A", flags=["--seed", "4", "--method", "scan", "--risk", "1e-2"])
     summary = json.loads(Path("batch/units/0002-A.json").read_text())
     assert summary["repeat"] in page("0002-A")
     alone = otadiag(*shlex.split(summary["repeat"], posix=sys.platform != "win32")[1:], "--json")
-    same = ("defective", "slots", "instruments")
+    same = ("defective", "slots", "instruments", "guarantee")
+    assert summary["guarantee"]["stuck"] == 0.01
     assert [alone.json[key] for key in same] == [summary[key] for key in same]
     assert "Still defective since test 1 (4)" in otadiag("replay", "batch/units/0002-A.jsonl").out
 

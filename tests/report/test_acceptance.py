@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 from math import inf, nan
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -83,13 +84,45 @@ def test_rounding_never_hides_that_a_loss_is_over_its_limit():
 
 
 @pytest.mark.parametrize(
-    "wrong", ["max_defective: -1", "max_defective: 2%", "max_adjacent: 1.5", "max_gain_loss: -1 dB"]
+    "wrong",
+    [
+        *("max_defective: -1", "max_defective: 2%", "max_adjacent: 1.5", "max_gain_loss: -1 dB"),
+        *("risk: 0", "risk: 50%", "risk: 5", "risk: low"),
+    ],
 )
 def test_a_wrong_limit_is_named(wrong):
     bench_with(f"{{{wrong}}}")
     finished = running.otadiag("diagnose")
     assert finished.code == 2
     assert wrong.partition(":")[0] in finished.err
+
+
+@pytest.mark.parametrize(
+    ("limits", "flags", "risk"),
+    [("risk: 1e-7", [], 1e-7), ("risk: 0.1%", [], 1e-3), ("risk: 1e-7", ["--risk", "1e-2"], 0.01)],
+)
+def test_the_risk_is_the_flags_or_else_the_bench_files(limits, flags, risk):
+    bench_with(f"{{{limits}}}", "none")
+    summary = running.otadiag("diagnose", "--json", *flags).json
+    assert (summary["guarantee"]["stuck"], summary["limits"]["pass_fail"]) == (risk, False)
+
+
+@pytest.mark.parametrize("risk", ["0", "0.5", "-1", "nan", "low"])
+@pytest.mark.parametrize("command", ["diagnose", "batch", "plan --out job"])
+def test_a_wrong_risk_is_refused_before_anything_is_tested(command, risk):
+    running.small_bench()
+    finished = running.otadiag(*command.split(), "--risk", risk, stdin=b"A\n")
+    assert (finished.code, "risk" in finished.err) == (2, True)
+    assert not [*Path().rglob("*.jsonl"), *Path().rglob("*.csv")]
+
+
+def test_a_unit_with_a_low_bias_fails_its_gain_loss_and_the_yield():
+    bench_with("{max_gain_loss: 1 dB}", "none")
+    assert running.otadiag("calibrate").code == 0
+    bench_with("{max_gain_loss: 1 dB}", "none, bias: 25%")
+    finished = running.otadiag("batch", stdin=b"A\n")
+    assert (finished.code, "\nFAIL: " in finished.out) == (1, True)
+    assert "Failed (1)\n  A\n" in finished.out
 
 
 def test_a_limit_of_none_defective_also_leads_with_pass():

@@ -33,7 +33,7 @@ def test_every_report_gives_the_kind_and_what_to_check(kind):
     assert f'fill="{COLOURS[mark]}" d="M10 0H20' in page
     summary = json.loads(to_json(summarise(run)))
     assert summary["faults"] == [{"element": [2, 1], "kind": kind.value}]
-    assert (summary["format"], summary["hints"]) == (2, [f"{wording.name}: {wording.check}"])
+    assert (summary["format"], summary["hints"]) == (3, [f"{wording.name}: {wording.check}"])
     drawn = [line for line in run.result.plot().axes[0].lines if len(line.get_xdata())]
     assert [line.get_xydata().tolist() for line in drawn] == [[[2, 1]]]
 

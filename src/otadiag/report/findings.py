@@ -8,6 +8,7 @@ from typing import Literal
 from otadiag.errors import ExitCode
 from otadiag.events import Run
 from otadiag.model.acceptance import Check
+from otadiag.model.limits import LEAST_LEVEL_DB
 from otadiag.model.panel import Element, Panel
 from otadiag.model.result import Result, Verdict
 from otadiag.model.text import counted, duration, paragraph, percent, printable, serial_text
@@ -73,6 +74,9 @@ def verdict_of(result: Result) -> Outcome:
         Verdict.DEFECTIVE: [f"{len(result.defective):,} of {elements}"],
         Verdict.INCONCLUSIVE: ["neither passed nor failed"],
     }[result.verdict]
+    if _is_far_down(result):
+        level = f"whole panel at {result.level_db:.1f} dB"
+        parts = [*parts, level] if result.defective else [level]
     if result.suspects:
         parts.append(counted(len(result.suspects), "suspect"))
     if result.weak:
@@ -86,6 +90,10 @@ def verdict_of(result: Result) -> Outcome:
     if result.accepted:
         return Outcome("PASS", "good", f"{detail}, within the limits")
     return Outcome("FAIL", "bad", f"{detail}, over the limits")
+
+
+def _is_far_down(result: Result) -> bool:
+    return result.level_db is not None and result.level_db < LEAST_LEVEL_DB
 
 
 def check_line(check: Check) -> str:
@@ -104,7 +112,10 @@ def limit_sections(result: Result) -> list[Section]:
     if result.limits.pass_fail and result.checks:
         lines = [check_line(check) for check in result.checks]
         if result.accepted is None:
-            lines.append("Not accepted, as some elements are unconfirmed or were not judged.")
+            why = "some elements are unconfirmed or were not judged"
+            if _is_far_down(result):
+                why = f"the whole panel is over {-LEAST_LEVEL_DB:g} dB down"
+            lines.append(f"Not accepted, as {why}.")
         sections.append(Section("Limits", lines))
     if result.defective and result.limits.max_gain_loss is None:
         loss = f"A focused beam is {result.gain_loss_db:.2f} dB below a sound unit's."

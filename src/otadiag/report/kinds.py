@@ -37,7 +37,9 @@ WORDINGS = {
         "look for a wrong or missing part, swapped control lines or a wrong bias voltage",
     ),
     "bridged": Wording(
-        "bridged", "Bridged to a neighbour", "look for a solder bridge between their control lines"
+        "bridged",
+        "Bridged to another element",
+        "look for a solder bridge or a damaged cable between their control lines",
     ),
     "intermittent": Wording(
         "intermittent",

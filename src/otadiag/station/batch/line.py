@@ -177,6 +177,7 @@ class Line:
             "--seed": procedure.seed or None,
             "--method": None if procedure.method == "auto" else procedure.method,
             "--max-slots": procedure.max_slots,
+            "--risk": procedure.risk,
             "--calibration": rules.calibration_file,
         }
         words = [
