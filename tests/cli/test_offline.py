@@ -1,4 +1,5 @@
 import io
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,14 +8,26 @@ from rich.console import Console
 
 from otadiag.storage.element_file import load_elements
 from tests.cli.running import otadiag
-from tests.simulated import golden, lab_unit
+from tests.simulated import lab_unit, small_golden, small_unit
 
 JOB = Path("job")
 
 
+@pytest.fixture(autouse=True)
+def bench(isolated_user):
+    path = Path("otadiag.yaml")
+    path.write_text("panel: {preset: opensourceris, columns: 8, rows: 8}\n")
+    return path
+
+
+def plan(*flags):
+    return otadiag("plan", "--out", JOB, "--seed", 0, *flags)
+
+
 def play(unit, number):
     patterns = np.loadtxt(JOB / f"patterns-{number}.csv", int, delimiter=",")
-    return np.array([(unit.apply(p.reshape(16, 16)), unit.read()[0])[1] for p in patterns]) / 1e3
+    patterns = patterns.reshape(-1, *unit.scene.panel.shape)
+    return np.array([(unit.apply(pattern), unit.read()[0])[1] for pattern in patterns]) / 1e3
 
 
 def save(readings, number=1):
@@ -51,8 +64,8 @@ def finish(unit, write, *flags):
 
 @pytest.mark.parametrize(("flags", "write"), [([], save), (["--power"], save_dbm)])
 def test_a_diagnosis_through_files(flags, write):
-    unit = lab_unit("block")
-    assert "patterns-1.csv" in otadiag("plan", "--out", JOB, "--dut", "A1", *flags).out
+    unit = small_unit("block")
+    assert "patterns-1.csv" in plan("--dut", "A1", *flags).out
     assert otadiag("analyse", JOB, "--json").json["next"] == str(JOB / "patterns-1.csv")
     finished = finish(unit, write)
     assert (finished.code, finished.json["dut"], finished.json["slots"]) == (1, "A1", unit.reads)
@@ -62,15 +75,53 @@ def test_a_diagnosis_through_files(flags, write):
     assert 'failures="1"' in Path("a.xml").read_text(encoding="utf-8")
 
 
-def test_the_limits_and_the_calibration_are_those_of_the_plan():
-    bench = Path("otadiag.yaml")
-    bench.write_text("frequency: 5.53 GHz\npanel: opensourceris\nlimits: {max_defective: 1}\n")
-    golden().save("golden.npz")
-    assert otadiag("plan", "--out", JOB, "--calibration", "golden.npz", "--json").json["next"]
+def test_the_limits_and_the_calibration_are_those_of_the_plan(bench):
+    bench.write_text(bench.read_text() + "limits: {max_defective: 1}\n")
+    small_golden().save("golden.npz")
+    assert plan("--calibration", "golden.npz", "--risk", 1e-3, "--json").json["next"]
     bench.unlink()
-    summary = finish(lab_unit("single"), save_array).json
+    summary = finish(small_unit("single"), save_array).json
     assert (summary["verdict"], summary["accepted"], summary["exit_code"]) == ("defective", True, 0)
     assert (summary["calibration"]["source"], summary["notes"]) == ("measured", [])
+    assert summary["guarantee"]["stuck"] == 1e-3
+
+
+def test_each_plan_has_patterns_of_its_own_unless_it_is_given_a_seed():
+    def planned(folder, *flags):
+        seed = otadiag("plan", "--out", folder, "--json", *flags).json["seed"]
+        return seed, Path(folder, "patterns-1.csv").read_bytes()
+
+    (seed, patterns), (_, others) = planned("a"), planned("b")
+    assert patterns != others
+    assert planned("c", "--seed", seed) == (seed, patterns)
+
+
+def test_the_readings_of_another_job_get_no_verdict():
+    plan()
+    readings = play(small_unit(), 1)
+    JOB.rename("other")
+    plan("--seed", 1)
+    save(readings)
+    finished = otadiag("analyse", JOB, "--json")
+    assert (finished.code, finished.json["verdict"]) == (2, None)
+
+
+def test_a_folder_keeps_its_tosses_and_its_verdict():
+    plan()
+    assert not (JOB / "verdict.json").exists()
+    summary = finish(small_unit("single"), save).json
+    kept = json.loads((JOB / "verdict.json").read_text())["result"]
+    assert all(kept[key] == summary[key] for key in ("verdict", "defective", "guarantee", "slots"))
+    rounds = len(list(JOB.glob("patterns-*")))
+    assert len(list(JOB.glob("tosses-*.json"))) == rounds
+
+    files = {path: path.read_bytes() for path in JOB.iterdir()}
+    assert otadiag("analyse", JOB, "--json").json == summary
+    assert {path: path.read_bytes() for path in JOB.iterdir()} == files
+
+    (JOB / f"readings-{rounds}.csv").unlink()
+    assert otadiag("analyse", JOB).code == 4
+    assert not (JOB / "verdict.json").exists()
 
 
 def edit(name, change):
@@ -83,6 +134,7 @@ def edit(name, change):
         (lambda y: save(y[1:]), "has {fewer} readings, but patterns-1.csv has {count}"),
         (lambda y: save([*y, y[0]]), "has {more} readings"),
         (lambda y: save(np.roll(y, 1)), "don't fit the order of patterns-1.csv"),
+        (lambda y: save(y[::-1]), "don't fit the order of patterns-1.csv"),
         (lambda y: save_touchstone(y, gigahertz=2.4), "measured at 2.4 GHz"),
         (lambda y: (JOB / "readings-1.xlsx").touch(), "Save it as one of"),
         (save_dbm, "otadiag plan --power"),
@@ -90,13 +142,15 @@ def edit(name, change):
         (lambda y: (save(y), save_array(y, 1)), "Keep one"),
         (lambda y: (save(y), (JOB / "patterns-1.csv").unlink()), "has no patterns-1.csv"),
         (lambda y: edit("patterns-1.csv", lambda text: text.replace("0", "1", 1)), "was changed"),
+        (lambda y: edit("tosses-1.json", lambda text: text[:50]), "tosses-1.json is damaged"),
+        (lambda y: (save(y), (JOB / "tosses-1.json").unlink()), "tosses-1.json"),
         (lambda y: edit("plan.json", lambda text: text[:50]), "is damaged"),
         (lambda y: (JOB / "plan.json").unlink(), "that `otadiag plan` made"),
     ],
 )
 def test_a_wrong_folder_gets_no_verdict(answer, cause):
-    otadiag("plan", "--out", JOB)
-    readings = play(lab_unit(), 1)
+    plan()
+    readings = play(small_unit(), 1)
     answer(readings)
     count = len(readings)
     finished = otadiag("analyse", JOB, "--json")
@@ -109,22 +163,24 @@ def test_a_wrong_folder_gets_no_verdict(answer, cause):
     ("budget", "cause"), [(3, "Raise --max-slots"), (10**400, "digits")], ids=["few", "absurd"]
 )
 def test_a_budget_that_can_not_serve_is_refused(budget, cause):
-    finished = otadiag("plan", "--out", JOB, "--max-slots", budget)
+    finished = plan("--max-slots", budget)
     assert (finished.code, JOB.exists()) == (2, False)
     assert cause in finished.err
 
 
 def test_a_job_is_never_overwritten():
-    assert otadiag("plan", "--out", JOB).code == 0
+    assert plan().code == 0
     before = (JOB / "patterns-1.csv").read_bytes()
-    assert "a new folder" in otadiag("plan", "--out", JOB, "--seed", 1).err
+    assert "a new folder" in plan("--seed", 1).err
     assert (JOB / "patterns-1.csv").read_bytes() == before
 
 
-def test_a_characterisation_through_files():
+def test_a_characterisation_through_files(bench):
+    bench.unlink()
     unit = lab_unit("block")
-    assert otadiag("plan", "--out", JOB, "--characterise", "--power").code == 2
-    assert otadiag("plan", "--out", JOB, "--characterise").code == 0
+    assert plan("--characterise", "--power").code == 2
+    assert plan("--characterise", "--risk", 0.01).code == 2
+    assert plan("--characterise").code == 0
     assert otadiag("analyse", JOB).code == 4
     readings = play(unit, 1)
     save(readings[::-1])
@@ -146,14 +202,14 @@ def test_a_terminal_shows_how_far_a_folder_has_been_read(is_terminal, monkeypatc
     shown = io.StringIO()
     console = Console(file=shown, force_terminal=is_terminal, _environ={"TERM": "xterm"})
     monkeypatch.setattr("otadiag.report.file_progress.make_console", lambda stderr: console)
-    otadiag("plan", "--out", JOB)
-    save_touchstone(play(lab_unit(), 1))
+    plan()
+    save_touchstone(play(small_unit(), 1))
     assert otadiag("analyse", JOB).code in (0, 4)
     assert ("Reading files" in shown.getvalue()) == is_terminal
 
 
 def test_a_time_or_a_frequency_may_stand_beside_the_readings():
-    otadiag("plan", "--out", JOB)
-    lines = [f"{at / 50},5.53e9,{y.real},{y.imag}" for at, y in enumerate(play(lab_unit(), 1))]
+    plan()
+    lines = [f"{at / 50},5.53e9,{y.real},{y.imag}" for at, y in enumerate(play(small_unit(), 1))]
     (JOB / "readings-1.csv").write_text("\n".join(["time (s),frequency,real,imag", *lines]))
     assert otadiag("analyse", JOB).code in (0, 4)

@@ -6,7 +6,7 @@ import pytest
 import otadiag
 from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import Faults
-from tests.simulated import LinearUnit, golden, lab_unit, random_phases
+from tests.simulated import LinearUnit, lab_unit, random_phases, small_golden, small_unit
 
 PANEL = ideal_panel(6, 4)
 
@@ -22,24 +22,21 @@ def test_measures_channels_and_noise():
     assert calibration.predict(pattern) == pytest.approx(expected, abs=0.15)
 
 
-def test_keeps_its_raw_readings_and_models_the_coupling():
-    calibration = golden()
-    (sweep,) = calibration.sweeps
-    assert len(sweep.readings) == len(sweep.packed_patterns) > 256
-    assert 0.01 < calibration.model_error < 0.04
-    left = np.mean(abs(sweep.misfit) ** 2) / np.sum(abs(sweep.responses) ** 2)
-    assert left < calibration.model_error / 4
+def test_a_model_of_the_coupling_explains_most_of_what_a_linear_one_leaves():
+    calibration = small_golden()
+    assert 0.005 < calibration.model_error < 0.04
+    assert calibration.misfit < calibration.model_error / 4
 
 
 def test_a_unit_with_a_silent_element_is_refused_by_name():
-    with pytest.raises(otadiag.UsageError, match=r"not known-good.*column 4, row 11"):
-        otadiag.calibrate(lab_unit(Faults(frozenset({(4, 11)}))).bench())
+    with pytest.raises(otadiag.UsageError, match=r"not known-good.*column 4, row 7"):
+        otadiag.calibrate(small_unit(Faults(frozenset({(4, 7)}))).bench())
 
 
-@pytest.mark.parametrize("seed", [0, 24, 32])  # in some, the first repeats look like jitter
+@pytest.mark.parametrize("seed", range(3))
 def test_a_dark_bench_is_a_bench_error(seed):
     with pytest.raises(otadiag.BenchError, match="Nothing answers"):
-        otadiag.calibrate(lab_unit("16x16", seed).bench())
+        otadiag.calibrate(lab_unit("6x4", seed, panel=PANEL).bench())
 
 
 def test_a_short_budget_says_so():

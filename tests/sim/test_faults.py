@@ -72,6 +72,7 @@ def test_an_intermittent_element_drops_out_at_its_rate():
     {
         **{name: name for name in SWITCHING_KINDS},
         **{"turned": "wrong-state", "detuned": "faint", "open": "stuck", "shorted": "stuck"},
+        "crossed": "bridged",
     }.items(),
 )
 def test_each_drawn_kind_is_past_the_limits(name, kind):
@@ -80,6 +81,31 @@ def test_each_drawn_kind_is_past_the_limits(name, kind):
         assert set(unit.faults.kinds.values()) == {kind}
         assert unit.faults.elements == set(unit.faults.defective)
     assert len(SimulatedUnit(Scene(panel=ideal_panel(1, 1)), name).faults.defective) <= 1
+
+
+def test_crossed_lines_join_elements_that_are_far_apart():
+    pairs = draw_faults("crossed", ideal_panel(32, 32), np.random.default_rng(0)).bridged
+    assert len({element for pair in pairs for element in pair}) == 2 * len(pairs) > 0
+    assert max(np.abs(np.subtract(*pair)).sum() for pair in pairs) > 2
+
+
+def test_a_low_bias_shrinks_every_swing_and_leaves_what_does_not_switch():
+    def midway(unit):
+        return sum((unit.apply(np.full(PANEL.shape, state)), unit.read())[1] for state in (0, 2))
+
+    low, sound = unit_with(bias=0.25), unit_with()
+    assert [swing(low, e) / swing(sound, e) for e in (A, B)] == pytest.approx([0.25, 0.25])
+    assert midway(low) == pytest.approx(midway(sound))
+    assert low.faults.defective == []
+
+
+def test_from_the_slot_of_a_slip_each_state_lands_a_byte_further_on():
+    slipping, sound = unit_with(slip_at=3), unit_with()
+    pattern = np.random.default_rng(0).integers(4, size=PANEL.shape)
+    for landed in (pattern, pattern, np.roll(pattern, 8), np.roll(pattern, 8)):
+        slipping.apply(pattern)
+        sound.apply(landed)
+        assert slipping.read() == pytest.approx(sound.read())
 
 
 def test_a_way_to_fail_takes_a_shape():

@@ -330,17 +330,18 @@ def test_the_emulator_has_the_traps_that_the_driver_avoids():
 def test_a_calibration_serves_in_a_later_run_with_other_gains():
     scene = lab_scene(2, antennas=2, panel=ideal_panel(6, 6), snr_db=40)
     golden, unit = SimulatedUnit(scene, serial=0), SimulatedUnit(scene, "3x2")
+    events = []
     with PlutoEmulator(golden) as emulator:
         with bench_through(emulator, antennas=2) as bench:
-            calibration = otadiag.calibrate(bench)
-        sweep = calibration.sweeps[0]
+            calibration = otadiag.calibrate(bench, on_event=events.append)
         with bench_through(emulator, antennas=2, tx_gain=-14) as bench:
-            again, _ = play(bench, [sweep.is_high(slot).astype(int) for slot in range(12)])
-    ratios = again / sweep.readings[:12]
+            again, _ = play(bench, [slot.pattern for slot in events[1:13]])
+    ratios = again / [slot.reading for slot in events[1:13]]
     assert ratios / ratios[0] == pytest.approx(1, abs=0.01)
     with PlutoEmulator(unit) as emulator, bench_through(emulator, antennas=2) as bench:
         result = otadiag.diagnose(bench, calibration)
     assert (result.defective, result.simulated) == (unit.faults.defective, True)
+    assert result.notes == ()
 
 
 def test_a_panel_that_stays_silent_is_read_without_retries():
