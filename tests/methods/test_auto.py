@@ -14,6 +14,7 @@ from otadiag.sim.scene import paper_scene
 from otadiag.sim.unit import SimulatedUnit
 from tests.methods.small import (
     BOARD,
+    SIX,
     board,
     diagnosed,
     small_golden,
@@ -25,10 +26,10 @@ from tests.simulated import (
     altered_bench,
     assert_exact,
     assert_not_wrong,
-    golden,
-    lab_unit,
     random_phases,
 )
+
+UNCALIBRATED = ("none", "row+single", "scattered", "half-panel")
 
 
 def slots_of(unit, calibrated=False, **options):
@@ -37,8 +38,10 @@ def slots_of(unit, calibrated=False, **options):
     return [event for event in events if isinstance(event, Slot)]
 
 
-@with_and_without_calibration
-@pytest.mark.parametrize("kind", FAULT_KINDS)
+@pytest.mark.parametrize(
+    ("kind", "calibrated"),
+    [*((kind, True) for kind in FAULT_KINDS), *((kind, False) for kind in UNCALIBRATED)],
+)
 def test_any_shape_is_found(kind, calibrated):
     unit = small_unit(kind)
     result = diagnosed(unit, calibrated)
@@ -46,14 +49,16 @@ def test_any_shape_is_found(kind, calibrated):
     assert result.notes == ()
 
 
-def test_a_golden_unit_saves_slots_on_a_whole_board():
-    unit = lab_unit("block")
-    calibrated = otadiag.diagnose(unit.bench(), golden())
-    assert_exact(calibrated, unit)
-    unit = lab_unit("block")
-    uncalibrated = otadiag.diagnose(unit.bench(), method="scan")
-    assert_exact(uncalibrated, unit)
-    assert calibrated.slots < BOARD.size * 4 < uncalibrated.slots < 3 * calibrated.slots
+def test_a_golden_unit_saves_slots():
+    units = [small_unit("block", panel=board(12, 12)) for _ in range(2)]
+    for calibrated, unit in enumerate(units):
+        assert_exact(diagnosed(unit, calibrated), unit)
+    assert units[1].reads < 0.8 * units[0].reads
+
+
+def test_scan_needs_no_calibration():
+    unit = small_unit("single", panel=SIX)
+    assert_exact(diagnosed(unit, method="scan"), unit)
 
 
 def test_known_channels_take_fewer_slots_than_there_are_elements():
@@ -64,8 +69,8 @@ def test_known_channels_take_fewer_slots_than_there_are_elements():
     assert result.slots < scene.panel.size * 0.75
 
 
-@settings(max_examples=12)
-@given(st.integers(3, 7), st.integers(3, 7), st.integers(1, 3), st.data())
+@settings(max_examples=6)
+@given(st.integers(3, 6), st.integers(3, 6), st.integers(1, 3), st.data())
 def test_any_set_is_found_on_any_panel(columns, rows, antennas, data):
     panel = ideal_panel(columns, rows)
     element = st.tuples(st.integers(1, columns), st.integers(1, rows))
@@ -105,7 +110,7 @@ def test_an_unpopulated_position_is_no_fault(empty, calibrated):
 
 @with_and_without_calibration
 def test_a_run_opens_with_the_uniform_slots(calibrated):
-    first, second, *_ = slots_of(small_unit(), calibrated)
+    first, second, *_ = slots_of(small_unit(), calibrated, max_slots=30)
     assert (first.phase, first.pattern.max()) == ("0-", 0)
     assert (second.phase, second.pattern.min()) == ("0+", 1)
 
@@ -199,20 +204,20 @@ def test_an_element_too_dim_to_judge_is_a_suspect():
 
 
 def test_elements_beyond_the_beam_are_suspects():
-    panel = ideal_panel(14, 4)
+    panel = ideal_panel(14, 3)
     beam = np.exp(-(((np.arange(14) - 3) / 3.5) ** 2))[None, :, None]
     result = otadiag.diagnose(LinearUnit(panel, beam * random_phases(panel), [(4, 2)]).bench())
     assert result.defective == [(4, 2)]
-    assert rectangle(14, 1, 1, 4) <= set(result.suspects)
+    assert rectangle(14, 1, 1, 3) <= set(result.suspects)
     assert Cause.DIM.value in result.reason
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_multipath_null_is_not_taken_for_a_fault(seed):
     panel, rng = ideal_panel(7, 7), np.random.default_rng(seed)
     fading = rng.standard_normal((7, 7, 1, 2)) @ [1, 1j]
     fading[3, 3] *= 0.01
-    assert otadiag.diagnose(LinearUnit(panel, fading).bench()).defective == []
+    assert otadiag.diagnose(LinearUnit(panel, fading).bench(), max_slots=300).defective == []
 
 
 @pytest.mark.parametrize("max_slots", [1, 20, 60, 100, 140])

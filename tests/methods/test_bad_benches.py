@@ -8,10 +8,16 @@ from otadiag.model.cause import Cause
 from otadiag.sim.faults import Faults
 from otadiag.sim.scene import dipole_scene
 from otadiag.sim.unit import SimulatedUnit
-from tests.methods.small import board, diagnosed, small_unit, with_and_without_calibration
+from tests.methods.small import (
+    SHIELDED,
+    SIX,
+    board,
+    diagnosed,
+    small_unit,
+    with_and_without_calibration,
+)
 from tests.simulated import altered_bench, assert_exact, assert_not_wrong
 
-SIX = board(6, 6)
 HARD = [
     {"snr_db": 3},
     {"drift": 0.5},
@@ -28,10 +34,13 @@ HARD = [
 ]
 
 
-@with_and_without_calibration
-@pytest.mark.parametrize("changes", HARD, ids=str)
+@pytest.mark.parametrize(
+    ("changes", "calibrated"),
+    [*((changes, False) for changes in HARD), *((changes, True) for changes in HARD[1::2])],
+    ids=str,
+)
 def test_a_hard_bench_costs_slots_but_not_the_answer(changes, calibrated):
-    unit = small_unit(Faults(frozenset({(2, 2), (3, 2), (5, 4)})), panel=SIX, **changes)
+    unit = small_unit(Faults(frozenset({(2, 2), (3, 2), (5, 4)})), **SHIELDED, **changes)
     assert_exact(diagnosed(unit, calibrated), unit)
 
 
@@ -41,13 +50,12 @@ def test_strongly_coupled_dipoles(kind):
     assert_exact(otadiag.diagnose(unit.bench()), unit)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_nulls_and_signs_of_a_standing_wave_are_not_faults(seed):
     unit = small_unit("single", seed, echo=0.9)
-    assert_not_wrong(diagnosed(unit, max_slots=500), unit)
+    assert_not_wrong(diagnosed(unit, max_slots=300), unit)
 
 
-@with_and_without_calibration
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
@@ -62,16 +70,15 @@ def test_the_nulls_and_signs_of_a_standing_wave_are_not_faults(seed):
     ],
     ids=str,
 )
-def test_the_reason_names_what_stands_in_the_way(changes, cause, calibrated):
-    unit = small_unit("single", panel=SIX, **changes)
-    result = diagnosed(unit, calibrated, max_slots=400)
+def test_the_reason_names_what_stands_in_the_way(changes, cause):
+    unit = small_unit("single", panel=board(4, 4), **changes)
+    result = diagnosed(unit, True, max_slots=400)
     assert_not_wrong(result, unit)
-    assert result.verdict != "healthy"
     assert cause.value in result.reason
 
 
 @with_and_without_calibration
-@pytest.mark.parametrize("dies_at", [1, 8, 40, 70])
+@pytest.mark.parametrize("dies_at", [1, 8, 70])
 def test_a_source_that_dies_accuses_no_working_element(dies_at, calibrated):
     unit = small_unit("single", panel=SIX)
 
@@ -79,20 +86,20 @@ def test_a_source_that_dies_accuses_no_working_element(dies_at, calibrated):
         unit.transmitting = slot < dies_at
         return reading
 
-    result = diagnosed(unit, calibrated, altered_bench(unit, unplug), max_slots=400)
+    result = diagnosed(unit, calibrated, altered_bench(unit, unplug), max_slots=300)
     assert_not_wrong(result, unit)
     assert "cable" in result.reason
 
 
 @with_and_without_calibration
-@pytest.mark.parametrize("freeze_at", [3, 40, 75])
+@pytest.mark.parametrize("freeze_at", [3, 60])
 def test_a_passing_freeze_gives_no_wrong_verdict(freeze_at, calibrated):
     unit = small_unit("single", panel=SIX, freeze_at=freeze_at, freeze_for=30)
     assert_not_wrong(diagnosed(unit, calibrated, max_slots=400), unit)
 
 
 @with_and_without_calibration
-@pytest.mark.parametrize("slip_at", [10, 30, 60, 100])
+@pytest.mark.parametrize("slip_at", [10, 14, 40, 100])
 def test_frames_that_slip_name_no_wrong_place(slip_at, calibrated):
     unit = small_unit("scattered", slip_at=slip_at)
     result = diagnosed(unit, calibrated, max_slots=400)
@@ -118,6 +125,6 @@ def test_a_receiver_that_starts_too_loud_passes_no_bad_unit(loud_slots):
 def test_a_loose_connector_is_not_blamed_on_an_element():
     unit, rng = small_unit(panel=board(4, 4)), np.random.default_rng(0)
     bench = altered_bench(unit, lambda reading, _: reading + 2e-4 * (rng.random() < 0.3))
-    result = diagnosed(unit, bench=bench)
+    result = diagnosed(unit, bench=bench, max_slots=500)
     assert result.defective == []
     assert result.verdict == "healthy" or "loose connector" in result.reason

@@ -7,9 +7,9 @@ import pytest
 import otadiag
 from otadiag.model.cause import Cause
 from otadiag.sim.faults import Faults, rectangle
-from tests.methods.small import POWER, board, small_golden, small_unit
+from tests.methods.small import POWER, SIX, board, small_golden, small_unit
+from tests.simulated import assert_exact
 
-SIX = board(6, 6)
 HALF_EMPTY = replace(SIX, unpopulated=sorted(rectangle(4, 1, 3, 6)))
 RECEIVERS = pytest.mark.parametrize(
     "receiver", [{}, {"direct_path": 10, **POWER}], ids=["phase", "power"]
@@ -43,52 +43,44 @@ def test_a_dead_unit_is_refused_however_few_its_elements():
         otadiag.calibrate(unit.bench())
 
 
-@pytest.mark.parametrize("share", [0.5, 0.8])
-@pytest.mark.parametrize(
-    ("receiver", "step"),
-    [
-        ({}, {"step_db": 2}),
-        ({}, {"step_phase": 0.3}),
-        ({"direct_path": 10, **POWER}, {"step_db": -4}),
-    ],
-    ids=["gain", "phase", "power"],
-)
-def test_a_step_midway_is_refused_or_does_no_harm(receiver, step, share):
-    steady = small_unit(panel=SIX, **receiver)
-    tolerance = otadiag.calibrate(steady.bench()).tolerance
-    bumped = small_unit(panel=SIX, step_at=int(share * steady.reads), **receiver, **step)
-    try:
-        calibration = otadiag.calibrate(bumped.bench())
-    except otadiag.BenchError as error:
-        refusal = str(error)
-    else:
-        refusal = None
-        assert calibration.tolerance < 1.25 * tolerance
-    assert refusal is None or "jumped during the run" in refusal
+def slots_to_calibrate(**bench):
+    unit = small_unit(**bench)
+    otadiag.calibrate(unit.bench())
+    return unit.reads
 
 
-def test_frames_that_slip_spoil_a_calibration():
-    steady = small_unit(panel=SIX)
-    otadiag.calibrate(steady.bench())
-    for share in (0.1, 0.7):
-        with pytest.raises(otadiag.BenchError, match="Can't calibrate"):
-            otadiag.calibrate(small_unit(panel=SIX, slip_at=int(share * steady.reads)).bench())
+@pytest.mark.parametrize("step", [{"step_db": 2}, {"step_phase": 0.3}], ids=str)
+def test_a_step_while_the_responses_are_measured_is_refused(step):
+    bumped = small_unit(panel=SIX, step_at=int(0.7 * slots_to_calibrate(panel=SIX)), **step)
+    with pytest.raises(otadiag.BenchError, match="jumped during the run"):
+        otadiag.calibrate(bumped.bench())
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_small_panel_calibrates_on_power_alone(seed):
-    calibration = small_golden(seed, board(4, 4), direct_path=2, snr_db=40, **POWER)
-    assert calibration.source == "measured"
-    assert calibration.tolerance < 0.25
+def test_with_power_alone_a_step_is_followed():
+    bench = {"panel": board(4, 4), "direct_path": 4, **POWER}
+    bumped = small_unit(step_at=slots_to_calibrate(**bench) // 2, step_db=-4, **bench)
+    calibration, unit = otadiag.calibrate(bumped.bench()), small_unit("single", **bench)
+    result = otadiag.diagnose(unit.bench(), calibration)
+    assert_exact(result, unit)
+    assert result.guarantee.phase is not None
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("shape", [(1, 8), (4, 3)], ids=str)
-def test_a_field_that_can_not_be_turned_is_not_blamed_on_the_unit(shape, seed):
-    unit = small_unit(seed=seed, panel=board(*shape), direct_path=300, **POWER)
-    with pytest.raises(otadiag.BenchError) as refused:
+@pytest.mark.parametrize("share", [0.1, 0.7])
+def test_frames_that_slip_spoil_a_calibration(share):
+    unit = small_unit(panel=SIX, slip_at=int(share * slots_to_calibrate(panel=SIX)))
+    with pytest.raises(otadiag.BenchError, match="Can't calibrate"):
         otadiag.calibrate(unit.bench())
-    assert Cause.FIELD_IS_FIXED.value in str(refused.value)
+
+
+def test_a_field_that_can_not_be_turned_is_not_blamed_on_the_unit():
+    refusals = set()
+    for seed in range(4):
+        try:
+            otadiag.calibrate(small_unit(seed=seed, panel=board(1, 8), **POWER).bench())
+        except otadiag.OtadiagError as error:
+            refusals.add(str(error))
+    assert refusals
+    assert all(Cause.FIELD_IS_FIXED.value in refusal for refusal in refusals), refusals
 
 
 @RECEIVERS

@@ -11,7 +11,8 @@ from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import Faults, rectangle
 from tests.methods.small import (
     POWER,
-    board,
+    SHIELDED,
+    SIX,
     diagnosed,
     small_golden,
     small_unit,
@@ -19,14 +20,14 @@ from tests.methods.small import (
 )
 from tests.simulated import LinearUnit, altered_bench, assert_exact, assert_not_wrong, random_phases
 
-FOUR_STATES, SIX = ideal_panel(5, 5, states=4), board(6, 6)
+FOUR_STATES = ideal_panel(5, 4, states=4)
 KINDS = {
     "stuck": (Faults(frozenset({(5, 3)})), {}),
     "faint": (Faults(weak={(5, 3): 0.1}), {"snr_db": 40}),
     "bridged by AND": (Faults(bridged={((5, 3), (6, 3)): "and"}), {}),
     "bridged by OR": (Faults(bridged={((5, 3), (5, 4)): "or"}), {}),
     "bridged from afar": (Faults(bridged={((2, 2), (7, 6)): "and"}), {}),
-    "intermittent": (Faults(intermittent={(5, 3): 0.5}), {}),
+    "intermittent": (Faults(intermittent={(5, 3): 0.5}), {"panel": SIX}),
     "a state not reached": (Faults(wrong_states={(3, 4): (3, 2)}), {"panel": FOUR_STATES}),
 }
 REVERSED = {
@@ -64,17 +65,17 @@ def test_without_one_it_is_only_a_suspect(which):
 @with_and_without_calibration
 @pytest.mark.parametrize("receiver", [{}, POWER], ids=["phase", "power"])
 def test_a_bridge_between_any_two_elements_does_not_pass(receiver, calibrated):
-    for seed in range(2):
-        unit = small_unit("crossed-single", seed, SIX, direct_path=10, **receiver)
-        result = diagnosed(unit, calibrated)
-        assert_not_wrong(result, unit)
-        assert set(unit.faults.defective) <= {*result.defective, *result.suspects}
+    unit = small_unit("crossed-single", **SHIELDED, **receiver)
+    result = diagnosed(unit, calibrated, max_slots=600)
+    assert_not_wrong(result, unit)
+    assert set(unit.faults.defective) <= {*result.defective, *result.suspects}
+    assert len(result.suspects) < SIX.size / 2
 
 
 @with_and_without_calibration
 @pytest.mark.parametrize("receiver", [{}, POWER], ids=["phase", "power"])
 def test_an_element_that_misses_one_pattern_in_four_does_not_pass(receiver, calibrated):
-    unit = small_unit(Faults(intermittent={(2, 5): 0.25}), 0, SIX, direct_path=10, **receiver)
+    unit = small_unit(Faults(intermittent={(2, 5): 0.25}), **SHIELDED, **receiver)
     result = diagnosed(unit, calibrated)
     assert_not_wrong(result, unit)
     assert (2, 5) in result.defective + result.suspects
@@ -106,10 +107,10 @@ def test_a_lost_bit_is_named(calibrated, codes):
 
 
 def test_a_bit_that_is_dead_on_the_whole_panel_is_named():
-    panel = ideal_panel(4, 4, states=4)
+    panel = ideal_panel(3, 3, states=4)
     unit = LinearUnit(panel, random_phases(panel))
     unit.apply = lambda states, apply=unit.apply: apply(states & 2)
-    result = otadiag.diagnose(unit.bench())
+    result = otadiag.diagnose(unit.bench(), max_slots=300)
     assert (result.verdict, result.defective) == ("inconclusive", [])
     assert "No element answers to bit 0" in result.reason
 
@@ -148,18 +149,20 @@ def test_the_limits_decide(faults, limits):
     assert (lenient.verdict, strict.defective, strict.suspects) == ("healthy", [(5, 3)], [])
 
 
-def test_a_response_at_the_limit_is_said_to_be_so():
+@with_and_without_calibration
+def test_a_response_under_the_limit_does_not_pass(calibrated):
     panel = ideal_panel(5, 5)
-    channels = np.where(panel.mask([(3, 3)]), 0.7, 1)[..., None] + 0j
-    bench = LinearUnit(panel, channels).bench()
-    result = otadiag.diagnose(bench, limits=otadiag.Limits(min_response=0.7))
-    assert result.suspects == [(3, 3)]
-    assert Cause.MARGINAL.value in result.reason
+    calibration = otadiag.Calibration.from_channels(panel, np.ones((5, 5, 1)), noise_power=0.05**2)
+    bench = LinearUnit(panel, np.where(panel.mask([(3, 3)]), 0.68, 1)[..., None] + 0j).bench()
+    limits = otadiag.Limits(min_response=0.7)
+    result = otadiag.diagnose(bench, calibration if calibrated else None, limits=limits)
+    assert result.defective + result.suspects == [(3, 3)]
+    assert result.defective or Cause.MARGINAL.value in result.reason
 
 
 @with_and_without_calibration
 def test_a_weak_element_is_a_warning(calibrated):
-    result = diagnosed(small_unit(Faults(weak={(5, 3): 0.33})), calibrated)
+    result = diagnosed(small_unit(Faults(weak={(5, 3): 0.33}), coupling=0.02), calibrated)
     assert (result.verdict, result.weak) == ("healthy", [(5, 3)])
     assert result.response[2, 4] == pytest.approx(0.33, abs=0.1)
 

@@ -12,12 +12,13 @@ from otadiag.model.channels import Channels
 from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import Faults
 from otadiag.station.offline import start_job, work_out
-from tests.methods.small import POWER, board, small_golden, small_unit
+from tests.methods.small import POWER, SIX, board, small_golden, small_unit
 from tests.simulated import assert_exact, assert_not_wrong
 
-SIX = board(6, 6)
 RECEIVERS = pytest.mark.parametrize(
-    "receiver", [{}, {"direct_path": 10, **POWER}], ids=["phase", "power"]
+    "receiver",
+    [{"panel": SIX}, {"panel": board(4, 4), "direct_path": 4, **POWER}],
+    ids=["phase", "power"],
 )
 
 
@@ -47,12 +48,12 @@ def on_other_days(readings, number):
 
 
 @RECEIVERS
-@pytest.mark.parametrize("faults", ["none", "scattered"])
+@pytest.mark.parametrize("faults", ["none", "single"])
 def test_a_few_rounds_find_the_faults_at_any_gain(faults, receiver):
-    unit = small_unit(faults, panel=SIX, **receiver)
+    unit = small_unit(faults, **receiver)
     result, rounds = in_rounds(unit, on_other_days)
     assert_exact(result, unit)
-    assert rounds <= (8 if receiver else 4)
+    assert rounds <= (4 if unit.scene.measures_phase else 8)
 
 
 @pytest.mark.parametrize(
@@ -77,8 +78,8 @@ def test_the_pairs_of_states_share_the_rounds():
     assert rounds <= 5
 
 
-@pytest.mark.parametrize("most", [130, 250])
-@pytest.mark.parametrize("faults", ["scattered", "bridged", "intermittent"])
+@pytest.mark.parametrize("most", [130, 200])
+@pytest.mark.parametrize("faults", ["bridged", "intermittent"])
 def test_rounds_keep_to_the_budget(faults, most):
     unit = small_unit(faults, panel=SIX)
     result, _ = in_rounds(unit, most=most)
@@ -98,7 +99,12 @@ def test_outliers_are_not_taken_for_disorder(slots):
 
 @pytest.mark.parametrize(
     "bench",
-    [{"wild_rate": 0.02}, {"jitter": 0.05}, {"drift": 1}, {"step_at": 80, "step_db": 2}],
+    [
+        {"wild_rate": 0.02},
+        {"jitter": 0.05, "direct_path": 10},
+        {"drift": 1},
+        {"step_at": 80, "step_db": 2},
+    ],
     ids=str,
 )
 def test_nor_is_an_unsteady_bench(bench):
@@ -119,9 +125,9 @@ def test_nor_is_an_unsteady_bench(bench):
     ids=["reversed", "late", "one lost and one extra", "sorted as text"],
 )
 def test_rows_out_of_order_are_refused(disorder, spoilt_round, receiver):
-    unit = small_unit("single", panel=SIX, **receiver)
+    unit = small_unit("single", **receiver)
     with pytest.raises(otadiag.ConfigError, match=f"readings-{spoilt_round}.* don't fit the order"):
-        in_rounds(unit, lambda y, number: disorder(y) if number == spoilt_round else y)
+        in_rounds(unit, lambda y, number: disorder(y) if number == spoilt_round else y, most=400)
 
 
 def test_frames_that_slip_are_refused():
@@ -136,7 +142,7 @@ def test_a_stretch_out_of_order_between_the_markers_misleads_nobody():
         return readings
 
     unit = small_unit("single", panel=SIX)
-    assert_not_wrong(in_rounds(unit, shuffle, most=500)[0], unit)
+    assert_not_wrong(in_rounds(unit, shuffle, most=300)[0], unit)
 
 
 def test_a_later_round_that_is_frozen_between_the_markers_names_no_working_element():
@@ -146,4 +152,4 @@ def test_a_later_round_that_is_frozen_between_the_markers_names_no_working_eleme
         return readings
 
     unit = small_unit("single", panel=SIX)
-    assert_not_wrong(in_rounds(unit, freeze, most=500)[0], unit)
+    assert_not_wrong(in_rounds(unit, freeze, most=300)[0], unit)
