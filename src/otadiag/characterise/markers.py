@@ -44,6 +44,19 @@ class Marked:
         )
 
 
+def repeats_agree(patterns: Pattern, readings: Complex, together: int) -> bool:
+    """Whether, on some channel, a pattern's amplitudes are far closer than those of two others.
+
+    The same few patterns come `together` each time, at any gain.
+    """
+    sizes = abs(readings).reshape(-1, together, readings.shape[1])
+    sizes = np.vstack(sizes / (sizes.mean(axis=1, keepdims=True) + TINY))
+    one, other = np.triu_indices(len(patterns), 1)
+    same = (patterns[one] == patterns[other]).all(axis=1)
+    gaps = abs(sizes[one] - sizes[other])
+    return bool(same.all() or (2 * np.median(gaps[same], 0) < np.median(gaps[~same], 0)).any())
+
+
 def _agree(first: Complex, again: Complex) -> bool:
     """Whether readings [pattern, channel] are those of the same patterns, at any gain.
 

@@ -30,17 +30,21 @@ def obstacle(examination: Examination, outcome: Outcome | None) -> Cause:
     if outcome is None:
         return Cause.OUT_OF_SLOTS
     budget = examination.started.max_slots or 0
-    short = budget - examination.slots < max(budget / 10, 40)
+    ample = 10 * examination.panel.size * len(outcome.standing.responds)
+    short = budget - examination.slots < max(budget / 10, 40) and budget < max(ample, 900)
     standing, guess, opening = outcome.standing, outcome.guess, examination.opening
     yardstick, responds = standing.yardstick, standing.responds.all(axis=0)
-    noise, jitter = guess.noise[0] / guess.levels[0], guess.jitter[0]
+    noise, jitter = max(guess.noise[0], opening.noise[0] / 2) / guess.levels[0], guess.jitter[0]
     # The held elements can cancel the direct path, or turn it, only so far.
     reach = abs(guess.responses[..., 0]).max(axis=1).sum() / 2
     left = max(abs(guess.offsets[0, 0]) - reach, 0) ** 2 / guess.levels[0]
-    if not responds.any() and not opening.has_signal:
-        return Cause.JITTER if 0.1 < opening.jitter < np.inf else Cause.NOTHING_ANSWERS
-    if noise > 1 or (short and responds.mean() < 1 / 2):
-        return Cause.NOISE if noise > 1 else Cause.OUT_OF_SLOTS
+    if noise > 1 and np.divide(*opening.scatter) < 0.1:  # but the amplitudes are steady
+        return Cause.JITTER
+    if noise > 1:
+        heard = Cause.NOISE if standing.responds.any() else Cause.NOTHING_ANSWERS
+        return Cause.FLICKER if standing.jumps > 20 else heard
+    if short and responds.mean() < 1 / 2:
+        return Cause.OUT_OF_SLOTS
     errors = {
         Cause.NOISE: noise,
         Cause.COUPLING: guess.misfit[0] / power(guess.responses[..., 0]).mean(axis=1).sum(),
@@ -50,13 +54,14 @@ def obstacle(examination: Examination, outcome: Outcome | None) -> Cause:
     ratios, limits = abs(standing.ratios).min(axis=0), examination.started.limits
     is_precise = (standing.measured.errors < yardstick.level.max() / 10).all(axis=0)
     dim = (yardstick.floor * yardstick.level).min(axis=0) < yardstick.level.max() / 20
+    turned = responds & (abs(np.angle(standing.ratios, deg=True)) > limits.max_phase_error)
     causes = {
-        Cause.OUT_OF_PHASE: yardstick.out_of_phase.any(axis=0),
+        Cause.OUT_OF_PHASE: (yardstick.out_of_phase | turned).any(axis=0),
         Cause.FLICKER: standing.within_limits & standing.unbridged & (standing.jumps > 0),
         Cause.ERRATIC: standing.erratic,
         in_the_way: short | (left > 0) & np.isinf(jitter) | standing.within_limits,
         Cause.FEW_ANSWER: ~yardstick.floor.any() & is_precise,
-        Cause.DIM: dim & is_precise,
+        Cause.DIM: dim & (is_precise | yardstick.calibrated.all(axis=0)),
         Cause.MARGINAL: is_precise & (ratios > limits.min_response / 2),
     }
     first = np.select(np.broadcast_arrays(*causes.values()), range(len(causes)), 3)

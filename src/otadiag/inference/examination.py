@@ -107,6 +107,7 @@ class Examination:
             self.opening = Opening.of(patterns, np.vstack(values) * heard, phased, int(count))
         if len(blocks) > 1:
             self.opening = self.opening.with_repeats(self.opening.mixed(values[-1], times[-1]))
+            self.disagreements += ATTEMPTS * (not self.inquiries and not self.opening.is_consistent)
 
     def _fields(self, readings: Reading) -> Complex:
         if self.started.channels.measures_phase:

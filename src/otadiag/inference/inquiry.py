@@ -74,9 +74,9 @@ class Inquiry:
         unknown = calibration.tolerance**2 + calibration.model_error * panel.size / len(responses)
         error = power(moved.sum(0)).sum() + power(moved).sum() + unknown * power(responses).sum()
         baseline = np.linalg.norm(expected.baseline) + TINY
-        level = gain * baseline / (np.linalg.norm(guess.offsets[0]) + TINY)
-        whole = float(gain * abs(self.first_gains[0]))
-        return Outcome(standing, guess, whole, (float(level), float(np.sqrt(error / 2) / baseline)))
+        level = float(gain * baseline / (np.linalg.norm(guess.offsets[0]) + TINY))
+        error = float(np.sqrt(error / 2) / baseline * max(level, 1))  # over the smaller baseline
+        return Outcome(standing, guess, float(gain * abs(self.first_gains[0])), (level, error))
 
 
 def _expectation(calibration: Calibration, section: Section, opening: Opening) -> Expectation:

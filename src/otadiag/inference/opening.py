@@ -108,7 +108,11 @@ class Opening:
         turns = typical(np.angle(readings[1:, :, 0] * readings[:-1, :, 0].conj()) ** 2 / 2)
         jitter = min(self.jitter, 2 * turns.min() + TINY) if self.jitter < np.inf else np.inf
         steadiest = Errors(noise, noise, np.full(len(noise), jitter))
-        return replace(self, steadiest=steadiest, steadier=int(each[:, 0].argmin()))
+        # Nor must frames that slipped between the markers, which can't show in 0− or 0+.
+        louder = power(self.references[..., 0]).mean() / (power(readings[..., 0]).mean() + TINY)
+        whole = typical(power(np.diff(readings[..., 0], axis=0))).max()
+        scatter = self.scatter.clip(max=np.array([2 * each[:, 0].max(), whole]) * max(louder, 1))
+        return replace(self, steadiest=steadiest, steadier=int(each[:, 0].argmin()), scatter=scatter)
 
     def mixed(self, readings: Complex, times: Real) -> Complex:
         back = np.exp(-1j * self.rate * times)[:, None]
@@ -116,16 +120,16 @@ class Opening:
         return mixed / np.maximum(abs(mixed) / self.loudest, 1)
 
     @property
-    def has_signal(self) -> bool:
-        """Whether the markers differ from each other by more than from their own repeats."""
-        means = self.references[..., 0].mean(axis=1)
-        return bool(abs(means).var() > self.scatter[0] or means.var() > 2 * self.scatter[1])
+    def is_consistent(self) -> bool:
+        """Whether the markers' second readings agree with their first."""
+        first = replace(self, references=self.references[:, [0, 0]])
+        return first.gains(self.markers, self.references[:, 1]) is not None
 
     def gains(self, patterns: Pattern, mixed: Complex) -> Complex | None:
         """[mixture]: the receiver's since the opening. None if these markers do not read as then.
 
-        A board whose frames have slipped sets other patterns, and a frozen receiver reads alike.
-        Among all the markers, one reading may be a wild one.
+        A board whose frames have slipped sets other patterns, a frozen receiver reads alike, and
+        a dead source gives nothing. Among all the markers, one reading may be a wild one.
         """
         which = (patterns[:, None] == self.markers).all(axis=2).argmax(axis=1)
         references = self.references[which]
@@ -140,7 +144,7 @@ class Opening:
             size = abs(then) @ abs(now) / (power(then).sum() + TINY)
             misses = [(abs(now) - size * abs(then)) ** 2, power(now - gains[0] * then)]
             allowed = JUMP**2 * self.scatter * (1 + size**2) + (size * LEAST_SLIP) ** 2
-            if (np.max(misses, axis=1) <= allowed).all() and gains.all():
+            if (np.max(misses, axis=1) <= allowed).all() and gains.all() and size > 0.1:
                 return gains
         return None
 

@@ -23,7 +23,7 @@ from otadiag.model.text import counted
 WORST_LEVEL_ERROR = 0.25
 STALE = (
     "The calibration does not fit this unit, so it was judged without. If an antenna or the mount "
-    "has moved, calibrate again."
+    "has moved, calibrate again. If not, check the element order and the board's frames."
 )
 
 
@@ -46,7 +46,7 @@ def conclude(examination: Examination) -> Finding:
         for element in np.flatnonzero(outcome.standing.named):
             row, column = divmod(int(section.elements[element]), panel.columns)
             place = column + 1, row + 1
-            faults[place], bits[place] = kind_of(section, outcome.standing, int(element))
+            faults[place], bits[place] = kind_of(section, outcome, int(element))
     light = on_panel(lambda s: s.yardstick.level.mean(axis=0), 0.0)
     kept = np.average(on_panel(beam_shares, 1.0), weights=light + 1e-99)
     level_db, sure_db = _level(examination)

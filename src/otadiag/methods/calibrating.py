@@ -26,8 +26,8 @@ RESPONSE_ERROR, WORST_ERROR = 0.03, 0.5  # rms and relative: what the tosses aim
 POWER_SLOTS = 8  # for each response
 MOST_NAMED = 12
 SPOILT = (
-    "Can't calibrate: the gain or the phase jumped during the run, as when a cable is bumped. "
-    "Keep the bench still, and calibrate again."
+    "Can't calibrate: the gain or the phase jumped during the run, as when a cable is bumped, or "
+    "the board's frames slipped. Keep the bench still, and calibrate again."
 )
 
 
@@ -42,19 +42,18 @@ def calibration_plan(started: Started) -> Plan[Calibration]:
     return assembled(examination.sections, fits, started.channels)
 
 
-def _read(examination: Examination, patterns: Pattern) -> Plan[Complex]:
-    """[slot, channel]."""
+def _read(examination: Examination, patterns: Pattern, left: int | None = None) -> Plan[Complex]:
+    """[slot, channel]. `left` is about how many slots the calibration still takes."""
     readings = []
-    for left, pattern in zip(range(len(patterns), 0, -1), patterns, strict=True):
-        request = Request(pattern.reshape(examination.panel.shape), "calibrate", None, left)
-        readings.append((yield request).ravel())
+    for at, pattern in enumerate(patterns.reshape(-1, *examination.panel.shape)):
+        readings.append((yield Request(pattern, "calibrate", None, left and left - at)).ravel())
     examination.slots += len(patterns)
     return np.array(readings)
 
 
 def _fitted(planner: Planner, repeats: Complex) -> Plan[list[Fit]]:
     """On every channel. Markers bring each section to the gain of the first."""
-    examination, fits, marked = planner.examination, [], []
+    examination, opening, fits, marked = planner.examination, planner.examination.opening, [], []
     for index, section in enumerate(examination.sections):
         guess, unknowns = examination.outcomes[index].guess, len(section) * (len(section.die) - 1)
         spare = min(SPARE_PER_UNKNOWN * unknowns, MOST_SPARE) + 24 * len(section.die)
@@ -63,12 +62,13 @@ def _fitted(planner: Planner, repeats: Complex) -> Plan[list[Fit]]:
         count = unknowns + int(max(spare, min(noisy, room * 0.9)))
         faces = planner.rng.integers(len(section.die), size=(count, len(section)))
         sides = planner.rng.choice([-1, 1], count) * section.outside.any()
-        readings = yield from _read(examination, section.patterns(faces, sides))
-        marked.append((yield from _read(examination, examination.opening.markers)))
-        rate, gain = examination.opening.rate, fit_gain(marked[0], marked[-1])
-        fit = fit_golden(section, faces, sides, readings, rate, noise_of(repeats))
-        fits.append(replace(fit, responses=fit.responses * gain))
-        if fits[-1].jumped:
+        left = count * (len(examination.sections) - index)
+        readings = yield from _read(examination, section.patterns(faces, sides), left)
+        marked.append((yield from _read(examination, opening.markers)))
+        fit = fit_golden(section, faces, sides, readings, opening.rate, noise_of(repeats))
+        fits.append(replace(fit, responses=fit.responses * fit_gain(marked[0], marked[-1])))
+        again = opening.mixed(marked[-1], np.arange(len(opening.markers), dtype=float))
+        if fit.jumped or opening.gains(opening.markers, again) is None:
             raise BenchError(SPOILT)
     return fits
 

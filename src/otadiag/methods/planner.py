@@ -42,10 +42,10 @@ class Planner:
     def __iter__(self) -> Iterator[Block]:
         examination = self.examination
         yield self.opening()
-        if examination.lacks_phase:
-            return
-        if examination.opening.steadiest.along[0] > NOISY:
+        if not examination.lacks_phase and examination.opening.steadiest.along[0] > NOISY:
             yield self.repeats()
+        if examination.lacks_phase or examination.slipped:
+            return
         for index in range(len(examination.sections)):
             inquiry, checked = examination.inquiry(index), examination.slots
             while self.slots_left > 0:
@@ -113,6 +113,7 @@ class Planner:
             faces, tossed = self.tossed(index, tosser.faces, setting.members, count)
             yield self.laid(index, CONFIRM if accuses.all() else SCAN, faces, tossed, tosser.side)
             needs, hopeful[setting.members] = needs.after(setting.paces * count * self.trust), True
+            hopeful[needs.elements[needs.accuses]] = False
         needs = Needs.of_looks(referee, standing, hopeful)
         patience *= spent[WATCH] < patience
         while setting := tosser.choose(needs, min(patience, self.slots_left) / 2):

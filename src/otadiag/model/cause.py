@@ -6,7 +6,8 @@ from enum import Enum
 class Cause(Enum):
     NOTHING_ANSWERS = (
         "Nothing answers at all, which points at the bench more than the panel. Check the panel's "
-        "supply, the cables, the frequency, the settling time, and that both antennas face it."
+        "supply, the cables, the frequency, the settling time, and that both antennas face it. "
+        "If the noise may hide the panel, raise the power."
     )
     CONSTANT = (
         "Nothing answers: the readings hardly ever change. The receiver has frozen, clips, or "
@@ -59,7 +60,7 @@ class Cause(Enum):
     )
     OUT_OF_PHASE = (
         "They switch, but out of phase with the rest, as reversed elements do. Check their "
-        "polarity, and damp any echoes. A calibration on a sound unit tells which side is right."
+        "polarity and bias, and damp any echoes. If they are few, a calibration can confirm them."
     )
     ERRATIC = (
         "They answer with some patterns and not with others. Look for a bridge to another line, "

@@ -11,13 +11,14 @@ import numpy as np
 
 from otadiag.characterise.element_map import ElementMap
 from otadiag.characterise.logged import judge_log
-from otadiag.characterise.markers import Marked
+from otadiag.characterise.markers import Marked, repeats_agree
 from otadiag.characterise.schedule import PHASE, Schedule, check_receiver, element_map
 from otadiag.errors import ConfigError, ExitCode, UsageError
 from otadiag.events import Ended, Run, Slot, Started
 from otadiag.inference.examination import Block, Examination
 from otadiag.inference.finding import Finding, no_verdict
 from otadiag.inference.inquiry import MARKER
+from otadiag.inference.opening import MARKERS
 from otadiag.inference.verdict import conclude
 from otadiag.methods.rounds import RoundPlanner
 from otadiag.model.arrays import Pattern, Reading, power
@@ -193,10 +194,15 @@ def _diagnose(job: Job) -> Finding:
             break
         if number == 1 and not blocks and job.started.channels.measures_phase:
             unproved = _from_an_untossed_round(job, patterns, readings)
+        is_marker = np.array(phases) == MARKER
+        # Later markers are judged by the first round's noise, which disorder would inflate.
+        is_first = bool(blocks) and not examination.log
+        if is_first and not repeats_agree(patterns[is_marker], readings[is_marker], MARKERS):
+            raise job.out_of_order(number)
         for block in blocks:
             own, readings = np.split(readings, [len(block)])
             examination.add(block, own)
-            if examination.disagreements or not examination.opening.has_signal:
+            if examination.disagreements:
                 raise job.out_of_order(number)
     shown = no_verdict("") if examination.log else unproved
     return replace(shown, verdict=Verdict.INCONCLUSIVE, reason=job.instruction)

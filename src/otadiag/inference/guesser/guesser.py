@@ -49,6 +49,8 @@ class Guess:
     """[(its own, the outside's)]."""
     weights: Complex
     """Of the coupling, on the first channel."""
+    bridges: Integer
+    """[pair, 2]: elements that seem to be joined."""
     doubts: Real
     """[element]: the variance of its response."""
     levels: Real
@@ -171,11 +173,12 @@ class Guesser:
 
     def _take_stock(self) -> None:
         processes, basis = self._processes, self.section.die.basis
-        fits = [process.fit() for process in processes]
+        fits, terms = [process.fit() for process in processes], processes[0].terms
         self.guess = Guess(
             responses=np.stack([fit.responses.T @ basis for fit in fits], axis=-1),
             offsets=np.stack([fit.offsets for fit in fits], axis=-1),
             weights=fits[0].weights,
+            bridges=terms.bridges[power(fits[0].bridges) > terms.level / 16],
             doubts=np.stack([channel.doubts for channel in self._channels], axis=-1),
             levels=np.array([process.terms.level for process in processes]),
             noise=np.array([process.noise for process in processes]),

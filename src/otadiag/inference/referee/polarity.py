@@ -32,7 +32,11 @@ def out_of_phase(section: Section, measured: Measured, pair: int, lit: Mask) -> 
     # A channel's own nulls flip its sign.
     share = (abs(values) / (measured.sizes[pair] + TINY)).clip(max=1)
     turned: Mask = lit & (abs(ratios - 1) * share > bar) & (bar < APART[1])
-    return turned
+    # A wave changes its sign only through a null, and a reversal does so at full strength.
+    edges = turned[:, None] & (measured.responds[pair] & ~turned)[section.neighbours]
+    across = np.minimum(abs(values)[:, None], abs(values)[section.neighbours])[edges]
+    least = 0.6 * (len(across) - len(across) ** 0.5) * abs(values[lit]).mean()
+    return turned & bool(across.sum() >= least)
 
 
 def _against_the_wave(section: Section, phasors: Complex) -> Complex:

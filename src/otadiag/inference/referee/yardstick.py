@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from otadiag.inference.referee.bets import TURNS
 from otadiag.inference.referee.measured import Measured
 from otadiag.inference.referee.polarity import out_of_phase
 from otadiag.inference.section import Section
@@ -86,7 +87,9 @@ def _from_calibration(
     parts, size, expected = scale * parts, scale**2 * size, scale * expected
     mounting, misfit = np.hstack([section.plane, section.tiles]), WORST_MISFIT**2
     prior = np.r_[np.ones(parts.shape[2]), np.full(mounting.shape[1], 0.1)]
-    kept = lit = responds & (sizes**2 > STEEPEST**2 * size)
+    lit, turns = responds & (sizes**2 > STEEPEST**2 * size), (responses * expected.conj()).sum(1)
+    alike = lit & (abs(np.angle(turns * TURNS[:, None])) < np.pi / 8)
+    kept = alike[alike.sum(axis=1).argmax()]  # the largest party, as the mean may suit nobody
     for _ in range(STEPS):
         around = (size + size[np.c_[np.arange(len(size)), section.neighbours]].mean(axis=1)) / 2
         variance = error + misfit * around[:, None]
@@ -100,11 +103,12 @@ def _from_calibration(
         misfit = (weights * (left - error)).sum() / (weights[:, 0] @ around + TINY)
         misfit = np.clip(misfit, 1e-3, 1)
     tilt = abs(gains[parts.shape[2] :][:2]).max() / (abs(gains[0]) + TINY)
-    if misfit > WORST_MISFIT**2 or tilt > MOST_TILT or 3 * kept.sum() <= 2 * lit.sum():
+    if misfit > WORST_MISFIT**2 or tilt > MOST_TILT or 3 * kept.sum() <= lit.sum():
         return None
     doubt = ((maps @ covariance) * maps.conj()).real.sum(axis=(1, 2))
     spread = np.sqrt((misfit * around + doubt) / size / 2)  # along one axis
-    reach = np.sqrt(-2 * np.log(NULL_RISK)) * spread
+    # If a third or more is turned against the rest, nothing says which party is right.
+    reach = np.sqrt(-2 * np.log(NULL_RISK)) * spread + (3 * kept.sum() <= 2 * lit.sum())
     return Yardstick(
         expected=expected,
         level=np.sqrt(size),
