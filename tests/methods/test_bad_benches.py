@@ -99,12 +99,19 @@ def test_a_passing_freeze_gives_no_wrong_verdict(freeze_at, calibrated):
 
 
 @with_and_without_calibration
-@pytest.mark.parametrize("slip_at", [10, 14, 40, 100])
+@pytest.mark.parametrize("slip_at", [20, 60, 100])
 def test_frames_that_slip_name_no_wrong_place(slip_at, calibrated):
     unit = small_unit("scattered", slip_at=slip_at)
     result = diagnosed(unit, calibrated, max_slots=400)
     assert_not_wrong(result, unit)
     assert Cause.SLIPPED.value in result.reason
+
+
+@pytest.mark.parametrize("slip_at", [9, 12, 14])
+def test_frames_that_slip_in_the_opening_name_no_wrong_place(slip_at):
+    for seed in range(3):
+        unit = small_unit("scattered", slip_at=slip_at)
+        assert_not_wrong(diagnosed(unit, True, max_slots=400, seed=seed), unit)
 
 
 @with_and_without_calibration

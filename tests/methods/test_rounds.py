@@ -10,6 +10,7 @@ import otadiag
 from otadiag.events import Started
 from otadiag.model.channels import Channels
 from otadiag.model.presets import ideal_panel
+from otadiag.session.starting import default_budget
 from otadiag.sim.faults import Faults
 from otadiag.station.offline import start_job, work_out
 from tests.methods.small import POWER, SIX, board, small_golden, small_unit
@@ -29,7 +30,7 @@ def in_rounds(unit, alter=lambda readings, number: readings, calibration=None, m
         command="diagnose",
         panel=panel,
         channels=Channels(measures_phase=phased),
-        max_slots=most or 40 * panel.size,
+        max_slots=most or default_budget(panel),
         calibration=calibration,
     )
     job, number = start_job(Path(mkdtemp(dir=".")), started), 0
