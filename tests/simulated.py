@@ -1,17 +1,16 @@
 """Simulated units, and benches that misbehave, for the tests of the core."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 import otadiag
-from otadiag.model.presets import OPEN_SOURCE_RIS
+from otadiag.model.presets import lab_board
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
 
 SMALL_PANEL = otadiag.Panel(8, 8, (1, -1), frequency=5.53e9, pitch=(0.02, 0.02))
-SMALL_BOARD = replace(OPEN_SOURCE_RIS, columns=8, rows=8, wiring=())
+SMALL_BOARD = lab_board(8, 8)
 
 
 def lab_unit(faults="none", seed=0, **changes):

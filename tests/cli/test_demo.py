@@ -5,6 +5,12 @@ import pytest
 from otadiag import api
 from otadiag.cli import demo, main
 from tests.cli.running import otadiag, records
+from tests.simulated import SMALL_BOARD
+
+
+@pytest.fixture
+def small(monkeypatch):
+    monkeypatch.setattr("otadiag.sim.scene.OPEN_SOURCE_RIS", SMALL_BOARD)
 
 
 def test_the_demo_shows_planted_beside_found():
@@ -22,16 +28,16 @@ def test_the_demo_shows_planted_beside_found():
 
 
 @pytest.mark.parametrize("fault", ["scattered", "none"])
-def test_other_methods_faults_and_seeds(fault):
+def test_other_methods_faults_and_seeds(small, fault):
     finished = otadiag("demo", "--method", "auto", "--fault", fault, "--seed", 3, "--json")
     summary = finished.json
     assert (finished.code, summary["agree"], summary["method"]) == (0, True, "auto")
     assert summary["planted"] == summary["defective"]
     assert bool(summary["planted"]) == (fault != "none")
-    assert summary["calibration_slots"] > 256
+    assert summary["calibration_slots"] > SMALL_BOARD.size
 
 
-def test_it_does_not_exit_0_if_they_differ(monkeypatch):
+def test_it_does_not_exit_0_if_they_differ(small, monkeypatch):
     monkeypatch.setattr("otadiag.api.diagnose", partial(api.diagnose, max_slots=3))
     finished = otadiag("demo")
     assert finished.code == 4
@@ -50,12 +56,12 @@ def test_pauses_stay_within_the_show_however_many_slots_there_are(monkeypatch):
     monkeypatch.setattr(demo.time, "sleep", pauses.append)
     pause = demo._pacer(5.0)
     for _ in range(1000):
-        pause(None)
-    assert pauses[0] == demo.LONGEST_PAUSE
+        pause()
+    assert sum(pauses[:20]) < 2  # the opening, in which the map shows nothing
     assert sum(pauses) == pytest.approx(5.0)
 
 
-def test_a_planted_fault_is_drawn_as_its_kind(capsys):
+def test_a_planted_fault_is_drawn_as_its_kind(small, capsys):
     assert main(["demo", "--method", "scan", "--fault", "reversed-single"]) == 0
     maps = capsys.readouterr().out.partition("Planted (simulated)")[2]
     assert (maps.count(" R "), "stuck" in maps) == (2, False)

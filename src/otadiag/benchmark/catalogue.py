@@ -1,7 +1,6 @@
 """The studies, by name."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 from otadiag.benchmark.baselines import BASELINES
@@ -9,8 +8,7 @@ from otadiag.benchmark.risk import RISK
 from otadiag.benchmark.study import Point, Study
 from otadiag.benchmark.trial import BARE_SEARCHES, Case
 from otadiag.errors import UsageError
-from otadiag.model.panel import Panel
-from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
+from otadiag.model.presets import ideal_panel, lab_board
 from otadiag.sim.faults import FAULT_KINDS
 from otadiag.sim.scene import lab_scene, paper_scene
 
@@ -34,10 +32,6 @@ def _lab(
         return Case(lab_scene(seed, **changes), faults[unit % len(faults)], calibration=calibration)
 
     return Point(label, case)
-
-
-def _board(side: int) -> Panel:
-    return replace(OPEN_SOURCE_RIS, columns=side, rows=side, wiring=())
 
 
 _CALIBRATED: tuple[tuple[str, Literal["none", "golden"]], ...] = (
@@ -140,7 +134,7 @@ _STUDIES = (
                 f"{side}x{side}, {label}",
                 ["block"],
                 calibration,
-                panel=_board(side),
+                panel=lab_board(side, side),
                 taper=1.0,
                 coupling=coupling,
             )

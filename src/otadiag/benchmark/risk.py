@@ -12,8 +12,8 @@ from numpy.random import Generator
 
 from otadiag.benchmark.study import Point, Study
 from otadiag.benchmark.trial import Case
-from otadiag.model.panel import Panel, elements_of
-from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
+from otadiag.model.panel import elements_of
+from otadiag.model.presets import ideal_panel, lab_board
 from otadiag.sim.faults import FAULT_KINDS, Faults, cancelling_faults, draw_faults
 from otadiag.sim.scene import dipole_scene, lab_scene, paper_scene
 
@@ -38,10 +38,6 @@ def _one_of(options: Sequence[_Option], rng: Generator) -> _Option:
     return options[int(rng.integers(len(options)))]
 
 
-def _board(columns: int, rows: int) -> Panel:
-    return replace(OPEN_SOURCE_RIS, columns=columns, rows=rows, wiring=())
-
-
 def _with_scene(case: Case, **changes: Any) -> Case:
     return replace(case, scene=replace(case.scene, **changes))
 
@@ -49,7 +45,7 @@ def _with_scene(case: Case, **changes: Any) -> Case:
 def _ordinary(seed: int, rng: Generator) -> Case:
     scene = lab_scene(
         seed,
-        panel=_board(*_one_of(SIZES, rng)),
+        panel=lab_board(*_one_of(SIZES, rng)),
         antennas=_one_of(ANTENNAS, rng),
         snr_db=rng.uniform(*ORDINARY_SNR_DB),
         stuck_at_any_phase=bool(rng.integers(2)),
@@ -78,7 +74,7 @@ def _exact_model(case: Case, rng: Generator) -> Case:
 
 
 def _odd_size(case: Case, rng: Generator) -> Case:
-    return _with_scene(case, panel=_board(*_one_of(ODD_SIZES, rng)))
+    return _with_scene(case, panel=lab_board(*_one_of(ODD_SIZES, rng)))
 
 
 def _calibrated_beforehand(case: Case, rng: Generator) -> Case:

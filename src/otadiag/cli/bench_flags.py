@@ -19,7 +19,6 @@ def _flag(name: str, metavar: str, about: str) -> Any:
 _FILE = "The bench file. Otherwise $OTADIAG_BENCH, ./otadiag.yaml, or the user's own."
 _BOARD = "The board: COM3, /dev/ttyUSB0, usb:PRODUCT, socket://HOST:PORT or udp://HOST:PORT."
 _VNA = "A network analyser, such as TCPIP::HOST::5025::SOCKET, or a LiteVNA's port."
-_SDR = "A radio through SoapySDR, such as driver=uhd."
 _SPECTRUM = "A spectrum analyser or a power sensor."
 _GENERATOR = "A signal generator, as the transmitter."
 _DEVICES = "Run this Python file for its surface(panel), receiver(panel) or transmitter(panel)."
@@ -27,6 +26,9 @@ _DEVICES = "Run this Python file for its surface(panel), receiver(panel) or tran
 Irs = Annotated[str | None, _flag("--irs", "PORT", _BOARD)]
 Vna = Annotated[str | None, _flag("--vna", "RESOURCE", _VNA)]
 Pluto = Annotated[str | None, _flag("--pluto", "URI", "An ADALM-Pluto, such as ip:192.168.2.1.")]
+Sdr = Annotated[str | None, _flag("--sdr", "ARGS", "A radio through SoapySDR, such as driver=uhd.")]
+Spectrum = Annotated[str | None, _flag("--spectrum", "RESOURCE", _SPECTRUM)]
+Generator = Annotated[str | None, _flag("--generator", "RESOURCE", _GENERATOR)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,9 +38,9 @@ class BenchFlags:
     irs: Irs = None
     vna: Vna = None
     pluto: Pluto = None
-    sdr: Annotated[str | None, _flag("--sdr", "ARGS", _SDR)] = None
-    spectrum: Annotated[str | None, _flag("--spectrum", "RESOURCE", _SPECTRUM)] = None
-    generator: Annotated[str | None, _flag("--generator", "RESOURCE", _GENERATOR)] = None
+    sdr: Sdr = None
+    spectrum: Spectrum = None
+    generator: Generator = None
     devices: Annotated[Path | None, _flag("--devices", "FILE.py", _DEVICES)] = None
 
     def load(self, **more: Any) -> "Setup":

@@ -1,7 +1,8 @@
 """otadiag characterise"""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,11 +11,12 @@ from otadiag.cli.bench_flags import BenchFlags
 from otadiag.cli.choices import read_meta
 from otadiag.cli.measuring import check_result_file, deliver
 from otadiag.cli.paths import check_outputs, new_record_path
-from otadiag.errors import UsageError
+from otadiag.errors import ExitCode, UsageError
 from otadiag.session.signals import deferred_stop
 
 if TYPE_CHECKING:
     from otadiag.characterise.element_map import ElementMap
+    from otadiag.events import Run
 
 Out = Annotated[
     list[Path] | None,
@@ -57,11 +59,7 @@ def characterise(
     with deferred_stop() as stop_if_asked:
         from otadiag.cli.attempt import attempt
         from otadiag.events import Listener
-        from otadiag.model.text import printable
-        from otadiag.report.elements import Findings
-        from otadiag.report.findings import Section
         from otadiag.station import characterising
-        from otadiag.station.attempt import ended_by
         from otadiag.station.procedure import Procedure
         from otadiag.storage.element_file import encoder_for, holds_elements
 
@@ -97,26 +95,25 @@ def characterise(
         run = attempt(measure, request, record, stop_if_asked)
         if not measured:
             raise typer.Exit(deliver(run, record, stop_if_asked, json, elements=None, files=[]))
-        saved, failure = save_map(measured[0], paths, html)
-        found = Findings(measured[0])
-        code = deliver(
-            ended_by(failure, run) if failure and not (run.ended and run.ended.error) else run,
-            record,
-            stop_if_asked,
-            json,
-            sections=[*found.sections(), Section("Saved", [printable(path) for path in saved])],
-            last_line=found.headline,
-            elements=found.summary(),
-            files=[str(path) for path in saved],
-        )
-        raise typer.Exit(code)
+        raise typer.Exit(deliver_map(measured[0], paths, html, run, record, stop_if_asked, json))
 
 
-def save_map(
-    elements: "ElementMap", paths: list[Path], html: Path | None
-) -> tuple[list[Path], UsageError | None]:
+def deliver_map(
+    elements: "ElementMap",
+    paths: list[Path],
+    html: Path | None,
+    run: "Run",
+    record: Path | None,
+    stop_if_asked: Callable[[], None],
+    as_json: bool,
+    **keys: Any,
+) -> ExitCode:
     """A file that fails stops no other."""
+    from otadiag.model.text import printable
+    from otadiag.report.elements import Findings
     from otadiag.report.elements_page import render_elements
+    from otadiag.report.findings import Section
+    from otadiag.station.attempt import ended_by
     from otadiag.storage.element_file import save_elements
     from otadiag.storage.files import write_atomically
 
@@ -131,4 +128,15 @@ def save_map(
             failure = failure or error
         else:
             saved.append(path)
-    return saved, failure
+    found = Findings(elements)
+    return deliver(
+        ended_by(failure, run) if failure and not (run.ended and run.ended.error) else run,
+        record,
+        stop_if_asked,
+        as_json,
+        sections=[*found.sections(), Section("Saved", [printable(path) for path in saved])],
+        last_line=found.headline,
+        elements=found.summary(),
+        files=[str(path) for path in saved],
+        **keys,
+    )

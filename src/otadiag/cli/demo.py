@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from typing import Annotated
 
 import typer
 
@@ -13,24 +12,12 @@ from otadiag.errors import ExitCode
 from otadiag.session.signals import deferred_stop
 
 SHOW_SECONDS = 5.0  # at most, spent waiting for the viewer's eye
-LONGEST_PAUSE = 0.25
-SLOTS_LEFT_IF_UNKNOWN = 20
-
-Fault = Annotated[
-    str,
-    typer.Option(
-        "--fault",
-        metavar="KIND",
-        help="What to plant: block, a size such as 4x4, none, single, row, column, "
-        "half-panel, scattered, half-columns, two-blocks, l-shape or production; or reversed, "
-        "faint, turned, detuned, wrong-state, lost-bit, bridged, intermittent, open or shorted.",
-    ),
-]
+PAUSE_SHARE = 1 / 60  # of the time that is left; the map changes most in the first 80 slots
 
 
 def demo(
     method: options.Method = "bayes",
-    fault: Fault = "block",
+    fault: options.Fault = "block",
     seed: options.Seed = 0,
     json: options.Json = False,
     record: options.Record = None,
@@ -60,7 +47,7 @@ def demo(
             def paced(event: Event) -> None:
                 listener(event)
                 if isinstance(event, Slot):
-                    pause(event.slots_left)
+                    pause()
 
             calibration = api.calibrate(golden.bench(), seed=seed)
             api.diagnose(
@@ -83,14 +70,13 @@ def demo(
         raise typer.Exit(delivery.finish())
 
 
-def _pacer(seconds: float) -> Callable[[int | None], None]:
+def _pacer(seconds: float) -> Callable[[], None]:
     """Pauses after each slot, which share out `seconds` however many slots there turn out to be."""
     deadline: float | None = None
 
-    def pause(slots_left: int | None) -> None:
+    def pause() -> None:
         nonlocal deadline
         deadline = deadline or time.monotonic() + seconds
-        share = (deadline - time.monotonic()) / max(slots_left or 0, SLOTS_LEFT_IF_UNKNOWN)
-        time.sleep(min(max(share, 0), LONGEST_PAUSE))
+        time.sleep(max(deadline - time.monotonic(), 0) * PAUSE_SHARE)
 
     return pause

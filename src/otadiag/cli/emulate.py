@@ -20,16 +20,6 @@ REPAIR = "repair"
 
 _Serving = Iterator[tuple["Mount", str]]
 
-Fault = Annotated[
-    str,
-    typer.Option(
-        "--fault",
-        metavar="KIND",
-        help="The first unit's: none, single, block, scattered, column, a size such as 4x4, ...; "
-        "or reversed, faint, turned, detuned, wrong-state, lost-bit, bridged, intermittent, open "
-        "or shorted.",
-    ),
-]
 Dialect = Annotated[
     str,
     typer.Option(
@@ -49,7 +39,7 @@ Pty = Annotated[
 
 
 def emulate(
-    fault: Fault = "block",
+    fault: options.Fault = "block",
     dialect: Dialect = "keysight-pna",
     pty: Pty = False,
     seed: options.Seed = 0,

@@ -19,16 +19,6 @@ if TYPE_CHECKING:
 DEFAULT_FREQUENCY = "5.53 GHz"
 ANALYSERS = ("vna", "litevna")
 
-Sdr = Annotated[
-    str | None, typer.Option("--sdr", metavar="ARGS", help="A SoapySDR radio, as the receiver.")
-]
-Spectrum = Annotated[
-    str | None,
-    typer.Option("--spectrum", metavar="RESOURCE", help="A spectrum analyser or a power sensor."),
-]
-Generator = Annotated[
-    str | None, typer.Option("--generator", metavar="RESOURCE", help="A signal generator.")
-]
 Frequency = Annotated[
     str | None,
     typer.Option("--frequency", metavar="F", help="The test frequency. Otherwise 5.53GHz."),
@@ -69,9 +59,9 @@ def init(
     irs: bench_flags.Irs = None,
     vna: bench_flags.Vna = None,
     pluto: bench_flags.Pluto = None,
-    sdr: Sdr = None,
-    spectrum: Spectrum = None,
-    generator: Generator = None,
+    sdr: bench_flags.Sdr = None,
+    spectrum: bench_flags.Spectrum = None,
+    generator: bench_flags.Generator = None,
     frequency: Frequency = None,
     size: Size = None,
     states: States = None,

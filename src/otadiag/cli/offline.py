@@ -3,19 +3,17 @@
 import secrets
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from otadiag.cli import options
 from otadiag.cli.bench_flags import BenchFlags
+from otadiag.cli.characterise import deliver_map
 from otadiag.cli.choices import choose_calibration, read_meta
+from otadiag.cli.measuring import check_result_file
 from otadiag.cli.paths import check_outputs
 from otadiag.errors import UsageError
-
-if TYPE_CHECKING:
-    from otadiag.characterise.element_map import ElementMap
-    from otadiag.station.offline import Job
 
 Out = Annotated[Path, typer.Option("--out", metavar="FOLDER", help="A new folder for the files.")]
 Power = Annotated[bool, typer.Option("--power", help="The receiver measures no phase.")]
@@ -81,6 +79,7 @@ def analyse(
     from otadiag.model.text import printable
     from otadiag.report.file_progress import file_progress
     from otadiag.station.offline import CHARACTERISE, work_out
+    from otadiag.storage.element_file import holds_elements
     from otadiag.storage.job_folder import JobFolder
 
     files = JobFolder(folder)
@@ -91,7 +90,10 @@ def analyse(
     with file_progress() as track:
         job = work_out(files, started, track)
     if job.elements:
-        raise typer.Exit(_deliver_elements(job, job.elements, json, html))
+        for path in (paths := files.element_files):
+            check_result_file(path, "an element map", holds_elements, {"the report": html})
+        code = deliver_map(job.elements, paths, html, job.run, None, lambda: None, json, next=None)
+        raise typer.Exit(code)
     delivery = Delivery(job.run, None)
     delivery.write_reports(html, junit)
     if job.next and not json:
@@ -99,29 +101,3 @@ def analyse(
     else:
         delivery.show(json, next=job.next and str(job.next))
     raise typer.Exit(delivery.finish())
-
-
-def _deliver_elements(job: "Job", elements: "ElementMap", json: bool, html: Path | None) -> int:
-    from otadiag.cli.characterise import save_map
-    from otadiag.cli.measuring import check_result_file, deliver
-    from otadiag.model.text import printable
-    from otadiag.report.elements import Findings
-    from otadiag.report.findings import Section
-    from otadiag.station.attempt import ended_by
-    from otadiag.storage.element_file import holds_elements
-
-    for path in job.folder.element_files:
-        check_result_file(path, "an element map", holds_elements, {"the report": html})
-    saved, failure = save_map(elements, job.folder.element_files, html)
-    found = Findings(elements)
-    return deliver(
-        ended_by(failure, job.run) if failure else job.run,
-        None,
-        lambda: None,
-        json,
-        sections=[*found.sections(), Section("Saved", [printable(path) for path in saved])],
-        last_line=found.headline,
-        elements=found.summary(),
-        files=[str(path) for path in saved],
-        next=None,
-    )

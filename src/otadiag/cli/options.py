@@ -21,6 +21,16 @@ Method = Annotated[
         "need a calibration.",
     ),
 ]
+Fault = Annotated[
+    str,
+    Option(
+        "--fault",
+        metavar="KIND",
+        help="What to plant: block, a size such as 4x4, none, single, row, column, half-panel, "
+        "scattered, half-columns, two-blocks, l-shape or production; or reversed, faint, turned, "
+        "detuned, wrong-state, lost-bit, bridged, crossed, intermittent, open or shorted.",
+    ),
+]
 CalibrationFile = Annotated[
     Path | None,
     Option("--calibration", metavar="FILE", help="Use this calibration, not the bench's own."),

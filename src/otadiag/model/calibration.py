@@ -190,7 +190,7 @@ class Calibration:
             raise _mismatch(f"column {column}, row {row}", "unpopulated", "an element")
         made_at, used_at = self.panel.frequency, panel.frequency
         if made_at and used_at and not isclose(made_at, used_at, rel_tol=SAME_FREQUENCY):
-            raise _mismatch("frequency", f"{made_at / 1e9:.9g} GHz", f"{used_at / 1e9:.9g} GHz")
+            raise _mismatch("frequency", gigahertz(made_at), gigahertz(used_at))
 
     def check_channels(self, channels: Channels) -> None:
         if self.source == "measured" and channels.measures_phase != self.layout.measures_phase:

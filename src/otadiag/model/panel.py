@@ -162,12 +162,6 @@ class Panel:
             numbers[self.mask(tile.elements)] = number
         return frozen(numbers)
 
-    @cached_property
-    def colours(self) -> Integer:
-        """0 or 1 for each element, row by row, as on a chessboard."""
-        colours: Integer = np.indices(self.shape).sum(axis=0).ravel() % 2
-        return frozen(colours)
-
     def bit_name(self, bit: int) -> str:
         """Such as "bit 1", or "V" where that bit drives a polarisation."""
         if not self.polarisations:

@@ -1,5 +1,7 @@
 """Panels that otadiag knows by name."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from otadiag.model.geometry import SPEED_OF_LIGHT
@@ -42,3 +44,8 @@ OPEN_SOURCE_RIS = Panel(
         )
     ],
 )
+
+
+def lab_board(columns: int, rows: int) -> Panel:
+    """The OpenSourceRIS's elements, on a board of another size."""
+    return replace(OPEN_SOURCE_RIS, columns=columns, rows=rows, wiring=())

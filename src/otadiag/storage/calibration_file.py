@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from otadiag.errors import ConfigError
 from otadiag.inference.dice import Die
 from otadiag.model.arrays import power
 from otadiag.model.calibration import REACH, Calibration, Sweep
@@ -58,17 +57,11 @@ def encode_calibration(calibration: Calibration) -> bytes:
 
 
 def decode_calibration(data: bytes, name: str) -> Calibration:
-    try:
+    complaint = f"{name} is not an otadiag calibration, or is damaged."
+    with values.decoding(f"{complaint} Make one with `otadiag calibrate`.", DAMAGED):
         header, arrays = unpack(data, MAX_DATA_FILE_BYTES)
         values.check_format(header, FORMAT, f"The calibration {name}")
         return _calibration(header, arrays)
-    except ConfigError:
-        raise
-    except DAMAGED as error:
-        raise ConfigError(
-            f"{name} is not an otadiag calibration, or is damaged. "
-            "Make one with `otadiag calibrate`."
-        ) from error
 
 
 def _calibration(header: values.Json, arrays: Any) -> Calibration:

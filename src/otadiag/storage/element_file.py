@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from otadiag.characterise.element_map import ElementMap
-from otadiag.errors import ConfigError, UsageError
+from otadiag.errors import UsageError
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
 from otadiag.storage import values
@@ -48,19 +48,13 @@ def holds_elements(path: Path) -> bool:
 
 def load_elements(path: AnyPath) -> ElementMap:
     data = read_limited(path, KIND, 2 * MAX_DATA_FILE_BYTES)
-    try:
+    remedy = "Give the .npz file that `otadiag characterise` wrote."
+    with values.decoding(f"{path} is not an otadiag {KIND}, or is damaged. {remedy}", DAMAGED):
         header, arrays = unpack(data, 2 * MAX_DATA_FILE_BYTES)
         if header["kind"] != KIND:
             raise ValueError("it is of another kind")
         values.check_format(header, FORMAT, f"The {KIND} {path}")
         return _decoded(header, arrays)
-    except ConfigError:
-        raise
-    except DAMAGED as error:
-        raise ConfigError(
-            f"{path} is not an otadiag element map, or is damaged. Give the .npz file that "
-            "`otadiag characterise` wrote."
-        ) from error
 
 
 def _decoded(header: values.Json, arrays: Any) -> ElementMap:

@@ -37,13 +37,7 @@ def encode_event(event: Event) -> Json:
             "reading": _encode_reading(event.reading),
         } | _encode_tosses(event)
     if isinstance(event, Retry):
-        return {
-            "event": "retry",
-            "slots": event.slots,
-            "seconds": seconds,
-            "device": event.device,
-            "cause": event.cause,
-        }
+        return {"event": "retry", **asdict(event), "seconds": seconds}
     return {
         "event": "ended",
         "outcome": _outcome(event),

@@ -20,7 +20,7 @@ from otadiag.storage.files import read_limited, unreadable, write_atomically
 from otadiag.storage.importers.arrays import ARRAY_SUFFIXES
 from otadiag.storage.importers.tables import TABLE_SUFFIXES
 from otadiag.storage.record import MAX_FIRST_LINE_BYTES
-from otadiag.storage.values import MALFORMED, check_format
+from otadiag.storage.values import MALFORMED, check_format, decoding
 
 SETTINGS, VERDICT = "plan.json", "verdict.json"
 TOSSES_FORMAT = 1
@@ -55,14 +55,10 @@ class JobFolder:
         if not file.is_file():
             raise ConfigError(f"There is no {file}. Give a folder that `otadiag plan` made.")
         data = read_limited(file, "plan", MAX_FIRST_LINE_BYTES)
-        try:
+        with decoding(f"{file} is damaged. Restore it, or plan again."):
             started = decode_started(json.loads(data), str(file))
             if started.panel is None or (started.max_slots or 0) < 1:
                 raise ValueError("it has no panel or no budget")
-        except ConfigError:
-            raise
-        except MALFORMED as error:
-            raise ConfigError(f"{file} is damaged. Restore it, or plan again.") from error
         return started
 
     def patterns_file(self, number: int) -> Path:
@@ -109,13 +105,9 @@ class JobFolder:
         return patterns
 
     def blocks(self, number: int, patterns: Pattern, panel: Panel) -> list[Block]:
-        file, blocks = self.tosses_file(number), []
-        data, sections = (
-            read_limited(file, "file of tosses", MAX_PATTERNS_BYTES),
-            sections_of(panel),
-        )
-        try:
-            fields = json.loads(data)
+        file, sections, blocks = self.tosses_file(number), sections_of(panel), []
+        with decoding(f"{file} is damaged. Restore it, or plan again."):
+            fields = json.loads(read_limited(file, "file of tosses", MAX_PATTERNS_BYTES))
             check_format(fields, TOSSES_FORMAT, str(file))
             if fields["patterns"] != sha256(patterns.tobytes()).hexdigest():
                 raise self.changed(number)
@@ -127,10 +119,6 @@ class JobFolder:
                 blocks.append(Block(phases, own, tossed.reshape(own.shape), section))
             if len(patterns):
                 raise ValueError("it lacks some slots")
-        except ConfigError:
-            raise
-        except MALFORMED as error:
-            raise ConfigError(f"{file} is damaged. Restore it, or plan again.") from error
         return blocks
 
     def changed(self, number: int) -> ConfigError:

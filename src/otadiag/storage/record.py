@@ -14,7 +14,7 @@ from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.storage.event_lines import decode_event, decode_started, encode_event
 from otadiag.storage.files import AnyPath
 from otadiag.storage.recorded_slots import Line, RecordedSlots, RecordFile
-from otadiag.storage.values import MALFORMED, Json
+from otadiag.storage.values import MALFORMED, Json, decoding
 
 MAX_LINE_BYTES = 2**26
 MAX_FIRST_LINE_BYTES = MAX_LINE_BYTES + MAX_DATA_FILE_BYTES * 4 // 3  # a calibration, in base64
@@ -99,18 +99,12 @@ def read_instruments(path: AnyPath) -> Json:
 
 
 def _read_started(file: BinaryIO, path: AnyPath) -> Started:
-    try:
+    complaint = f"{path} is not an otadiag record, or its first line is damaged."
+    with decoding(f"{complaint} Records are the .jsonl files in runs/."):
         line = file.readline(MAX_LINE_BYTES)
         if not line.endswith(b"\n") and b'"started"' in line:
             line += file.readline(MAX_FIRST_LINE_BYTES - len(line))
         return decode_started(json.loads(line.rstrip(_PADDING)), str(path))
-    except ConfigError:
-        raise
-    except MALFORMED as error:
-        raise ConfigError(
-            f"{path} is not an otadiag record, or its first line is damaged. "
-            "Records are the .jsonl files in runs/."
-        ) from error
 
 
 def _later_events(file: BinaryIO, started: Started, path: AnyPath) -> Iterator[tuple[Line, Event]]:

@@ -1,6 +1,7 @@
 """The values that calibrations and records share, to and from JSON."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict
 from types import SimpleNamespace
 from typing import Any
@@ -14,6 +15,17 @@ Json = dict[str, Any]
 
 MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 """What decoding raises when well-formed JSON holds the wrong things."""
+
+
+@contextmanager
+def decoding(complaint: str, damage: tuple[type[Exception], ...] = MALFORMED) -> Iterator[None]:
+    """What a damaged file makes the block raise becomes the complaint."""
+    try:
+        yield
+    except ConfigError:
+        raise
+    except damage as error:
+        raise ConfigError(complaint) from error
 
 
 def check_format(document: Json, newest: int, name: str) -> None:
