@@ -46,7 +46,7 @@ MEANINGS = {
     **{Mark[kind.name]: WORDINGS[kind].name for kind in FaultKind},
 }
 MEANINGS_SO_FAR = MEANINGS | {
-    Mark.CLEAR: "clear",
+    Mark.CLEAR: "likely working",
     Mark.SUSPECT: "doubtful",
     Mark.STUCK: "likely defective",
 }
