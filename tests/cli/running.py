@@ -5,7 +5,7 @@ import json
 import os
 import subprocess
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
@@ -13,6 +13,9 @@ from unittest.mock import patch
 import structlog
 
 from otadiag.cli import main
+from otadiag.model.presets import lab_board
+from otadiag.sim.scene import lab_scene
+from otadiag_drivers.emulators.chamber import serve_chamber
 
 
 @dataclass
@@ -58,6 +61,15 @@ def small_bench(faults="none", name="otadiag.yaml"):
         f"simulator: {{snr: 30 dB, faults: {faults}}}\n"
     )
     return Path(name)
+
+
+@contextmanager
+def small_chamber():
+    """An emulated 6x4 board with one stuck element, an analyser, and their bench file."""
+    with serve_chamber(lab_scene(panel=lab_board(6, 4)), "single", "keysight-pna") as chamber:
+        addresses = "--irs", chamber.board.address, "--vna", chamber.vna.address
+        assert otadiag("init", "--size", "6x4", *addresses).code == 0
+        yield chamber
 
 
 def records():

@@ -17,13 +17,11 @@ from otadiag.cli import main
 from otadiag.errors import Cancelled
 from otadiag.events import Slot
 from otadiag.model.text import serial_text
-from otadiag.sim.scene import lab_scene
 from otadiag.station.procedure import Procedure
 from otadiag.station.setup import load_setup
 from otadiag.station.station import open_station
 from otadiag.storage.record import read_record
-from otadiag_drivers.emulators.chamber import serve_chamber
-from tests.cli.running import Finished, otadiag, small_bench
+from tests.cli.running import Finished, otadiag, small_bench, small_chamber
 from tests.cli.test_batch import batch, rows
 from tests.report.runs import AWKWARD_SERIALS
 from tests.report.test_html import words
@@ -55,8 +53,7 @@ def page(name):
 
 @pytest.fixture
 def chamber():
-    with serve_chamber(lab_scene(), "single", "keysight-pna") as served:
-        assert otadiag("init", "--irs", served.board.address, "--vna", served.vna.address).code == 0
+    with small_chamber() as served:
         yield served
 
 

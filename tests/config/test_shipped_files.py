@@ -11,6 +11,7 @@ from otadiag.sim.faults import Faults, rectangle
 from otadiag.sim.scene import Scene, paper_scene
 from otadiag.station.setup import load_setup
 from tests.config.files import ROOT, load, write
+from tests.drivers.benches import play
 
 BENCH_FILES = sorted(ROOT.glob("bench/*.yaml"))
 TRANSMITTER, RECEIVERS = (-0.5, 0, 1.5), ((0.4, 0, 2), (0.43, 0, 2))
@@ -52,10 +53,13 @@ def test_the_shipped_calibration_serves_any_seed(seed):
 @pytest.mark.parametrize("name", ["simulated", "paper"])
 def test_the_shipped_calibrations_are_of_todays_chambers(name):
     calibration = Calibration.load(ROOT / f"calibration/{name}.npz")
+    patterns = np.random.default_rng(0).integers(2, size=(50, *calibration.panel.shape))
     with load_setup(ROOT / f"bench/{name}.yaml").open(known_good=True) as bench:
-        fresh = otadiag.calibrate(bench)
-    error = np.linalg.norm(calibration.channels - fresh.channels) / np.linalg.norm(fresh.channels)
-    assert error < calibration.tolerance
+        calibration.check_fits(bench)
+        readings, _ = play(bench, patterns)
+    left = readings - calibration.baseline - [calibration.predict(p) for p in patterns]
+    allowed = calibration.model_error + calibration.tolerance**2
+    assert np.mean(abs(left) ** 2) < 2 * allowed * readings.var(axis=0).mean()
 
 
 def test_the_frozen_hardware_sample_opens_whole():

@@ -29,6 +29,7 @@ from otadiag_drivers.emulators.terminal import pseudo_terminal
 from otadiag_drivers.emulators.vna_families import FAMILIES
 from tests.drivers.patience import AMPLE
 from tests.drivers.radios import RADIOS
+from tests.simulated import SMALL_BOARD
 
 EXAMPLES = Path(__file__).parents[2] / "bench"
 QUICK_BOOT = 0.02
@@ -209,11 +210,13 @@ class Wired:
 
 
 @contextmanager
-def wired(example, receiver="keysight-pna", *, faults="none", antennas=1, pty=False):
+def wired(example, receiver="keysight-pna", *, faults="none", antennas=1, pty=False, small=False):
     """A copy of an example bench file, in the current folder, whose addresses are our emulators."""
     source = EXAMPLES / f"{example}.yaml"
-    unit = quiet_unit(load_setup(source).panel, faults, antennas)
-    file = yaml.safe_load(source.read_text())
+    file, panel = yaml.safe_load(source.read_text()), load_setup(source).panel
+    if small and example == "opensourceris-vna":
+        file["panel"], panel = {"preset": "opensourceris", "columns": 8, "rows": 8}, SMALL_BOARD
+    unit = quiet_unit(panel, faults, antennas)
     with ExitStack() as stack:
         boards = [stack.enter_context(board) for board in BOARDS[example](unit)]
         surface = file["surface"]

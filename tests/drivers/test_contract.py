@@ -32,13 +32,14 @@ from tests.drivers.benches import (
     wired,
 )
 from tests.drivers.radios import RADIOS
+from tests.simulated import SMALL_BOARD
 
 STOCK = "opensourceris-vna"
 
 
 @contextmanager
-def simulator(faults="none"):
-    unit = quiet_unit(OPEN_SOURCE_RIS, faults)
+def simulator(faults="none", small=False):
+    unit = quiet_unit(SMALL_BOARD if small else OPEN_SOURCE_RIS, faults)
     unit.rf_off()
     yield unit.bench(), unit, lambda: unit.transmitting
 
@@ -152,7 +153,7 @@ def test_rf_is_off_on_opening_and_follows_its_switch(devices):
 
 @pytest.mark.parametrize("devices", [c for c in WITH_KNOWN_UNIT if c.id in ONE_OF_EACH_DRIVER])
 def test_a_diagnosis_names_the_planted_elements_and_says_it_is_simulated(devices):
-    with devices(faults="2x3+single") as (bench, unit, rf_on):
+    with devices(faults="2x3+single", small=True) as (bench, unit, rf_on):
         result = otadiag.diagnose(bench, method="scan")
         assert not rf_on()
     assert (result.verdict, result.defective) == ("defective", unit.faults.defective)

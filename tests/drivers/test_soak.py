@@ -27,11 +27,12 @@ from otadiag_drivers.generator.source import DRIVER as GENERATOR
 from tests.drivers.benches import EXAMPLES, QUICK_BOOT, RECEIVERS, two_bit_board
 from tests.drivers.libiio import needs_libiio
 from tests.drivers.patience import AMPLE, patient
+from tests.simulated import SMALL_BOARD
 
 POWER_METERS = {f"power-{name}": family for name, family in METERS.items()}
 KINDS = [*RECEIVERS, *POWER_METERS]
 RUNS = int(os.environ.get("OTADIAG_SOAK_RUNS", len(RECEIVERS) + 2))
-MISHAP_RATE = 0.006  # for each exchange, on each device
+MISHAP_RATE = 0.012  # for each exchange, on each device
 BURST_SHARE = 0.3  # of mishaps are followed at once by another
 UNPLUG_SHARE = 0.05  # of runs, for each device
 EXCHANGES = 5000
@@ -60,7 +61,8 @@ def open_board(stack, rng, seed, timeout):
     link = rng.choice(["socket", "two-bit", "socket" if sys.platform == "win32" else "pty"])
     example = "two-bit-board" if link == "two-bit" else "opensourceris-vna"
     setup = load_setup(EXAMPLES / f"{example}.yaml")
-    unit = WitnessedUnit(lab_scene(seed, panel=setup.panel), str(rng.choice(FAULT_KINDS)))
+    panel = setup.panel if link == "two-bit" else SMALL_BOARD
+    unit = WitnessedUnit(lab_scene(seed, panel=panel), str(rng.choice(FAULT_KINDS)))
     # A pseudo-terminal that has hung up never comes back.
     kinds = [kind for kind in boards.MISHAPS[:-1] if (link, kind) != ("pty", "hang-up")]
     mishaps = draw_mishaps(rng, kinds)
@@ -72,7 +74,7 @@ def open_board(stack, rng, seed, timeout):
     address = stack.enter_context(pseudo_terminal(board)) if link == "pty" else board.address
     changes = {"address": address, "timeout": timeout}
     settings = setup.surface.settings.model_copy(update=changes)
-    return board, stack.enter_context(setup.surface.driver.open(settings, setup.panel))
+    return board, stack.enter_context(setup.surface.driver.open(settings, panel))
 
 
 def cases():

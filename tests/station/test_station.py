@@ -7,14 +7,12 @@ from pathlib import Path
 import pytest
 
 from otadiag.config.devices import Device
-from otadiag.sim.scene import lab_scene
-from otadiag_drivers.emulators.chamber import serve_chamber
-from tests.cli.running import otadiag
+from tests.cli.running import otadiag, small_chamber
 
 
 @pytest.fixture
 def chamber():
-    with serve_chamber(lab_scene(), "single", "keysight-pna") as served:
+    with small_chamber() as served:
         yield served
 
 

@@ -9,9 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from otadiag.model.calibration import Calibration
-from otadiag.sim.scene import lab_scene
-from otadiag_drivers.emulators.chamber import serve_chamber
-from tests.cli.running import otadiag, small_bench
+from tests.cli.running import small_bench, small_chamber
 from tests.report.test_html import CHROMIUM, needs_chromium
 from tests.web.stations import served
 from tests.web.test_server import until
@@ -29,10 +27,7 @@ def browser():
 
 @pytest.fixture
 def chamber():
-    with serve_chamber(lab_scene(), "single", "keysight-pna") as chamber:
-        assert (
-            otadiag("init", "--irs", chamber.board.address, "--vna", chamber.vna.address).code == 0
-        )
+    with small_chamber() as chamber:
         yield chamber
 
 
