@@ -12,6 +12,7 @@ from otadiag.benchmark.study import Study
 from otadiag.benchmark.summary import Estimate, Summary, by_point_and_method, summarise
 from otadiag.benchmark.trial import PROBABILITY_BINS, Outcome
 from otadiag.model.panel import Element
+from otadiag.model.text import some_of
 
 FEWEST_FOR_A_RATE = 10  # units; with fewer, a table gives the count
 
@@ -111,8 +112,7 @@ def _csv(rows: Sequence[Mapping[str, object]]) -> str:
 
 def _elements(elements: Iterable[Element]) -> str:
     names = [f"({column},{row})" for column, row in sorted(elements)]
-    more = len(names) - ELEMENTS_SHOWN
-    return " ".join(names[:ELEMENTS_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    return some_of(names, " ", ELEMENTS_SHOWN)
 
 
 def _risks(study: Study, summaries: Sequence[Summary], outcomes: Sequence[Outcome]) -> str:

@@ -2,26 +2,23 @@
 
 import numpy as np
 
-from otadiag.inference.inquiry import Outcome
 from otadiag.inference.referee.standing import Standing
 from otadiag.inference.section import Section
 from otadiag.model.arrays import Real
 from otadiag.model.limits import WEAK_RESPONSE
 from otadiag.model.result import FaultKind
 
-ABOUT = 0.35  # a ratio's distance from 1, or from 0
+ABOUT, LEAK = 0.35, 0.03  # a ratio's distance from 1 or from 0, and the least that is not stuck
 
 
-def kind_of(section: Section, outcome: Outcome, at: int) -> tuple[FaultKind, tuple[int, ...]]:
+def kind_of(section: Section, standing: Standing, at: int) -> tuple[FaultKind, tuple[int, ...]]:
     """And the control bits that it has lost."""
-    standing = outcome.standing
-    if standing.intermittent[at] or standing.bridged[at] or at in outcome.guess.bridges:
+    if standing.intermittent[at] or standing.bridged[at]:
         return FaultKind.INTERMITTENT if standing.intermittent[at] else FaultKind.BRIDGED, ()
     ratios, die, codes = standing.ratios[:, at], section.die, section.panel.state_codes
     silent = (abs(ratios) < ABOUT) | standing.unsound[:, at] & (abs(np.angle(ratios)) < ABOUT)
     if silent.all():
-        leaks = abs(ratios) > 0.02 + 4 * (standing.at_most[:, at] - abs(ratios))
-        return FaultKind.FAINT if leaks.any() else FaultKind.STUCK, ()
+        return FaultKind.FAINT if abs(ratios).max() > LEAK else FaultKind.STUCK, ()
     changes = np.array([codes[pair.low] ^ codes[pair.high] for pair in die.pairs])
     dead = [pair.bit for pair, is_dead in zip(die.pairs, silent, strict=True) if is_dead]
     if lost := tuple(b for b in dead if b is not None and silent[changes == 1 << b].all()):

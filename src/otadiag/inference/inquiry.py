@@ -1,7 +1,7 @@
 """One section's guesser and referee, and what they have found."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,6 +63,11 @@ class Inquiry:
         self.referee.revise()
         standing, guess, die = self.referee.standing(), self.guesser.guess, self.section.die
         calibration, expected, yardstick = self._calibration, self._expected, standing.yardstick
+        # Once an element is named, the guess may say more of what is wrong with it.
+        guessed = yardstick.ratios(die.responses(guess.responses), 0)
+        finer = standing.unsound & ~standing.responds & (abs(guessed) < abs(standing.ratios))
+        ratios, joined = np.where(finer, guessed, standing.ratios), standing.named & guess.bridged
+        standing = replace(standing, ratios=ratios, bridged=standing.bridged | joined)
         if not calibration or not expected or not yardstick.calibrated.all():
             return Outcome(standing, guess, None, None)
         responses = die.responses(expected.parts[..., 0])[die.widest]
@@ -76,7 +81,7 @@ class Inquiry:
         baseline = np.linalg.norm(expected.baseline) + TINY
         level = float(gain * baseline / (np.linalg.norm(guess.offsets[0]) + TINY))
         error = float(np.sqrt(error / 2) / baseline * max(level, 1))  # over the smaller baseline
-        return Outcome(standing, guess, float(gain * abs(self.first_gains[0])), (level, error))
+        return Outcome(standing, guess, gain * abs(self.first_gains[0]), (level, error))
 
 
 def _expectation(calibration: Calibration, section: Section, opening: Opening) -> Expectation:

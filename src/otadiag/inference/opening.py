@@ -112,7 +112,9 @@ class Opening:
         louder = power(self.references[..., 0]).mean() / (power(readings[..., 0]).mean() + TINY)
         whole = typical(power(np.diff(readings[..., 0], axis=0))).max()
         scatter = self.scatter.clip(max=np.array([2 * each[:, 0].max(), whole]) * max(louder, 1))
-        return replace(self, steadiest=steadiest, steadier=int(each[:, 0].argmin()), scatter=scatter)
+        return replace(
+            self, steadiest=steadiest, steadier=int(each[:, 0].argmin()), scatter=scatter
+        )
 
     def mixed(self, readings: Complex, times: Real) -> Complex:
         back = np.exp(-1j * self.rate * times)[:, None]

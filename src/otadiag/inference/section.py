@@ -10,7 +10,7 @@ from itertools import product
 from math import ceil, isqrt
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import distance
 
 from otadiag.inference.dice import Die
 from otadiag.model.arrays import Integer, Mask, Pattern, Real
@@ -64,11 +64,8 @@ class Section:
     @cached_property
     def neighbours(self) -> Integer:
         """[element, k]: the nearest others."""
-        ranks = range(2, min(NEIGHBOURS + 1, len(self)) + 1)
-        if not ranks:
-            return np.zeros((1, 0), int)
-        nearest: Integer = KDTree(self.places).query(self.places, list(ranks))[1]
-        return nearest
+        ranked = np.argsort(distance.cdist(self.places, self.places), kind="stable")
+        return ranked[:, 1 : NEIGHBOURS + 1].copy()
 
     @cached_property
     def outside(self) -> Mask:

@@ -46,7 +46,7 @@ def conclude(examination: Examination) -> Finding:
         for element in np.flatnonzero(outcome.standing.named):
             row, column = divmod(int(section.elements[element]), panel.columns)
             place = column + 1, row + 1
-            faults[place], bits[place] = kind_of(section, outcome, int(element))
+            faults[place], bits[place] = kind_of(section, outcome.standing, int(element))
     light = on_panel(lambda s: s.yardstick.level.mean(axis=0), 0.0)
     kept = np.average(on_panel(beam_shares, 1.0), weights=light + 1e-99)
     level_db, sure_db = _level(examination)

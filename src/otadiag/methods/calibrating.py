@@ -19,12 +19,11 @@ from otadiag.model.calibration import Calibration
 from otadiag.model.cause import Cause
 from otadiag.model.panel import elements_of
 from otadiag.model.plan import Plan, Request
-from otadiag.model.text import counted
+from otadiag.model.text import counted, some_of
 
 SPARE_PER_UNKNOWN, MOST_SPARE = 6, 1200  # the spare slots are what the coupling is fitted to
 RESPONSE_ERROR, WORST_ERROR = 0.03, 0.5  # rms and relative: what the tosses aim at, and the limit
 POWER_SLOTS = 8  # for each response
-MOST_NAMED = 12
 SPOILT = (
     "Can't calibrate: the gain or the phase jumped during the run, as when a cable is bumped, or "
     "the board's frames slipped. Keep the bench still, and calibrate again."
@@ -108,12 +107,10 @@ def _refuse_unless_good(examination: Examination) -> None:
     is_whole = len(examination.outcomes) == len(examination.sections) and not examination.slipped
     is_heard = is_whole and 2 * cleared.sum() >= panel.populated.sum()
     if (found := elements_of(faulty.reshape(panel.shape))) and (is_heard or finding.faults):
-        named = "; ".join(f"column {column}, row {row}" for column, row in found[:MOST_NAMED])
-        more = f"; and {len(found) - MOST_NAMED} more" if len(found) > MOST_NAMED else ""
+        named = some_of([f"column {column}, row {row}" for column, row in found], "; ")
         raise UsageError(
             f"This unit is not known-good: {counted(len(found), 'element')} did not answer "
-            f"properly ({named}{more}). "
-            "`otadiag diagnose` maps them. Repair it, or calibrate on another unit."
+            f"properly ({named}). A diagnosis maps them. Repair it, or calibrate on another unit."
         )
     if not is_heard and Cause.OUT_OF_SLOTS.value in finding.reason:
         raise UsageError(f"{budget} slots were too few to calibrate. Allow more.")

@@ -12,7 +12,7 @@ from otadiag.methods.bayes import bayes
 from otadiag.methods.diagnosis import Diagnosis
 from otadiag.methods.paper import bisect, sortpm
 from otadiag.methods.search import Guess, Search
-from otadiag.model.arrays import Mask, power
+from otadiag.model.arrays import power
 from otadiag.model.calibration import Calibration
 from otadiag.model.channels import Channels
 from otadiag.model.plan import Plan
@@ -31,15 +31,9 @@ def method_plan(diagnosis: Diagnosis) -> Plan[Finding]:
     if method not in SEARCHES:
         return _examined(diagnosis)
     if not started.channels.measures_phase:
-        raise UsageError(
-            f"The method {method} needs the phase, and this receiver measures power alone. "
-            "Use the method auto or scan."
-        )
+        raise UsageError(f"The method {method} needs the phase, not power alone. Use auto or scan.")
     if calibration is None:
-        raise UsageError(
-            f"The method {method} needs a calibration. Make one with `otadiag calibrate`, "
-            "or use the method auto."
-        )
+        raise UsageError(f"The method {method} needs a calibration. Calibrate first, or use auto.")
     return _searched(diagnosis, method, calibration)
 
 
@@ -85,8 +79,8 @@ def _searched(diagnosis: Diagnosis, method: str, given: Calibration) -> Plan[Fin
     if np.array_equal(finding.defective, proposed & examination.panel.populated):
         note = f"{method} looked for one rectangle, and a check of the whole panel agrees with it."
         return replace(finding, notes=(*finding.notes, note), confidence=guess.confidence)
-    cause = "the fault is not one rectangle"
-    if _is_rectangle_or_empty(finding.defective):
+    cause, places = "the fault is not one rectangle", np.argwhere(finding.defective)
+    if not len(places) or len(places) == np.prod(np.ptp(places, axis=0) + 1):
         cause = "the calibration is too rough for it, or the signal too weak"
     note = (
         f"{method} looked for one rectangle and its guess did not hold: {cause}. The verdict comes "
@@ -120,8 +114,3 @@ def _aligned(diagnosis: Diagnosis, calibration: Calibration) -> Plan[Calibration
         tolerance=float(np.sqrt(np.clip(left - calibration.model_error, 0, 1))),
         sweeps=tuple(replace(s, responses=s.responses * gains) for s in calibration.sweeps),
     )
-
-
-def _is_rectangle_or_empty(mask: Mask) -> bool:
-    rows, columns = np.nonzero(mask)
-    return not mask.any() or len(rows) == (np.ptp(rows) + 1) * (np.ptp(columns) + 1)

@@ -19,7 +19,7 @@ class Diagnosis:
         rng = np.random.default_rng([started.seed, *started.command.encode()])
         self.planner = Planner(self.examination, rng)
         self._blocks: Iterator[Block] = iter(self.planner if recorded is None else recorded)
-        self._belief = np.zeros(self.examination.panel.size)
+        self._belief = np.full(self.examination.panel.size, np.nan)
 
     def play(self, until: float = np.inf) -> Plan[list[tuple[Block, Reading]]]:
         """Up to a number of slots, and then it gives what it played. Or else to the end."""
@@ -47,6 +47,7 @@ class Diagnosis:
 
     def _believed(self, index: int) -> Real | None:
         if inquiry := self.examination.inquiries.get(index):
-            self._belief[inquiry.section.elements] = np.nan_to_num(inquiry.guesser.dead)
+            dead, unproved = inquiry.guesser.dead, inquiry.referee.owed().max(axis=(0, 1)) > 0
+            self._belief[inquiry.section.elements] = np.where(unproved & (dead < 0.5), np.nan, dead)
             return self._belief.reshape(self.examination.panel.shape).copy()
         return None

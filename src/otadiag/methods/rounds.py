@@ -29,7 +29,8 @@ class RoundPlanner(Planner):
         blocks = [opening, self.repeats()] if is_first else [self.markers(MARKERS)]
         self._planned, unchecked = sum(map(len, blocks)), 0
         for index, section in enumerate(examination.sections):
-            most = self._planned + ROUND * len(section) * (len(section.die) - 1) + CHECK_EVERY / 2
+            most = ROUND * len(section) * (len(section.die) - 1) + CHECK_EVERY / 2
+            most = self._planned + max(most, examination.slots / len(examination.sections) / 2)
             planned = self._blind(index) if is_first else self.blocks(index, LONGEST)
             while self.slots_left > 0 and self._planned < most and (block := next(planned, None)):
                 if unchecked + len(block) > CHECK_EVERY:

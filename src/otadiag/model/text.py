@@ -1,7 +1,7 @@
 """Users' text, kept as text wherever it goes, and the phrases that messages and reports share."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 FILE_LABEL_LENGTH = 40
@@ -57,6 +57,11 @@ def file_stem(prefix: str, label: str | None) -> str:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def some_of(names: Sequence[str], separator: str, most: int = 12) -> str:
+    more = [f"and {len(names) - most:,} more"] if len(names) > most else []
+    return separator.join([*names[:most], *more])
 
 
 def duration(seconds: float) -> str:

@@ -16,7 +16,7 @@ from otadiag.inference.guesser.process import Evidence, Process, Receiver
 from otadiag.inference.guesser.terms import Terms
 from otadiag.inference.opening import Opening
 from otadiag.inference.section import Section
-from otadiag.model.arrays import Complex, Integer, Real, power
+from otadiag.model.arrays import Complex, Integer, Mask, Real, power
 
 REFIT_GROWTH, LONGEST_GAP = 0.25, 128  # of the slots so far, and in slots
 MEMORY = 1100  # rows, or more for many unknowns; a refit takes the cube of it
@@ -49,8 +49,7 @@ class Guess:
     """[(its own, the outside's)]."""
     weights: Complex
     """Of the coupling, on the first channel."""
-    bridges: Integer
-    """[pair, 2]: elements that seem to be joined."""
+    bridged: Mask
     doubts: Real
     """[element]: the variance of its response."""
     levels: Real
@@ -174,11 +173,12 @@ class Guesser:
     def _take_stock(self) -> None:
         processes, basis = self._processes, self.section.die.basis
         fits, terms = [process.fit() for process in processes], processes[0].terms
+        strong = power(fits[0].bridges) > terms.level / 16
         self.guess = Guess(
             responses=np.stack([fit.responses.T @ basis for fit in fits], axis=-1),
             offsets=np.stack([fit.offsets for fit in fits], axis=-1),
             weights=fits[0].weights,
-            bridges=terms.bridges[power(fits[0].bridges) > terms.level / 16],
+            bridged=np.isin(np.arange(len(self.dead)), terms.bridges[strong]),
             doubts=np.stack([channel.doubts for channel in self._channels], axis=-1),
             levels=np.array([process.terms.level for process in processes]),
             noise=np.array([process.noise for process in processes]),

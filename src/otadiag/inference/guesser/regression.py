@@ -26,7 +26,6 @@ class Regression:
         self.rows = count = len(residuals)
         self._whitener = np.zeros((count + room,) * 2)
         self._whitener[:count, :count] = _whitener(covariance, noise)
-        self._residuals = residuals
         self.alpha: Real = self.whitener.T @ (self.whitener @ residuals)
 
     @property

@@ -241,7 +241,7 @@ class Referee:
         self._unsound |= self._against >= self._naming_bars
         at = self._upheld.pairs, self._upheld.elements
         floors, turns = self.bounds(at)
-        floors = floors * np.linalg.norm(self.yardstick.expected[at], axis=-1)
+        floors *= self.yardstick.level[at]
         void = (self._upheld.floors > SLACK * floors) | (SLACK * self._upheld.turns < turns)
         if void.any():
             again = np.isin(np.arange(len(self.section)), self._upheld.elements[void])
@@ -299,7 +299,7 @@ class Referee:
         claims = self.soundness(pairs, elements)
         won = tosses.bet(claims, accused.repeat(self.sectors), silent.repeat(self.sectors))
         floors, turns = self.bounds((pairs, elements))
-        floors = floors * np.linalg.norm(self.yardstick.expected[pairs, elements], axis=-1)
+        floors *= self.yardstick.level[pairs, elements]
         slots = first + tosses.slots[accused]
         works = ~self.is_outside(self.yardstick.ratios(measured.responses, measured.errors))
         controls = (works & measured.responds)[at] & ~np.isin(tosses.elements, elements)

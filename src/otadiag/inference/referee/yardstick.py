@@ -112,7 +112,7 @@ def _from_calibration(
     return Yardstick(
         expected=expected,
         level=np.sqrt(size),
-        floor=_depth(1 - 2.33 * spread, 0.01),
+        floor=_depth(1 - 2.33 * spread, 0.01).clip(max=np.sqrt(np.quantile(size, 0.9) / size) / 2),
         turn=np.where(reach < 1, np.arcsin(reach.clip(max=1)), np.pi),
         calibrated=size > 0,
         out_of_phase=size < 0,
@@ -131,7 +131,9 @@ def _from_neighbours(section: Section, measured: Measured, pair: int, erratic: M
             shown = responds & (sizes > STEEPEST / 2 * level)
             ratios = np.sort(((sizes + measured.doubts[pair]) / level)[shown])
             rank = len(ratios) // 100
-            floor = _depth(ratios[rank], min((rank + 1) / (len(ratios) + 1), 0.25)) * least / level
+            floor = (
+                _depth(ratios[rank], min((rank + 1.5) / (len(ratios) + 1), 0.25)) * least / level
+            )
             turned = out_of_phase(section, measured, pair, lit)
     else:  # the errors count in the level, so that it is not too low
         mean = np.average(sizes**2 + errors**2, weights=1 / (1 + errors**2))
@@ -156,4 +158,6 @@ def _beam(section: Section, sizes: Real, errors: Real, responds: Mask) -> tuple[
         terms, covariance = _ridge(maps, logs, lit * weights, prior)
         level = np.exp(typical + np.minimum(maps @ terms, logs[lit].max(initial=0)))
     doubt = np.sqrt(((maps @ covariance) * maps).sum(axis=1))
+    own = (lit * weights * doubt**2).clip(max=1 / 2)  # nobody is to set their own yardstick
+    level *= (level / (sizes + TINY)) ** (own / (1 - own))
     return level, level * np.exp(-2 * doubt), lit
