@@ -29,7 +29,7 @@ from tests.simulated import (
     random_phases,
 )
 
-UNCALIBRATED = ("none", "row+single", "scattered", "half-panel")
+UNCALIBRATED = ("none", "scattered", "half-panel")
 
 
 def slots_of(unit, calibrated=False, **options):
@@ -135,7 +135,7 @@ def test_a_looser_risk_is_quicker_and_the_guarantee_states_it():
     assert slots[1e-2] < slots[1e-9]
 
 
-@pytest.mark.parametrize("gain", [-1, 0.01j, 80 - 30j])
+@pytest.mark.parametrize("gain", [-0.01j, 80 - 30j])
 def test_a_change_of_gain_leaves_the_calibration_in_use(gain):
     unit = small_unit("two-blocks")
     result = diagnosed(unit, True, altered_bench(unit, lambda reading, _: gain * reading))

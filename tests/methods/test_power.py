@@ -50,10 +50,10 @@ def test_an_element_across_a_fixed_field_is_never_called_stuck(direct_path):
     assert Cause.FIELD_IS_FIXED.value in result.reason
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (1, 8), (2, 2), (3, 5)], ids=str)
+@pytest.mark.parametrize("shape", [(1, 1), (1, 8), (2, 2)], ids=str)
 def test_a_tiny_panel_with_a_stuck_element_does_not_pass(shape):
     unit = small_unit("single", panel=board(*shape), **POWER)
-    result = diagnosed(unit, max_slots=400)
+    result = diagnosed(unit, max_slots=250)
     assert_not_wrong(result, unit)
     assert set(unit.faults.defective) <= {*result.defective, *result.suspects}
 

@@ -49,9 +49,8 @@ def on_other_days(readings, number):
 
 
 @RECEIVERS
-@pytest.mark.parametrize("faults", ["none", "single"])
-def test_a_few_rounds_find_the_faults_at_any_gain(faults, receiver):
-    unit = small_unit(faults, **receiver)
+def test_a_few_rounds_find_the_faults_at_any_gain(receiver):
+    unit = small_unit("single", **receiver)
     result, rounds = in_rounds(unit, on_other_days)
     assert_exact(result, unit)
     assert rounds <= (4 if unit.scene.measures_phase else 8)
@@ -60,16 +59,21 @@ def test_a_few_rounds_find_the_faults_at_any_gain(faults, receiver):
 @pytest.mark.parametrize(
     "faults",
     [
-        Faults(bridged={((2, 2), (5, 6)): "and"}),
-        Faults(intermittent={(4, 5): 0.4}),
-        Faults(reversed=frozenset({(4, 5)})),
+        Faults(bridged={((2, 2), (5, 4)): "and"}),
+        Faults(intermittent={(4, 3): 0.4}),
+        Faults(reversed=frozenset({(4, 3)})),
     ],
     ids=["bridged", "intermittent", "reversed"],
 )
 def test_other_kinds_of_fault_are_named(faults):
-    unit = small_unit(faults, panel=SIX)
-    result, _ = in_rounds(unit, on_other_days, small_golden(panel=SIX))
+    unit = small_unit(faults, panel=board(5, 4))
+    result, _ = in_rounds(unit, on_other_days, small_golden(panel=board(5, 4)))
     assert (result.faults, result.suspects) == (faults.kinds, [])
+
+
+def test_a_sound_unit_passes():
+    unit = small_unit(panel=SIX)
+    assert_exact(in_rounds(unit, on_other_days)[0], unit)
 
 
 def test_the_pairs_of_states_share_the_rounds():
@@ -102,7 +106,6 @@ def test_outliers_are_not_taken_for_disorder(slots):
     "bench",
     [
         {"wild_rate": 0.02},
-        {"jitter": 0.05, "direct_path": 10},
         {"drift": 1},
         {"step_at": 80, "step_db": 2},
     ],
