@@ -6,7 +6,7 @@ import otadiag
 from otadiag.model.presets import ideal_panel
 from otadiag.sim.scene import paper_scene
 from otadiag.sim.unit import SimulatedUnit
-from tests.methods.small import SIX, diagnosed, small_golden, small_unit
+from tests.methods.small import diagnosed, small_golden, small_unit
 from tests.simulated import altered_bench, assert_exact, assert_not_wrong
 
 CLEAN = {"snr_db": 60, "spread": 0, "coupling": 0, "remount": 0, "drift": 0}
@@ -35,8 +35,8 @@ def test_another_shape_is_found_all_the_same_and_points_to_auto(method):
 
 
 def test_a_stale_calibration_misleads_the_search_but_not_the_verdict(method):
-    unit = small_unit("block", seed=1, panel=SIX)
-    result = otadiag.diagnose(unit.bench(), small_golden(seed=0, panel=SIX), method=method)
+    unit = small_unit("block", seed=1)
+    result = otadiag.diagnose(unit.bench(), small_golden(seed=0), method=method)
     assert_exact(result, unit)
     assert "calibrate again" in result.notes[0]
 
