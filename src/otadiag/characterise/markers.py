@@ -50,7 +50,7 @@ def repeats_agree(patterns: Pattern, readings: Complex, together: int) -> bool:
     The same few patterns come `together` each time, at any gain.
     """
     sizes = abs(readings).reshape(-1, together, readings.shape[1])
-    sizes = np.vstack(sizes / (sizes.mean(axis=1, keepdims=True) + TINY))
+    sizes = np.vstack(sizes / (np.median(sizes, axis=1, keepdims=True) + TINY))
     one, other = np.triu_indices(len(patterns), 1)
     same = (patterns[one] == patterns[other]).all(axis=1)
     gaps = abs(sizes[one] - sizes[other])

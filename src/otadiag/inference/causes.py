@@ -38,11 +38,11 @@ def obstacle(examination: Examination, outcome: Outcome | None) -> Cause:
     # The held elements can cancel the direct path, or turn it, only so far.
     reach = abs(guess.responses[..., 0]).max(axis=1).sum() / 2
     left = max(abs(guess.offsets[0, 0]) - reach, 0) ** 2 / guess.levels[0]
-    if noise > 1 and np.divide(*opening.scatter) < 0.1:  # but the amplitudes are steady
-        return Cause.JITTER
+    if noise > 1 and standing.jumps > 20 and standing.responds.any():
+        return Cause.FLICKER
     if noise > 1:
         heard = Cause.NOISE if standing.responds.any() else Cause.NOTHING_ANSWERS
-        return Cause.FLICKER if standing.jumps > 20 else heard
+        return Cause.JITTER if np.divide(*opening.scatter) < 0.1 else heard  # amplitudes are steady
     if short and responds.mean() < 1 / 2:
         return Cause.OUT_OF_SLOTS
     errors = {
@@ -51,15 +51,16 @@ def obstacle(examination: Examination, outcome: Outcome | None) -> Cause:
         Cause.JITTER if jitter < np.inf else Cause.FIELD_IS_FIXED: min(jitter, 1) * (left + 1e-3),
     }
     in_the_way = Cause.OUT_OF_SLOTS if short else max(errors, key=errors.__getitem__)
+    is_fixed = (left > 0) & np.isinf(jitter)
     ratios, limits = abs(standing.ratios).min(axis=0), examination.started.limits
     is_precise = (standing.measured.errors < yardstick.level.max() / 10).all(axis=0)
     dim = (yardstick.floor * yardstick.level).min(axis=0) < yardstick.level.max() / 20
     turned = responds & (abs(np.angle(standing.ratios, deg=True)) > limits.max_phase_error)
     causes = {
-        Cause.OUT_OF_PHASE: (yardstick.out_of_phase | turned).any(axis=0),
+        Cause.OUT_OF_PHASE: (yardstick.out_of_phase | turned).any(axis=0) & ~is_fixed,
         Cause.FLICKER: standing.within_limits & standing.unbridged & (standing.jumps > 0),
         Cause.ERRATIC: standing.erratic,
-        in_the_way: short | (left > 0) & np.isinf(jitter) | standing.within_limits,
+        in_the_way: short | is_fixed | standing.within_limits,
         Cause.FEW_ANSWER: ~yardstick.floor.any() & is_precise,
         Cause.DIM: dim & (is_precise | yardstick.calibrated.all(axis=0)),
         Cause.MARGINAL: is_precise & (ratios > limits.min_response / 2),

@@ -70,7 +70,8 @@ class Needs:
         won = (owed <= 0).all(axis=(0, 1)) & standing.unbridged
         won[accused] = (to_name <= 0).all(axis=(1, 2))
         sizes = np.minimum(measured.errors, level)
-        at = np.nonzero(among & (won | ~measured.responds & defended) & (sizes > level / 20))
+        vague = (won | ~measured.responds & defended) & (sizes > level / 20)
+        at = np.nonzero(among & (vague | measured.responds & ~standing.responds & ~defended))
         hoped = sizes[at][:, None] * direction(guess[at]) / np.sqrt(guess.shape[2])
         parts.append(_part(at[1], hoped, referee.fault(Fault.STUCK, *at), np.array([referee.bar])))
         elements, guess, nats, lines, levels, *rest = map(np.concatenate, zip(*parts, strict=True))

@@ -124,17 +124,16 @@ def _from_neighbours(section: Section, measured: Measured, pair: int, erratic: M
     responds, nobody = measured.responds[pair] & ~erratic, np.zeros(len(section), bool)
     floor, turned = 0.0 * nobody, nobody
     if responds.any():
-        level, least, lit = _beam(section, sizes, errors, responds)
-        if lit.mean() < FEWEST_WORKING:
+        level, doubt, own = _beam(section, sizes, errors, responds)
+        if (lit := own > 0).mean() < FEWEST_WORKING:
             level = np.maximum(level, np.median(sizes[lit]))
         else:
             shown = responds & (sizes > STEEPEST / 2 * level)
             ratios = np.sort(((sizes + measured.doubts[pair]) / level)[shown])
             rank = len(ratios) // 100
-            floor = (
-                _depth(ratios[rank], min((rank + 1.5) / (len(ratios) + 1), 0.25)) * least / level
-            )
+            floor = _depth(ratios[rank], (rank + 2) / max(len(ratios) + 1, 8)) / np.exp(2 * doubt)
             turned = out_of_phase(section, measured, pair, lit)
+            level *= (level / (sizes + TINY)) ** (own / (1 - own))  # as if fitted without each
     else:  # the errors count in the level, so that it is not too low
         mean = np.average(sizes**2 + errors**2, weights=1 / (1 + errors**2))
         level = np.full(len(sizes), min(mean, 1e6) ** 0.5)
@@ -142,14 +141,15 @@ def _from_neighbours(section: Section, measured: Measured, pair: int, erratic: M
     return Yardstick(expected, level, floor, np.full(len(level), np.pi), nobody, turned)
 
 
-def _beam(section: Section, sizes: Real, errors: Real, responds: Mask) -> tuple[Real, Real, Mask]:
-    """A Gaussian beam's level, the least that it may be, and the elements that it is fitted to.
+def _beam(section: Section, sizes: Real, errors: Real, responds: Mask) -> tuple[Real, Real, Real]:
+    """A Gaussian beam's level, the error of its logarithm, and each element's own share in it.
 
     Illumination fades gradually, so the fit grows from the brightest, and stops at a cliff.
     """
     down, across = section.plane.T
-    maps = np.c_[section.tiles, section.plane, down**2, down * across, across**2]
-    prior = np.full(maps.shape[1], 100.0)
+    round_ = section.plane**2 @ np.square(section.shape) / max(section.shape) ** 2
+    maps = np.c_[section.tiles, section.plane, round_, down**2, down * across, across**2]
+    prior = np.r_[np.full(maps.shape[1] - 3, 100.0), [0.1] * 3]  # a beam is about round
     level = np.full(len(sizes), np.quantile(sizes[responds], 0.9) + TINY)
     typical, weights = np.log(level[0]), 1 / (0.05 + (errors / (sizes + TINY)) ** 2)
     for _ in range(STEPS):
@@ -158,6 +158,4 @@ def _beam(section: Section, sizes: Real, errors: Real, responds: Mask) -> tuple[
         terms, covariance = _ridge(maps, logs, lit * weights, prior)
         level = np.exp(typical + np.minimum(maps @ terms, logs[lit].max(initial=0)))
     doubt = np.sqrt(((maps @ covariance) * maps).sum(axis=1))
-    own = (lit * weights * doubt**2).clip(max=1 / 2)  # nobody is to set their own yardstick
-    level *= (level / (sizes + TINY)) ** (own / (1 - own))
-    return level, level * np.exp(-2 * doubt), lit
+    return level, doubt, (lit * weights * doubt**2).clip(max=1 / 2)
