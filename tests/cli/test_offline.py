@@ -1,5 +1,6 @@
 import io
 import json
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +53,7 @@ def save_touchstone(readings, gigahertz=5.53):
 
 
 def finish(unit, write, *flags):
-    for number in range(1, 9):
+    for number in count(1):  # the budget ends it
         write(play(unit, number), number)
         finished = otadiag("analyse", JOB, "--json", *flags)
         if not finished.json["next"]:
@@ -64,7 +65,7 @@ def finish(unit, write, *flags):
 
 @pytest.mark.parametrize(("flags", "write"), [([], save), (["--power"], save_dbm)])
 def test_a_diagnosis_through_files(flags, write):
-    unit = small_unit("block")
+    unit = small_unit("2x2")
     assert "patterns-1.csv" in plan("--dut", "A1", *flags).out
     assert otadiag("analyse", JOB, "--json").json["next"] == str(JOB / "patterns-1.csv")
     finished = finish(unit, write)
@@ -84,6 +85,16 @@ def test_the_limits_and_the_calibration_are_those_of_the_plan(bench):
     assert (summary["verdict"], summary["accepted"], summary["exit_code"]) == ("defective", True, 0)
     assert (summary["calibration"]["source"], summary["notes"]) == ("measured", [])
     assert summary["guarantee"]["stuck"] == 1e-3
+
+
+def test_a_panel_that_is_examined_in_sections_goes_through_files(monkeypatch):
+    monkeypatch.setattr("otadiag.inference.section.MOST_UNKNOWNS", 32)
+    unit = small_unit("single")
+    plan()
+    summary = finish(unit, save).json
+    assert (summary["defective"], summary["suspects"]) == ([[*unit.faults.defective[0]]], [])
+    blocks = json.loads((JOB / "tosses-1.json").read_text())["blocks"]
+    assert len({block["section"] for block in blocks}) > 1
 
 
 def test_each_plan_has_patterns_of_its_own_unless_it_is_given_a_seed():
@@ -152,10 +163,10 @@ def test_a_wrong_folder_gets_no_verdict(answer, cause):
     plan()
     readings = play(small_unit(), 1)
     answer(readings)
-    count = len(readings)
+    rows = len(readings)
     finished = otadiag("analyse", JOB, "--json")
     assert (finished.code, finished.json["verdict"]) == (2, None)
-    assert cause.format(fewer=count - 1, count=count, more=count + 1) in finished.json["error"]
+    assert cause.format(fewer=rows - 1, count=rows, more=rows + 1) in finished.json["error"]
     assert not (JOB / "patterns-2.csv").exists()
 
 

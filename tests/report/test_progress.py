@@ -30,6 +30,14 @@ def test_the_live_view_shows_the_latest_belief_with_phase_slots_and_time_left():
     assert "slot 12 of about 42, 6.0 s left" in text
 
 
+def test_with_no_estimate_the_live_view_moves_and_promises_no_end():
+    run = make_run(make_result())
+    first, second = (frame(screen(), [run.started, slot]) for slot in run.slots[:2])
+    assert ("slot 1" in first, "slot 2" in second) == (True, True)
+    assert first.index("█") != second.index("█")
+    assert not any(words in second for words in ("of about", "left"))
+
+
 @pytest.mark.parametrize("side", [1, 16, 32, 100, 256])
 def test_the_live_view_fits_the_screen(side):
     run = make_run(make_result(panel=ideal_panel(side, side)))

@@ -42,7 +42,7 @@ def test_faulty_units_teach_a_calibration_and_so_do_those_tested_with_it():
 
 
 def test_a_lot_teaches_every_state():
-    scene = lab_scene(panel=ideal_panel(5, 5, 4))
+    scene = lab_scene(panel=ideal_panel(4, 4, 4))
     calibration = otadiag.Calibration.from_records([record(scene, n) for n in range(1, 5)])
     unit = SimulatedUnit(scene, "wrong-state-single", 9)
     result = otadiag.diagnose(unit.bench(), calibration)

@@ -29,6 +29,14 @@ def test_the_verdict_rests_on_the_recorded_tosses_and_not_on_the_seed():
     assert (replayed.run.result, "the same as recorded" in replayed.remark) == (result, True)
 
 
+def test_a_panel_that_was_examined_in_sections_replays(monkeypatch):
+    monkeypatch.setattr("otadiag.inference.section.MOST_UNKNOWNS", 32)
+    result, run = recorded()
+    assert len({slot.section for slot in run.slots}) > 1
+    replayed = replay(run)
+    assert (replayed.run.result, "the same as recorded" in replayed.remark) == (result, True)
+
+
 def test_slots_that_were_not_tossed_prove_nothing():
     _, run = recorded()
     slots = [replace(slot, tossed=np.zeros_like(slot.tossed)) for slot in run.slots]

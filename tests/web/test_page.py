@@ -102,6 +102,7 @@ def test_a_run_outlives_a_reload_ignores_a_scan_and_stops_with_rf_off(browser, c
     with served() as station, tab(browser, station) as page:
         scan(page, "A", "TESTING")
         expect(page.locator("#count")).to_contain_text("slot")
+        assert page.locator("progress").get_attribute("value") is None  # its end is not known
         page.reload()
         expect(page.locator("#live .panel")).to_be_visible()
         with tab(browser, station) as second:

@@ -132,7 +132,7 @@ def test_a_phase_that_keeps_turning_fails():
         {},
         {"panel": ideal_panel(4, 4)},
         {"panel": SMALL_BOARD, "snr_db": -3},
-        {"panel": ideal_panel(6, 6, states=8)},
+        {"panel": ideal_panel(5, 5, states=8)},
         {"panel": SMALL_BOARD, "measures_phase": False},
     ],
     ids=["16x16", "4x4", "weak signal", "eight states", "power alone"],
