@@ -1,6 +1,12 @@
 import os
+import sys
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from tempfile import mkdtemp
 
 import pytest
+import typer
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -31,10 +37,20 @@ def pytest_runtest_makereport(item):
     return report
 
 
+@pytest.fixture(autouse=True, scope="session")
+def looked_up_once():
+    """A command builds its parser and finds its drivers once. The tests run hundreds of them."""
+    found = cache(lambda path, **names: metadata.entry_points(**names))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("typer.main.get_group", cache(typer.main.get_group))
+        patch.setattr("otadiag.plugin.entry_points", lambda **names: found((*sys.path,), **names))
+        yield
+
+
 @pytest.fixture(autouse=True)
 def isolated_user(tmp_path, tmp_path_factory, monkeypatch):
     """No test sees the user's own bench file, or writes into the checkout."""
-    home = tmp_path_factory.mktemp("home")
+    home = Path(mkdtemp(dir=tmp_path_factory.getbasetemp()))
     for kind in ("CONFIG", "STATE", "DATA"):
         monkeypatch.setenv(f"XDG_{kind}_HOME", str(home / kind.lower()))
     for kind in ("LOCAL_APPDATA", "APPDATA"):
