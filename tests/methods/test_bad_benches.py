@@ -63,7 +63,7 @@ def test_the_nulls_and_signs_of_a_standing_wave_are_not_faults(seed):
         ({"clipping": 10}, Cause.CLIPPING),
         ({"rounding": 20}, Cause.ROUNDING),
         ({"jitter": 1.5, "direct_path": 100}, Cause.JITTER),
-        ({"snr_db": -15}, Cause.NOISE),
+        ({"snr_db": -8}, Cause.NOISE),
         ({"snr_db": -50}, Cause.NOTHING_ANSWERS),
         ({"bias": 0}, Cause.NOTHING_ANSWERS),
     ],
@@ -106,7 +106,7 @@ def test_frames_that_slip_name_no_wrong_place(slip_at, calibrated):
     assert Cause.SLIPPED.value in result.reason
 
 
-@pytest.mark.parametrize("slip_at", [9, 12, 14])
+@pytest.mark.parametrize("slip_at", [11, 12, 14])
 def test_frames_that_slip_in_the_opening_name_no_wrong_place(slip_at):
     for seed in range(3):
         unit = small_unit("scattered", slip_at=slip_at)

@@ -58,7 +58,7 @@ def test_a_step_while_the_responses_are_measured_is_refused(step):
 
 def test_with_power_alone_a_step_is_followed():
     bench = {"panel": board(4, 4), "direct_path": 4, **POWER}
-    bumped = small_unit(step_at=slots_to_calibrate(**bench) // 2, step_db=-4, **bench)
+    bumped = small_unit(step_at=120, step_db=-4, **bench)
     calibration, unit = otadiag.calibrate(bumped.bench()), small_unit("single", **bench)
     result = otadiag.diagnose(unit.bench(), calibration)
     assert_exact(result, unit)

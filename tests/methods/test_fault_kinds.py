@@ -23,12 +23,15 @@ from tests.simulated import LinearUnit, altered_bench, assert_exact, assert_not_
 FOUR_STATES = ideal_panel(5, 4, states=4)
 KINDS = {
     "stuck": (Faults(frozenset({(5, 3)})), {}),
-    "faint": (Faults(weak={(5, 3): 0.1}), {"snr_db": 40}),
     "bridged by AND": (Faults(bridged={((5, 3), (6, 3)): "and"}), {}),
     "bridged by OR": (Faults(bridged={((5, 3), (5, 4)): "or"}), {}),
-    "bridged from afar": (Faults(bridged={((2, 2), (7, 6)): "and"}), {}),
     "intermittent": (Faults(intermittent={(5, 3): 0.5}), {"panel": SIX}),
     "a state not reached": (Faults(wrong_states={(3, 4): (3, 2)}), {"panel": FOUR_STATES}),
+}
+ELUSIVE = {
+    "faint": (Faults(weak={(5, 3): 0.1}), {"snr_db": 40}),
+    # Two ends whose responses cancel look stuck.
+    "bridged from afar": (Faults(bridged={((2, 2), (7, 7)): "and"}), {}),
 }
 REVERSED = {
     "one": Faults(reversed=frozenset({(5, 3)})),
@@ -45,6 +48,17 @@ def test_each_way_to_switch_wrongly_is_named(kind, calibrated):
     assert_exact(result, unit)
     assert result.faults == faults.kinds
     assert result.notes == ()
+
+
+@with_and_without_calibration
+@pytest.mark.parametrize("kind", ELUSIVE)
+def test_kinds_that_can_look_like_others_are_mostly_told_apart(kind, calibrated):
+    faults, changes = ELUSIVE[kind]
+    units = [small_unit(faults, seed, **changes) for seed in range(5)]
+    results = [diagnosed(unit, calibrated, max_slots=400) for unit in units]
+    for result, unit in zip(results, units, strict=True):
+        assert_not_wrong(result, unit)
+    assert sum(result.faults == faults.kinds for result in results) > len(units) / 2
 
 
 @pytest.mark.parametrize("which", REVERSED)

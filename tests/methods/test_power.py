@@ -38,7 +38,7 @@ def test_power_alone_finds_a_lost_bit():
 
 
 def test_no_direct_path_is_needed():
-    unit = small_unit("single", **BENCH | {"panel": board(5, 4), "direct_path": 0})
+    unit = small_unit("single", **BENCH | {"panel": board(8, 8), "direct_path": 0})
     assert_exact(diagnosed(unit), unit)
 
 

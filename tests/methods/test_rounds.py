@@ -13,12 +13,12 @@ from otadiag.model.presets import ideal_panel
 from otadiag.session.starting import default_budget
 from otadiag.sim.faults import Faults
 from otadiag.station.offline import start_job, work_out
-from tests.methods.small import POWER, SIX, board, small_golden, small_unit
+from tests.methods.small import POWER, SIX, small_golden, small_unit
 from tests.simulated import assert_exact, assert_not_wrong
 
 RECEIVERS = pytest.mark.parametrize(
     "receiver",
-    [{"panel": SIX}, {"panel": board(4, 4), "direct_path": 4, **POWER}],
+    [{"panel": SIX}, {"panel": SIX, "direct_path": 10, **POWER}],
     ids=["phase", "power"],
 )
 
@@ -38,7 +38,7 @@ def in_rounds(unit, alter=lambda readings, number: readings, calibration=None, m
         number += 1
         patterns = np.loadtxt(job.next, int, delimiter=",", ndmin=2).reshape(-1, *panel.shape)
         readings = alter(np.array([(unit.apply(p), unit.read())[1] for p in patterns]), number)
-        values = readings if phased else abs(readings) ** 2
+        values = readings if phased else abs(readings)
         np.save(job.next.with_name(f"readings-{number}.npy"), values)
         job = work_out(job.folder, job.folder.settings())
     return job.run.ended.result, number
@@ -59,15 +59,15 @@ def test_a_few_rounds_find_the_faults_at_any_gain(receiver):
 @pytest.mark.parametrize(
     "faults",
     [
-        Faults(bridged={((2, 2), (5, 4)): "and"}),
+        Faults(bridged={((2, 2), (3, 2)): "and"}),
         Faults(intermittent={(4, 3): 0.4}),
         Faults(reversed=frozenset({(4, 3)})),
     ],
     ids=["bridged", "intermittent", "reversed"],
 )
 def test_other_kinds_of_fault_are_named(faults):
-    unit = small_unit(faults, panel=board(5, 4))
-    result, _ = in_rounds(unit, on_other_days, small_golden(panel=board(5, 4)))
+    unit = small_unit(faults, panel=SIX)
+    result, _ = in_rounds(unit, on_other_days, small_golden(panel=SIX))
     assert (result.faults, result.suspects) == (faults.kinds, [])
 
 

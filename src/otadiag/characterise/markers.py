@@ -54,7 +54,11 @@ def repeats_agree(patterns: Pattern, readings: Complex, together: int) -> bool:
     one, other = np.triu_indices(len(patterns), 1)
     same = (patterns[one] == patterns[other]).all(axis=1)
     gaps = abs(sizes[one] - sizes[other])
-    return bool(same.all() or (2 * np.median(gaps[same], 0) < np.median(gaps[~same], 0)).any())
+    if same.all():
+        return True
+    # A low quantile, as an element that drops out moves many repeats.
+    repeats, others = (np.quantile(gaps[pairs], 1 / 3, axis=0) for pairs in (same, ~same))
+    return bool((3 * repeats < others).any())
 
 
 def _agree(first: Complex, again: Complex) -> bool:

@@ -31,18 +31,17 @@ def obstacle(examination: Examination, outcome: Outcome | None) -> Cause:
         return Cause.OUT_OF_SLOTS
     budget = examination.started.max_slots or 0
     ample = 10 * examination.panel.size * len(outcome.standing.responds)
-    short = budget - examination.slots < max(budget / 10, 40) and budget < max(ample, 900)
+    short = budget - examination.slots < max(budget / 10, 40) and budget < max(ample, 300)
     standing, guess, opening = outcome.standing, outcome.guess, examination.opening
     yardstick, responds = standing.yardstick, standing.responds.all(axis=0)
     noise, jitter = max(guess.noise[0], opening.noise[0] / 2) / guess.levels[0], guess.jitter[0]
     # The held elements can cancel the direct path, or turn it, only so far.
     reach = abs(guess.responses[..., 0]).max(axis=1).sum() / 2
-    left = max(abs(guess.offsets[0, 0]) - reach, 0) ** 2 / guess.levels[0]
-    if noise > 1 and standing.jumps > 20 and standing.responds.any():
-        return Cause.FLICKER
+    left = max(abs(opening.references[..., 0]).mean() - reach, 0) ** 2 / guess.levels[0]
+    if noise > 1 and np.divide(*opening.scatter) < 0.1:  # most repeats have a steady amplitude
+        return Cause.FLICKER if standing.jumps > 20 else Cause.JITTER
     if noise > 1:
-        heard = Cause.NOISE if standing.responds.any() else Cause.NOTHING_ANSWERS
-        return Cause.JITTER if np.divide(*opening.scatter) < 0.1 else heard  # amplitudes are steady
+        return Cause.NOISE if standing.responds.any() else Cause.NOTHING_ANSWERS
     if short and responds.mean() < 1 / 2:
         return Cause.OUT_OF_SLOTS
     errors = {
@@ -62,7 +61,7 @@ def obstacle(examination: Examination, outcome: Outcome | None) -> Cause:
         Cause.ERRATIC: standing.erratic,
         in_the_way: short | is_fixed | standing.within_limits,
         Cause.FEW_ANSWER: ~yardstick.floor.any() & is_precise,
-        Cause.DIM: dim & (is_precise | yardstick.calibrated.all(axis=0)),
+        Cause.DIM: dim & is_precise | (yardstick.level < yardstick.level.max() / 20).any(axis=0),
         Cause.MARGINAL: is_precise & (ratios > limits.min_response / 2),
     }
     first = np.select(np.broadcast_arrays(*causes.values()), range(len(causes)), 3)

@@ -118,8 +118,7 @@ class Examination:
         return amplitudes
 
     def _check(self, block: Block, mixed: Complex, times: Real) -> bool:
-        gains = self.opening.gains(block.patterns, mixed)
-        if gains is None:
+        if (gains := self.opening.gains(block.patterns, mixed)) is None:
             self.disagreements += 1
             return False
         error = np.sqrt(2 * self.opening.scatter[-1] / power(mixed[:, 0]).sum())

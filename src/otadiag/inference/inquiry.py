@@ -65,7 +65,7 @@ class Inquiry:
         calibration, expected, yardstick = self._calibration, self._expected, standing.yardstick
         # Once an element is named, the guess may say more of what is wrong with it.
         guessed = yardstick.ratios(die.responses(guess.responses), 0)
-        finer = standing.named & ~standing.responds & (abs(guessed) < abs(standing.ratios))
+        finer = standing.named & ~standing.responds & (abs(guessed) < 1 / 4)
         ratios, joined = np.where(finer, guessed, standing.ratios), standing.named & guess.bridged
         standing = replace(standing, ratios=ratios, bridged=standing.bridged | joined)
         if not calibration or not expected or not yardstick.calibrated.all():

@@ -15,7 +15,7 @@ from otadiag.model.arrays import TINY, Complex, Integer, Pattern, Real, power
 
 MARKERS = 5
 LEAST_JUMP = 4e-4  # of an element's power: a repeat's least error
-LEAST_SLIP = 2.5  # elements
+LEAST_SLIP = 2.5  # elements, so that a dropout is seldom taken for a slip
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -21,7 +21,7 @@ def has_clipped(readings: Complex) -> bool:
         levels, counts = np.unique(values.astype(np.float32), return_counts=True)
         rails = counts[[0, -1]][levels[[0, -1]] != 0].max(initial=0)
         others = RAIL_EXCESS * counts[1:-1].max(initial=0)
-        if np.median(counts) == 1 and rails >= max(RAIL_READINGS, others):
+        if np.median(counts) in (1, len(values)) and rails >= max(RAIL_READINGS, others):
             return True
     return False
 

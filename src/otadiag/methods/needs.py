@@ -69,7 +69,7 @@ class Needs:
         # Whatever is guessed, an element is worth tossing while its response is not measured.
         won = (owed <= 0).all(axis=(0, 1)) & standing.unbridged
         won[accused] = (to_name <= 0).all(axis=(1, 2))
-        sizes = np.minimum(measured.errors, level)
+        sizes = np.minimum(measured.errors, level := level.clip(max=1))  # that of an average one
         vague = (won | ~measured.responds & defended) & (sizes > level / 20)
         at = np.nonzero(among & (vague | measured.responds & ~standing.responds & ~defended))
         hoped = sizes[at][:, None] * direction(guess[at]) / np.sqrt(guess.shape[2])

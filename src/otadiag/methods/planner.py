@@ -47,7 +47,7 @@ class Planner:
         if examination.lacks_phase or examination.slipped:
             return
         for index in range(len(examination.sections)):
-            inquiry, checked = examination.inquiry(index), examination.slots
+            inquiry, checked = examination.inquiry(index), examination.checked
             while self.slots_left > 0:
                 spent, unchecked = inquiry.spent.total(), examination.slots - checked
                 is_due = unchecked >= max(CHECK_EVERY, spent // 4)

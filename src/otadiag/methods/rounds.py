@@ -17,7 +17,7 @@ class RoundPlanner(Planner):
 
     @property
     def slots_left(self) -> int:
-        return super().slots_left - self._planned
+        return super().slots_left - self._planned - MARKERS
 
     def round(self) -> list[Block]:
         """Empty if nothing more is worth playing."""
@@ -38,7 +38,8 @@ class RoundPlanner(Planner):
                     unchecked = 0
                 blocks.append(block)
                 self._planned, unchecked = sum(map(len, blocks)), unchecked + len(block)
-        return [*blocks, self.markers(MARKERS, markers)] if unchecked else []
+        closing = [self.markers(MARKERS, markers) for _ in range(2)]  # a dropout may spoil one
+        return blocks + closing if unchecked else []
 
     def _blind(self, index: int) -> Iterator[Block]:
         """With nothing read yet, all are tossed. Without phase, a group at a time."""

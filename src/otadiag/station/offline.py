@@ -202,8 +202,10 @@ def _diagnose(job: Job) -> Finding:
         for block in blocks:
             own, readings = np.split(readings, [len(block)])
             examination.add(block, own)
-            if examination.disagreements:
-                raise job.out_of_order(number)
+            if examination.slipped:
+                break
+        if examination.disagreements > 1:  # a round closes with two blocks of markers
+            raise job.out_of_order(number)
     shown = no_verdict("") if examination.log else unproved
     return replace(shown, verdict=Verdict.INCONCLUSIVE, reason=job.instruction)
 

@@ -65,7 +65,7 @@ class Referee:
         self._sums = Tally(around, len(die.pairs), count, len(steadiest.along))
         self.measured = self._sums.measured(np.zeros((len(die.pairs), count), bool))
         self._erratic, self._revised, self._blocks = np.zeros(count, bool), 0.0, 0
-        self.yardstick = Yardstick.of(section, self.measured, None, self._erratic)
+        self.yardstick = Yardstick.of(section, self.measured, None, self.measured.responds)
 
         self.winnings = np.zeros((len(Fault), len(die.pairs), count))
         """[claim, pair, element]. Betting stops once a claim is refuted."""
@@ -131,9 +131,10 @@ class Referee:
 
     def revise(self) -> None:
         losing = self._of_any_line(self.open_bridges & (self.given < -self.bar))
-        responds = (self.winnings[Fault.STUCK] >= self.stuck_bar).all(axis=0)
-        self._erratic = losing & responds | self.jumps.proved
-        self.yardstick = Yardstick.of(self.section, self.measured, self._parts, self._erratic)
+        responds = self.winnings[Fault.STUCK] >= self.stuck_bar
+        self._erratic = losing & responds.all(axis=0) | self.jumps.proved
+        usable = (responds | self.measured.responds) & ~self._erratic
+        self.yardstick = Yardstick.of(self.section, self.measured, self._parts, usable)
         self._tally(Accusations.none(self.sectors))
 
     def standing(self) -> Standing:

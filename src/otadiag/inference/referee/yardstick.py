@@ -38,11 +38,11 @@ class Yardstick:
     out_of_phase: Mask
 
     @classmethod
-    def of(cls, section: Section, measured: Measured, parts: Complex | None, erratic: Mask) -> Self:
+    def of(cls, section: Section, measured: Measured, parts: Complex | None, usable: Mask) -> Self:
         """A calibration's responses [pair, element, channel] are a sum of `parts` [..., part]."""
         each = [
             (parts is not None and _from_calibration(section, measured, pair, parts[pair]))
-            or _from_neighbours(section, measured, pair, erratic)
+            or _from_neighbours(section, measured, pair, usable[pair])
             for pair in range(len(measured.sums))
         ]
         return cls(**{f.name: np.array([getattr(y, f.name) for y in each]) for f in fields(cls)})
@@ -119,10 +119,10 @@ def _from_calibration(
     )
 
 
-def _from_neighbours(section: Section, measured: Measured, pair: int, erratic: Mask) -> Yardstick:
+def _from_neighbours(section: Section, measured: Measured, pair: int, responds: Mask) -> Yardstick:
     sizes, errors, channels = measured.sizes[pair], measured.errors[pair], measured.sums.shape[2]
-    responds, nobody = measured.responds[pair] & ~erratic, np.zeros(len(section), bool)
-    floor, turned = 0.0 * nobody, nobody
+    nobody = turned = np.zeros(len(section), bool)
+    floor = 0.0 * nobody
     if responds.any():
         level, doubt, own = _beam(section, sizes, errors, responds)
         if (lit := own > 0).mean() < FEWEST_WORKING:
