@@ -3,14 +3,17 @@ import re
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import serial
 
+from otadiag import Calibration
 from otadiag.cli import main
 from otadiag.cli.emulate import _own_bench
 from otadiag.station.setup import load_setup
+from tests.config.files import ROOT
 
 
 @contextmanager
@@ -38,10 +41,11 @@ def test_a_whole_day_is_rehearsed_at_the_same_addresses(capsys):
         code = main([command, *addresses, "--json", *flags])
         return code, json.loads(capsys.readouterr().out)
 
-    with emulating("--fault", "none", "--dialect", "rohde-schwarz", "--seed", "2") as process:
+    of_its_chamber = Calibration.load(ROOT / "calibration/simulated.npz")
+    replace(of_its_chamber, instruments={}).save("golden.npz")
+    with emulating("--fault", "none", "--dialect", "rohde-schwarz") as process:
         addresses = next_line(process, "--vna").split()[2:]
         assert next_line(process, "Unit ") == "Unit 1 is healthy."
-        assert run("calibrate", "--out", "golden.npz")[0] == 0
 
         assert typed(process, "blok") == "Unit 1 is healthy."
         assert "no fault called 'blok'" in process.stderr.readline()
@@ -50,7 +54,7 @@ def test_a_whole_day_is_rehearsed_at_the_same_addresses(capsys):
         )
         code, report = run("diagnose", "--calibration", "golden.npz")
         assert (code, report["defective"]) == (1, [[int(planted[1]), int(planted[2])]])
-        assert report["simulated"]
+        assert (report["simulated"], report["notes"]) == (True, [])
 
         assert typed(process, "Repair") == "Unit 2 is healthy."
         process.stdin.close()

@@ -114,7 +114,9 @@ def test_a_healthy_simulated_unit_for_ci():
 
 
 def test_calibrate_and_diagnose_agree_on_where_the_calibration_is(capsys):
-    main(["init", "--sim"])
+    main(["init", "--sim", "--faults", "2x2"])
+    bench, small = Path("otadiag.yaml"), "panel: {preset: opensourceris, columns: 6, rows: 6}"
+    bench.write_text(bench.read_text().replace("panel: opensourceris", small))
     assert main(["diagnose", "--method", "bayes"]) == 2
     assert main(["calibrate"]) == 0
     capsys.readouterr()

@@ -65,7 +65,7 @@ def finish(unit, write, *flags):
 
 @pytest.mark.parametrize(("flags", "write"), [([], save), (["--power"], save_dbm)])
 def test_a_diagnosis_through_files(flags, write):
-    unit = small_unit("2x2")
+    unit = small_unit("2x2", direct_path=8)  # weak enough for so few elements to turn the field
     assert "patterns-1.csv" in plan("--dut", "A1", *flags).out
     assert otadiag("analyse", JOB, "--json").json["next"] == str(JOB / "patterns-1.csv")
     finished = finish(unit, write)

@@ -36,6 +36,7 @@ MISHAP_RATE = 0.012  # for each exchange, on each device
 BURST_SHARE = 0.3  # of mishaps are followed at once by another
 UNPLUG_SHARE = 0.05  # of runs, for each device
 EXCHANGES = 5000
+MOST_SLOTS = 500  # a hard unit would add time, and no other kind of mishap
 
 
 class WitnessedUnit(SimulatedUnit):
@@ -126,7 +127,7 @@ def test_mishaps_never_give_a_wrong_verdict(seed, kind, record_property, timeout
                 source = as_one_transmitter(receiver, transmitter)
                 bench = otadiag.Bench(unit.scene.panel, surface, receiver, transmitter=source)
                 options = {"seed": seed, "record": record, "on_event": check_pairing}
-                result = otadiag.diagnose(bench, calibration, **options)
+                result = otadiag.diagnose(bench, calibration, max_slots=MOST_SLOTS, **options)
                 assert kind == "litevna" or not meter.rf_on
         except otadiag.BenchError as error:
             failure = error

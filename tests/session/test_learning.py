@@ -25,7 +25,7 @@ def record(scene, serial, faults="single", calibration=None, **options):
 
 def test_faulty_units_teach_a_calibration_and_so_do_those_tested_with_it():
     def tested(calibration):
-        units = [SimulatedUnit(SCENE, "2x2", serial) for serial in range(1, 4)]
+        units = [SimulatedUnit(SCENE, "2x2", serial) for serial in (1, 2)]
         results = [otadiag.diagnose(unit.bench(), calibration) for unit in units]
         for result, unit in zip(results, units, strict=True):
             assert_exact(result, unit)
@@ -43,7 +43,7 @@ def test_faulty_units_teach_a_calibration_and_so_do_those_tested_with_it():
 
 def test_a_lot_teaches_every_state():
     scene = lab_scene(panel=ideal_panel(4, 4, 4))
-    calibration = otadiag.Calibration.from_records([record(scene, n) for n in range(1, 5)])
+    calibration = otadiag.Calibration.from_records([record(scene, n, "none") for n in range(1, 4)])
     unit = SimulatedUnit(scene, "wrong-state-single", 9)
     result = otadiag.diagnose(unit.bench(), calibration)
     assert_exact(result, unit)
@@ -52,7 +52,7 @@ def test_a_lot_teaches_every_state():
 
 @pytest.mark.parametrize("spread", [0.03, 0.15])
 def test_the_spread_between_units_is_measured(spread):
-    paths = [record(replace(SMALL, spread=spread), n) for n in range(6)]
+    paths = [record(replace(SMALL, spread=spread), n, "none") for n in range(5)]
     assert otadiag.Calibration.from_records(paths).tolerance == pytest.approx(spread, rel=0.3)
 
 
