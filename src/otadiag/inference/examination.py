@@ -81,8 +81,7 @@ class Examination:
     def inquiry(self, index: int) -> Inquiry:
         if index not in self.inquiries:
             section, whole = self.sections[index], len(self.sections) == 1
-            began = 0 if whole else self.slots
-            inquiry = Inquiry(section, self.started, self.opening, self._gains, began)
+            inquiry = Inquiry(section, self.started, self.opening, self._gains, self.checked)
             for block, times, values in self._first:
                 slots = _slots(section, block, times, self.opening.mixed(values, times))
                 if block.phases[-1] != MARKER:
