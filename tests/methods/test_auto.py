@@ -62,6 +62,12 @@ def test_scan_needs_no_calibration():
     assert_exact(diagnosed(unit, method="scan"), unit)
 
 
+def test_exact_channels_pass_a_sound_unit_and_say_nothing_of_its_level():
+    scene = paper_scene(panel=ideal_panel(6, 6))
+    result = otadiag.diagnose(SimulatedUnit(scene).bench(), scene.nominal_calibration())
+    assert (result.verdict, result.level_db) == ("healthy", None)
+
+
 def test_known_channels_take_fewer_slots_than_there_are_elements():
     scene = paper_scene(panel=ideal_panel(16, 16))
     unit = SimulatedUnit(scene, cancelling_faults(scene, np.random.default_rng(0)))

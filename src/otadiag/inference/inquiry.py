@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otadiag.events import Started
-from otadiag.inference.forecast import Slots
+from otadiag.inference.forecast import FINEST, Slots
 from otadiag.inference.guesser.guesser import Expectation, Guess, Guesser
 from otadiag.inference.opening import Opening
 from otadiag.inference.referee.referee import Referee
@@ -80,7 +80,7 @@ class Inquiry:
         error = power(moved.sum(0)).sum() + power(moved).sum() + unknown * power(responses).sum()
         baseline = np.linalg.norm(expected.baseline) + TINY
         level = float(gain * baseline / (np.linalg.norm(guess.offsets[0]) + TINY))
-        error = float(np.sqrt(error / 2) / baseline * max(level, 1))  # over the smaller baseline
+        error = float(np.sqrt(error / 2 + FINEST) / baseline * max(level, 1))  # the smaller one's
         return Outcome(standing, guess, gain * abs(self.first_gains[0]), (level, error))
 
 
