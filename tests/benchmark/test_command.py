@@ -43,7 +43,7 @@ def test_it_writes_tables_csv_and_plots(capsys):
         assert Path(f"a/b/{name}.md").read_text(encoding="utf-8") in printed
         assert Path(f"a/b/{name}.png").read_bytes().startswith(b"\x89PNG")
     summary = {(row["point"], row["method"]): row for row in rows("a/b/size.csv")}
-    assert len(summary) == 2 * 7
+    assert len(summary) == 2 * 6
     assert (summary["6", "bayes"]["units"], summary["6", "bayes"]["exact"]) == ("3", "1")
     assert summary["6", "one at a time"]["slots"] == "37"
     assert float(summary["6", "bayes"]["peak_megabytes"]) > 0

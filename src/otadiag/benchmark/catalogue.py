@@ -12,10 +12,8 @@ from otadiag.model.presets import ideal_panel, lab_board
 from otadiag.sim.faults import FAULT_KINDS
 from otadiag.sim.scene import lab_scene, paper_scene
 
-SLOW_SHARE = 0.1
-ALL_METHODS = dict.fromkeys(BARE_SEARCHES, 1.0) | dict.fromkeys(
-    ["auto", "scan", *BASELINES], SLOW_SHARE
-)
+SLOW_SHARE = 0.05
+ALL_METHODS = dict.fromkeys(BARE_SEARCHES, 1.0) | dict.fromkeys(["auto", *BASELINES], SLOW_SHARE)
 
 
 def _paper(label: str, x: float = 0, fault: str = "4x4", **changes: Any) -> Point:
@@ -121,8 +119,8 @@ _STUDIES = (
             _lab("The same with power alone", FAULT_KINDS, "none", measures_phase=False),
             _lab("Power alone, golden unit", FAULT_KINDS, "golden", measures_phase=False),
         ],
-        methods={"auto": 1.0, "scan": 0.2},
-        units=50,
+        methods={"auto": 1.0},
+        units=20,
         kind="settings",
     ),
     Study(
@@ -142,7 +140,7 @@ _STUDIES = (
             for label, calibration in _CALIBRATED
         ],
         methods={"auto": 1.0},
-        units=3,
+        units=1,
         kind="large",
     ),
     RISK,
