@@ -10,7 +10,7 @@ from otadiag.benchmark import catalogue, files
 from otadiag.benchmark.study import Point
 from otadiag.benchmark.trial import Case
 from otadiag.benchmark.workers import run_trials
-from otadiag.cli.benchmark import benchmark
+from otadiag.cli.commands.benchmark import benchmark
 from otadiag.errors import Stopped, UsageError
 from otadiag.model.presets import ideal_panel
 from otadiag.sim.scene import paper_scene

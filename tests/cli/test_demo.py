@@ -3,7 +3,8 @@ from functools import partial
 import pytest
 
 from otadiag import api
-from otadiag.cli import demo, main
+from otadiag.cli import main
+from otadiag.cli.commands import demo
 from tests.cli.running import otadiag, records
 from tests.simulated import SMALL_BOARD
 

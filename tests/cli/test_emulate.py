@@ -11,7 +11,7 @@ import serial
 
 from otadiag import Calibration
 from otadiag.cli import main
-from otadiag.cli.emulate import _own_bench
+from otadiag.cli.commands.emulate import _own_bench
 from otadiag.station.setup import load_setup
 from tests.config.files import ROOT
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from otadiag.cli.serials import read_serials
+from otadiag.cli.prompts.serials import read_serials
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
@@ -22,7 +22,7 @@ def test_a_label_scanned_during_a_test_is_not_given_to_the_mounted_unit(
 
     with os.fdopen(terminal) as stdin, os.fdopen(keyboard):
         monkeypatch.setattr(sys, "stdin", stdin)
-        monkeypatch.setattr("otadiag.cli.serials.print", prompt, raising=False)
+        monkeypatch.setattr("otadiag.cli.prompts.serials.print", prompt, raising=False)
         serials = read_serials(drop_type_ahead=drop)
         assert next(serials) == "A"
         os.write(keyboard, b"early\n")

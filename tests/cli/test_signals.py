@@ -89,7 +89,7 @@ def test_a_signal_while_the_reports_are_written_leaves_them_whole(monkeypatch, t
         return junit.render_junit(*arguments)
 
     small_bench("single")
-    monkeypatch.setattr("otadiag.cli.deliver.render_junit", render)
+    monkeypatch.setattr("otadiag.cli.output.deliver.render_junit", render)
     finished = otadiag("diagnose", "--json", "--junit", "a.xml")
     assert (finished.code, finished.json["error"]) == (143, "Stopped by SIGTERM.")
     assert (tmp_path / "a.xml").read_text().endswith("</testsuites>\n")

@@ -5,7 +5,7 @@ from io import StringIO
 import pytest
 from rich.console import Console
 
-from otadiag.cli.locate_display import show_positions
+from otadiag.cli.output.locate_display import show_positions
 from otadiag.errors import Stopped, TransientError, UsageError
 from otadiag.model.panel import elements_of
 from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel

@@ -36,7 +36,9 @@ def opened(monkeypatch):
 
 
 def run_batch(monkeypatch, chamber, operator):
-    monkeypatch.setattr("otadiag.cli.serials.read_serials", lambda drop_type_ahead: operator())
+    monkeypatch.setattr(
+        "otadiag.cli.prompts.serials.read_serials", lambda drop_type_ahead: operator()
+    )
     finished = otadiag("batch", "--irs", chamber.board.address, "--vna", chamber.vna.address)
     with Path("batch/units.csv").open(encoding="utf-8-sig", newline="") as file:
         return finished, list(csv.DictReader(file))

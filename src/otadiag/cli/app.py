@@ -4,23 +4,24 @@ from typing import Annotated
 
 import typer
 
-from otadiag.cli.apply import apply
-from otadiag.cli.batch import batch
-from otadiag.cli.benchmark import benchmark
-from otadiag.cli.calibrate import calibrate
-from otadiag.cli.characterise import characterise
-from otadiag.cli.codebook import codebook
-from otadiag.cli.demo import demo
-from otadiag.cli.diagnose import diagnose
-from otadiag.cli.doctor import doctor
-from otadiag.cli.emulate import emulate
-from otadiag.cli.flag_groups import with_flag_groups
-from otadiag.cli.init import init
-from otadiag.cli.locate import locate
-from otadiag.cli.offline import analyse, plan
-from otadiag.cli.replay import replay
-from otadiag.cli.report import report
-from otadiag.cli.serve import serve
+from otadiag.cli.commands.analyse import analyse
+from otadiag.cli.commands.apply import apply
+from otadiag.cli.commands.batch import batch
+from otadiag.cli.commands.benchmark import benchmark
+from otadiag.cli.commands.calibrate import calibrate
+from otadiag.cli.commands.characterise import characterise
+from otadiag.cli.commands.codebook import codebook
+from otadiag.cli.commands.demo import demo
+from otadiag.cli.commands.diagnose import diagnose
+from otadiag.cli.commands.doctor import doctor
+from otadiag.cli.commands.emulate import emulate
+from otadiag.cli.commands.init import init
+from otadiag.cli.commands.locate import locate
+from otadiag.cli.commands.plan import plan
+from otadiag.cli.commands.replay import replay
+from otadiag.cli.commands.report import report
+from otadiag.cli.commands.serve import serve
+from otadiag.cli.flags.flag_groups import with_flag_groups
 from otadiag.model.version import __version__
 
 HELP_FLAGS = ["-h", "--help"]

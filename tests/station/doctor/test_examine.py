@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from otadiag import calibrate, diagnose
-from otadiag.cli.doctor_display import summary
+from otadiag.cli.output.doctor_display import summary
 from otadiag.config.calibration_section import CalibrationSource
 from otadiag.errors import BenchError, ConfigError, TransientError
 from otadiag.model.devices import Identity

@@ -2,8 +2,8 @@
 
 import typer
 
-from otadiag.cli.bench_flags import BenchFlags
-from otadiag.cli.lines import LineFlags
+from otadiag.cli.flags.bench_flags import BenchFlags
+from otadiag.cli.flags.lines import LineFlags
 
 
 def batch(bench: BenchFlags, flags: LineFlags) -> None:
@@ -11,7 +11,7 @@ def batch(bench: BenchFlags, flags: LineFlags) -> None:
 
     Serial numbers are typed, scanned or piped in, one a line.
     """
-    from otadiag.cli.batch_prompt import Prompt
+    from otadiag.cli.prompts.batch_prompt import Prompt
 
     with flags.open(bench) as line:
         code = Prompt(line).run()

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from otadiag.cli.bench_flags import BenchFlags
+from otadiag.cli.flags.bench_flags import BenchFlags
 from otadiag.errors import UsageError
 
 BEAT_SECONDS = 0.4
@@ -46,7 +46,7 @@ def locate(
 
     Nothing is transmitted, and no receiver is needed.
     """
-    from otadiag.cli.locate_display import show_positions
+    from otadiag.cli.output.locate_display import show_positions
     from otadiag.model.text import counted
     from otadiag.report.console import make_console
     from otadiag.station.locating import light_up, states_shown, targets_of

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from otadiag.cli import options
-from otadiag.cli.bench_flags import BenchFlags
-from otadiag.cli.choices import read_meta
-from otadiag.cli.paths import check_outputs, new_record_path
+from otadiag.cli.flags import options
+from otadiag.cli.flags.bench_flags import BenchFlags
+from otadiag.cli.flags.choices import read_meta
+from otadiag.cli.flags.paths import check_outputs, new_record_path
 from otadiag.errors import ExitCode, UsageError
 from otadiag.session.signals import deferred_stop
 
@@ -40,8 +40,8 @@ def calibrate(
 ) -> None:
     """Measure a known-good unit, to speed up diagnoses."""
     with deferred_stop() as stop_if_asked:
-        from otadiag.cli.attempt import attempt
-        from otadiag.cli.deliver import Delivery
+        from otadiag.cli.output.attempt import attempt
+        from otadiag.cli.output.deliver import Delivery
         from otadiag.events import Listener
         from otadiag.model.calibration import Calibration
         from otadiag.model.text import printable

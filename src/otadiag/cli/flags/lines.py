@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from otadiag.cli import options
-from otadiag.cli.bench_flags import BenchFlags
-from otadiag.cli.choices import check_method, choose_calibration, read_meta
+from otadiag.cli.flags import options
+from otadiag.cli.flags.bench_flags import BenchFlags
+from otadiag.cli.flags.choices import check_method, choose_calibration, read_meta
 from otadiag.errors import UsageError
 
 if TYPE_CHECKING:

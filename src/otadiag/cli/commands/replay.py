@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from otadiag.cli import options
-from otadiag.cli.paths import check_outputs
+from otadiag.cli.flags import options
+from otadiag.cli.flags.paths import check_outputs
 
 
 def replay(
@@ -16,7 +16,7 @@ def replay(
     junit: options.Junit = None,
 ) -> None:
     """Work out a result again from its record."""
-    from otadiag.cli.deliver import Delivery
+    from otadiag.cli.output.deliver import Delivery
     from otadiag.model.text import paragraph
     from otadiag.report.findings import Section
     from otadiag.session import replay as replaying

@@ -1,4 +1,4 @@
-"""otadiag plan, and otadiag analyse"""
+"""otadiag plan"""
 
 import secrets
 from dataclasses import replace
@@ -7,12 +7,9 @@ from typing import Annotated
 
 import typer
 
-from otadiag.cli import options
-from otadiag.cli.bench_flags import BenchFlags
-from otadiag.cli.characterise import deliver_map
-from otadiag.cli.choices import choose_calibration, read_meta
-from otadiag.cli.measuring import check_result_file
-from otadiag.cli.paths import check_outputs
+from otadiag.cli.flags import options
+from otadiag.cli.flags.bench_flags import BenchFlags
+from otadiag.cli.flags.choices import choose_calibration, read_meta
 from otadiag.errors import UsageError
 
 Out = Annotated[Path, typer.Option("--out", metavar="FOLDER", help="A new folder for the files.")]
@@ -24,7 +21,6 @@ FreshSeed = Annotated[
     int | None,
     typer.Option("--seed", min=0, metavar="N", help="Seeds the patterns. Otherwise a fresh one."),
 ]
-Folder = Annotated[Path, typer.Argument(metavar="FOLDER", help="One that 'otadiag plan' made.")]
 
 
 def plan(
@@ -66,38 +62,3 @@ def plan(
     job = start_job(out, started)
     summary = no_verdict(0, None) | {"seed": seed, "next": str(job.next)}
     print(to_json(summary) if json else printable(job.instruction))
-
-
-def analyse(
-    folder: Folder,
-    json: options.Json = False,
-    html: options.Html = None,
-    junit: options.Junit = None,
-) -> None:
-    """Judge your script's readings, or plan another round."""
-    from otadiag.cli.deliver import Delivery
-    from otadiag.model.text import printable
-    from otadiag.report.file_progress import file_progress
-    from otadiag.station.offline import CHARACTERISE, work_out
-    from otadiag.storage.element_file import holds_elements
-    from otadiag.storage.job_folder import JobFolder
-
-    files = JobFolder(folder)
-    started = files.settings()
-    if junit and started.command == CHARACTERISE:
-        raise UsageError("A characterisation has no verdict for --junit. Leave that out.")
-    check_outputs({"--html": html, "--junit": junit}, {"the plan": files.settings_file})
-    with file_progress() as track:
-        job = work_out(files, started, track)
-    if job.elements:
-        for path in (paths := files.element_files):
-            check_result_file(path, "an element map", holds_elements, {"the report": html})
-        code = deliver_map(job.elements, paths, html, job.run, None, lambda: None, json, next=None)
-        raise typer.Exit(code)
-    delivery = Delivery(job.run, None)
-    delivery.write_reports(html, junit)
-    if job.next and not json:
-        print(printable(job.instruction))
-    else:
-        delivery.show(json, next=job.next and str(job.next))
-    raise typer.Exit(delivery.finish())

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import typer
 
-from otadiag.cli import options
-from otadiag.cli.choices import check_method
-from otadiag.cli.paths import check_outputs, new_record_path
+from otadiag.cli.flags import options
+from otadiag.cli.flags.choices import check_method
+from otadiag.cli.flags.paths import check_outputs, new_record_path
 from otadiag.errors import ExitCode
 from otadiag.session.signals import deferred_stop
 
@@ -29,8 +29,8 @@ def demo(
     """
     with deferred_stop() as stop_if_asked:
         from otadiag import api
-        from otadiag.cli.attempt import attempt
-        from otadiag.cli.deliver import Delivery
+        from otadiag.cli.output.attempt import attempt
+        from otadiag.cli.output.deliver import Delivery
         from otadiag.events import Event, Listener, Slot, Started
         from otadiag.report.comparison import agrees, print_comparison
         from otadiag.report.console import make_console

@@ -1,22 +1,20 @@
 """otadiag characterise"""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from otadiag.cli import options
-from otadiag.cli.bench_flags import BenchFlags
-from otadiag.cli.choices import read_meta
-from otadiag.cli.measuring import check_result_file, deliver
-from otadiag.cli.paths import check_outputs, new_record_path
-from otadiag.errors import ExitCode, UsageError
+from otadiag.cli.flags import options
+from otadiag.cli.flags.bench_flags import BenchFlags
+from otadiag.cli.flags.choices import read_meta
+from otadiag.cli.flags.paths import check_outputs, new_record_path
+from otadiag.cli.output.element_map import deliver_map
+from otadiag.cli.output.measuring import check_result_file, deliver
 from otadiag.session.signals import deferred_stop
 
 if TYPE_CHECKING:
     from otadiag.characterise.element_map import ElementMap
-    from otadiag.events import Run
 
 Out = Annotated[
     list[Path] | None,
@@ -57,7 +55,7 @@ def characterise(
 ) -> None:
     """Measure each element's amplitude and phase."""
     with deferred_stop() as stop_if_asked:
-        from otadiag.cli.attempt import attempt
+        from otadiag.cli.output.attempt import attempt
         from otadiag.events import Listener
         from otadiag.station import characterising
         from otadiag.station.procedure import Procedure
@@ -96,47 +94,3 @@ def characterise(
         if not measured:
             raise typer.Exit(deliver(run, record, stop_if_asked, json, elements=None, files=[]))
         raise typer.Exit(deliver_map(measured[0], paths, html, run, record, stop_if_asked, json))
-
-
-def deliver_map(
-    elements: "ElementMap",
-    paths: list[Path],
-    html: Path | None,
-    run: "Run",
-    record: Path | None,
-    stop_if_asked: Callable[[], None],
-    as_json: bool,
-    **keys: Any,
-) -> ExitCode:
-    """A file that fails stops no other."""
-    from otadiag.model.text import printable
-    from otadiag.report.elements import Findings
-    from otadiag.report.elements_page import render_elements
-    from otadiag.report.findings import Section
-    from otadiag.station.attempt import ended_by
-    from otadiag.storage.element_file import save_elements
-    from otadiag.storage.files import write_atomically
-
-    saved, failure = [], None
-    for path in [*paths, html] if html else paths:
-        try:
-            if path is html:
-                write_atomically(path, render_elements(elements).encode())
-            else:
-                save_elements(elements, path)
-        except UsageError as error:
-            failure = failure or error
-        else:
-            saved.append(path)
-    found = Findings(elements)
-    return deliver(
-        ended_by(failure, run) if failure and not (run.ended and run.ended.error) else run,
-        record,
-        stop_if_asked,
-        as_json,
-        sections=[*found.sections(), Section("Saved", [printable(path) for path in saved])],
-        last_line=found.headline,
-        elements=found.summary(),
-        files=[str(path) for path in saved],
-        **keys,
-    )

@@ -3,7 +3,7 @@
 import re
 from functools import partial
 
-from otadiag.cli.questions import ask, choose
+from otadiag.cli.prompts.questions import ask, choose
 from otadiag.config.fields import read_block
 from otadiag.config.node import Node
 from otadiag.config.reflections import MAX_GAIN_DB

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from otadiag.cli import options
+from otadiag.cli.flags import options
 
 if TYPE_CHECKING:
     from otadiag_drivers.emulators.chamber import Mount

@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
-from otadiag.cli import options
-from otadiag.cli.bench_flags import BenchFlags
-from otadiag.cli.measuring import deliver
-from otadiag.cli.paths import check_outputs, new_record_path
+from otadiag.cli.flags import options
+from otadiag.cli.flags.bench_flags import BenchFlags
+from otadiag.cli.flags.paths import check_outputs, new_record_path
+from otadiag.cli.output.measuring import deliver
 from otadiag.errors import UsageError
 from otadiag.session.signals import deferred_stop
 

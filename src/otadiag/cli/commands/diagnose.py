@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from otadiag.cli import options
-from otadiag.cli.bench_flags import BenchFlags
-from otadiag.cli.choices import check_method, choose_calibration, read_meta
-from otadiag.cli.paths import check_outputs, new_record_path
+from otadiag.cli.flags import options
+from otadiag.cli.flags.bench_flags import BenchFlags
+from otadiag.cli.flags.choices import check_method, choose_calibration, read_meta
+from otadiag.cli.flags.paths import check_outputs, new_record_path
 from otadiag.session.signals import deferred_stop
 
 SimUnit = Annotated[
@@ -37,8 +37,8 @@ def diagnose(
 ) -> None:
     """Find the defective elements of the unit on the bench."""
     with deferred_stop() as stop_if_asked:
-        from otadiag.cli.attempt import attempt
-        from otadiag.cli.deliver import Delivery
+        from otadiag.cli.output.attempt import attempt
+        from otadiag.cli.output.deliver import Delivery
         from otadiag.events import Listener
         from otadiag.station.procedure import Procedure
         from otadiag.station.station import Station

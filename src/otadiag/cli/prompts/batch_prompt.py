@@ -2,11 +2,11 @@
 
 import sys
 
-from otadiag.cli import serials
-from otadiag.cli.attempt import watching
-from otadiag.cli.batch_display import print_batch
-from otadiag.cli.deliver import Delivery
 from otadiag.cli.messages import fitted, say_error
+from otadiag.cli.output.attempt import watching
+from otadiag.cli.output.batch_display import print_batch
+from otadiag.cli.output.deliver import Delivery
+from otadiag.cli.prompts import serials
 from otadiag.errors import ExitCode, UsageError
 from otadiag.report.console import make_console
 from otadiag.session.signals import deferred_stop

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from otadiag.cli import bench_flags
-from otadiag.cli.choices import bench_file
+from otadiag.cli.flags import bench_flags
+from otadiag.cli.flags.choices import bench_file
 from otadiag.cli.messages import fitted, say
-from otadiag.cli.questions import RECEIVERS, ask, ask_generator, ask_port, ask_receiver
+from otadiag.cli.prompts.questions import RECEIVERS, ask, ask_generator, ask_port, ask_receiver
 from otadiag.errors import UsageError
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def init(
     force: Force = False,
 ) -> None:
     """Write a bench file. Asks a few questions, unless given a receiver or --sim."""
-    from otadiag.cli.board_questions import board_from_flags
+    from otadiag.cli.prompts.board_questions import board_from_flags
     from otadiag.config.document import parse_document
     from otadiag.config.loading import describe
     from otadiag.config.locations import LOCAL_FILE, user_file
@@ -117,7 +117,7 @@ def _simulated(frequency: str | None, faults: str | None) -> str:
 def _hardware(
     path: Path, frequency: str | None, addresses: dict[str, str], board: "OwnBoard | None"
 ) -> str:
-    from otadiag.cli.board_questions import ask_board
+    from otadiag.cli.prompts.board_questions import ask_board
     from otadiag.config.loading import check_addresses, read_frequency
     from otadiag.config.templates import hardware_file
 

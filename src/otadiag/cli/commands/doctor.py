@@ -5,8 +5,8 @@ from contextlib import redirect_stdout
 
 import typer
 
-from otadiag.cli import options
-from otadiag.cli.bench_flags import BenchFlags
+from otadiag.cli.flags import options
+from otadiag.cli.flags.bench_flags import BenchFlags
 from otadiag.errors import OtadiagError
 from otadiag.session.signals import deferred_stop
 
@@ -20,7 +20,7 @@ def doctor(
     Exits 0 if it is fit, 3 if it is not, and 2 if the command or a file is wrong.
     """
     with deferred_stop() as stop_if_asked:
-        from otadiag.cli import doctor_display as display
+        from otadiag.cli.output import doctor_display as display
         from otadiag.report.console import make_console
         from otadiag.report.summary import to_json
         from otadiag.station.doctor.checkup import Checkup, Step

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from otadiag.cli.choices import bench_file
+from otadiag.cli.flags.choices import bench_file
 
 if TYPE_CHECKING:
     from otadiag.station.setup import Setup

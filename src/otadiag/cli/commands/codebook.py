@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from otadiag.cli import options
-from otadiag.cli.bench_flags import BenchFlags
-from otadiag.cli.measuring import check_result_file, deliver, print_sections
-from otadiag.cli.paths import check_outputs, new_record_path
+from otadiag.cli.flags import options
+from otadiag.cli.flags.bench_flags import BenchFlags
+from otadiag.cli.flags.paths import check_outputs, new_record_path
+from otadiag.cli.output.measuring import check_result_file, deliver, print_sections
 from otadiag.errors import ExitCode, UsageError
 from otadiag.session.signals import deferred_stop
 
@@ -63,8 +63,8 @@ def codebook(
     """
     with deferred_stop() as stop_if_asked:
         from otadiag.characterise.beams import design_beams
-        from otadiag.cli.attempt import attempt
-        from otadiag.cli.targets import read_position, read_targets
+        from otadiag.cli.flags.targets import read_position, read_targets
+        from otadiag.cli.output.attempt import attempt
         from otadiag.events import Listener
         from otadiag.model.text import counted, printable
         from otadiag.report.findings import Section

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from otadiag.cli.bench_flags import BenchFlags
-from otadiag.cli.lines import LineFlags
+from otadiag.cli.flags.bench_flags import BenchFlags
+from otadiag.cli.flags.lines import LineFlags
 from otadiag.cli.messages import trace_if_bug
 
 TOKEN_VARIABLE = "OTADIAG_TOKEN"
@@ -41,7 +41,7 @@ def serve(
     """
     import webbrowser
 
-    from otadiag.cli.batch_display import print_batch
+    from otadiag.cli.output.batch_display import print_batch
     from otadiag.report.console import make_console
     from otadiag.web.desk import Desk
     from otadiag.web.server import listen, serving, token_for, url_of

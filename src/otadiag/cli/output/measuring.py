@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from otadiag.cli.paths import check_outputs
+from otadiag.cli.flags.paths import check_outputs
 from otadiag.errors import ExitCode, UsageError
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def deliver(
     **keys: object,
 ) -> ExitCode:
     """`keys` go into the JSON, in place of the text."""
-    from otadiag.cli.deliver import Delivery
+    from otadiag.cli.output.deliver import Delivery
 
     delivery = Delivery(run, record, stop_if_asked)
     if as_json:

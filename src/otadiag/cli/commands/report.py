@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 import typer
 
-from otadiag.cli import options
-from otadiag.cli.paths import check_outputs
+from otadiag.cli.flags import options
+from otadiag.cli.flags.paths import check_outputs
 
 Folders = Annotated[
     list[Path],
@@ -26,7 +26,7 @@ def report(
 
     Exits 0 only if every unit has passed.
     """
-    from otadiag.cli.batch_display import print_lot
+    from otadiag.cli.output.batch_display import print_lot
     from otadiag.report.console import make_console
     from otadiag.report.lot import render_lot_html, render_lot_junit
     from otadiag.report.summary import to_json
