@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from otadiag_drivers.emulators.instrument import TOP_FREQUENCY, Handlers, ScpiEmulator
-from otadiag_drivers.emulators.scpi import Setting, boolean, choice, number
+from otadiag_drivers.emulators.scpi import Setting, as_reply, boolean, choice, number
 
 DBUV_A_DBM = 106.99  # in 50 ohms
 
@@ -25,7 +25,8 @@ _STEADY = {"frequency_mode": "CW", "power_mode": "FIX", "sweep": "OFF", "modulat
 class GeneratorEmulator(ScpiEmulator):
     """It starts as someone left it: on, strong, sweeping and modulated.
 
-    `offset` is its reference's error, in hertz.
+    `offset` is its reference's error, in hertz. With "tripped" among its `conditions`, a relay
+    has cut the output off, whatever its switch reads.
     """
 
     settings: ClassVar[Mapping[str, Setting]] = _TONE
@@ -43,7 +44,9 @@ class GeneratorEmulator(ScpiEmulator):
     def watts(self) -> float:
         """In the tone, of which a sweep or modulation leaves nothing here."""
         is_steady = all(self.state.get(key, steady) == steady for key, steady in _STEADY.items())
-        return 1e-3 * 10 ** (float(self.state["power"]) / 10) if is_steady else 0.0
+        if not is_steady or "tripped" in self.conditions:
+            return 0.0
+        return 1e-3 * 10 ** (float(self.state["power"]) / 10)
 
     def handlers(self) -> Handlers:
         return {**super().handlers(), _TONE["power"].notation: self._set_level}
@@ -69,6 +72,12 @@ class RohdeSchwarzGenerator(GeneratorEmulator):
         "modulation": Setting("[SOURce[1]:]MODulation[:ALL][:STATe]", boolean, True),
     }
 
+    def handlers(self) -> Handlers:
+        return {
+            **super().handlers(),
+            "OUTPut[1]:PROTection:TRIPped?": lambda: as_reply("tripped" in self.conditions),
+        }
+
 
 class RohdeSchwarzSource(GeneratorEmulator):
     maker, model = "Rohde&Schwarz", "SGS100A"
@@ -81,6 +90,10 @@ class KeysightGenerator(GeneratorEmulator):
         **_MODES,
         "modulation": Setting("OUTPut:MODulation[:STATe]", boolean, True),
     }
+
+    def handlers(self) -> Handlers:
+        status = self.status_register("STATus:QUEStionable:POWer", tripped=1, unlevelled=2)
+        return {**super().handlers(), **status}
 
 
 class SiglentGenerator(GeneratorEmulator):

@@ -1,5 +1,6 @@
 """Spectrum analysers and power sensors that receive an emulated generator through the unit."""
 
+import time
 from collections.abc import Mapping
 from typing import ClassVar
 
@@ -21,6 +22,7 @@ from otadiag_drivers.emulators.scpi import ScpiError, Setting, Value, boolean, c
 
 NOISE_DENSITY = 1e-19  # watts in a hertz
 MEASURING = 16  # in the operation status
+LOW_LEVEL, AVERAGES_AT_LOW_LEVEL = 1e-8, 128  # watts, and a sensor's automatic count below that
 
 _COMMON = {
     "continuous": Setting("INITiate:CONTinuous", boolean, True),
@@ -39,6 +41,11 @@ _SPECTRUM = {
     "time": Setting("[SENSe:]SWEep:TIME", number(1e-6, 1e3), 0.02),
     "time_auto": Setting("[SENSe:]SWEep:TIME:AUTO", boolean, True),
     "trace": Setting("TRACe1:MODE", choice("WRITe", "MAXHold"), "MAXH"),
+}
+_SENSOR = {
+    **_COMMON,
+    "count": Setting("[SENSe[1]:]AVERage:COUNt", whole(1, 1024), 1),
+    "count_auto": Setting("[SENSe[1]:]AVERage:COUNt:AUTO", boolean, False),
 }
 _DETECTOR = {
     "detector": Setting("[SENSe:]DETector", choice("POSitive", "SAMPle", "RMS"), "POS"),
@@ -206,12 +213,28 @@ class SiglentSpectrum(_SpectrumAnalyser):
         return self.data() + ","
 
 
-class RohdeSchwarzSensor(MeterEmulator):
+class _Sensor(MeterEmulator):
+    time_an_average = 0.0
+    """In seconds. A real one takes about 0.05, which would make a rehearsal slow."""
+    _end = 0.0
+
+    def detected(self, amplitude: complex) -> Real:
+        watts = super().detected(amplitude)
+        automatic = AVERAGES_AT_LOW_LEVEL if watts[0] < LOW_LEVEL else 1
+        count = automatic if self.state["count_auto"] else int(self.state["count"])
+        self._end = time.monotonic() + count * self.time_an_average
+        return watts
+
+    def _time_left(self) -> float:
+        return max(self._end - time.monotonic(), 0.0)
+
+
+class RohdeSchwarzSensor(_Sensor):
     """Only its status register tells when a measurement has ended."""
 
     maker, model = "ROHDE&SCHWARZ", "NRP18S"
     settings: ClassVar[Mapping[str, Setting]] = {
-        **_COMMON,
+        **_SENSOR,
         "unit": Setting("UNIT:POWer", choice("DBM", "W"), "DBM"),
         "frequency": Setting("[SENSe[1]:]FREQuency", number(1e7, TOP_FREQUENCY), 1e9),
         "function": Setting(
@@ -234,14 +257,15 @@ class RohdeSchwarzSensor(MeterEmulator):
 
     def _condition(self) -> str:
         condition = 0 if self._under_way is None else MEASURING
-        self.finish()
+        if not self._time_left():
+            self.finish()
         return str(condition)
 
 
-class KeysightSensor(MeterEmulator):
+class KeysightSensor(_Sensor):
     maker, model = "Keysight Technologies", "U2001A"
     settings: ClassVar[Mapping[str, Setting]] = {
-        **_COMMON,
+        **_SENSOR,
         "unit": Setting("UNIT[1]:POWer", choice("DBM", "W"), "DBM"),
         "frequency": Setting("[SENSe[1]:]FREQuency", number(1e7, TOP_FREQUENCY), 5e7),
         "delay": Setting("TRIGger[1]:DELay:AUTO", boolean, False),
@@ -252,6 +276,7 @@ class KeysightSensor(MeterEmulator):
 
     def _read(self) -> str:
         self.trigger()
+        time.sleep(self._time_left())
         self.finish()
         return self.data()
 

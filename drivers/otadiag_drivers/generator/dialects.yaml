@@ -6,6 +6,9 @@ rohde-schwarz: &common
   idn: ["rohde?schwarz,sm*"]
   rf_on: OUTP:STAT ON
   rf_off: OUTP:STAT OFF
+  is_on: OUTP:STAT?
+  alarms:
+    - {query: "OUTP:PROT:TRIP?", means: tripped}
   settings:
     - SOUR:FREQ:MODE CW
     - SOUR:POW:MODE FIX
@@ -18,6 +21,7 @@ rohde-schwarz: &common
 rohde-schwarz-sgs:
   <<: *common
   idn: ["rohde?schwarz,sg[st]*"]
+  alarms: []
   settings:
     - SOUR:FREQ {frequency}
     - SOUR:POW {power} dBm
@@ -26,6 +30,9 @@ keysight:
   <<: *common
   idn: ["keysight*,n51[678]*", "agilent*,n51[678]*", "keysight*,e82*", "agilent*,e82*",
         "keysight*,e44[23]*", "agilent*,e44[23]*"]
+  alarms:
+    - {query: "STAT:QUES:POW:COND?", bits: 1, means: tripped}
+    - {query: "STAT:QUES:POW:COND?", bits: 2, means: unlevelled}
   settings:
     - SOUR:FREQ:MODE CW
     - SOUR:POW:MODE FIX
@@ -40,6 +47,8 @@ siglent:
   error: "*ESR?"  # its programming guides have no error queue
   rf_on: OUTP ON
   rf_off: OUTP OFF
+  is_on: OUTP?
+  alarms: []
   settings:
     - SOUR:SWE:STAT OFF
     - SOUR:FREQ {frequency}

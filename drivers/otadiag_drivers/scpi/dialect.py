@@ -45,14 +45,14 @@ class Symptom(Settings):
 
 
 class Status(Settings):
-    """It is raised if the reply has any of `bits` set. TRUE counts as 1."""
+    """It is raised if the reply has any of `bits` set. TRUE and ON count as 1."""
 
     query: Annotated[Query, Field(min_length=1)]
     bits: int = Field(1, ge=1)
 
 
 class Alarm(Status):
-    means: Literal["overload", "unlevelled", "unlocked"]
+    means: Literal["overload", "unlevelled", "unlocked", "tripped"]
     condition: Query = ()
     """The same bits as they are now, where `query` reads an event register."""
 

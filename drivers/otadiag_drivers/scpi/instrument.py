@@ -179,7 +179,7 @@ class Instrument:
         if self._ask([f"{header}?"]) != value:
             self._send([f"{header} {value}"])
 
-    def _insist(self, step: Callable[[], None]) -> None:
+    def _insist(self, step: Callable[[], object]) -> None:
         """Once more on a new connection, for the steps that no orchestrator repeats."""
         try:
             step()

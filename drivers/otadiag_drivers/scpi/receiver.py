@@ -3,23 +3,19 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from pyvisa.util import parse_ieee_block_header
 
 from otadiag.errors import TransientError
 from otadiag.model.arrays import Real
 from otadiag.model.text import shortened
-from otadiag_drivers.scpi.dialect import Status
-from otadiag_drivers.scpi.instrument import NO_DATA, Instrument
+from otadiag_drivers.scpi.alarms import ALARMS, Monitored
+from otadiag_drivers.scpi.instrument import NO_DATA
 
 CONFIRMATIONS = 3
-
-_ALARMS = {
-    "overload": "is overloaded. Lower the power, or add an attenuator.",
-    "unlevelled": "can't level its source. Lower the power.",
-    "unlocked": "has lost its phase lock. Check its frequency reference.",
-}
+TERMINATOR_LENGTH = 2  # which a block's header may count
 
 
-class Receiver(Instrument):
+class Receiver(Monitored):
     _held: list[str] | None = None
     _conditions_are_clear = False
 
@@ -56,34 +52,22 @@ class Receiver(Instrument):
         An event register notes only a fault's onset. So once one may have been missed or used up,
         the present condition is asked too, until it is clear.
         """
-        name, alarms = self._session.name, self._dialect.alarms
-        queries = [alarm.query for alarm in alarms]
-        if not self._conditions_are_clear:
-            queries += [alarm.condition for alarm in alarms if alarm.condition]
+        name, were_clear = self._session.name, self._conditions_are_clear
         self._conditions_are_clear = False
-        registers = {query: self._register(query) for query in dict.fromkeys(queries)}
+        alarm = self._alarm(with_conditions=not were_clear)
         if error := self._error_after():
             self._configured = False  # it may have switched its source off to protect itself
             if "overload" in error.lower():
-                raise TransientError(f"{name} {_ALARMS['overload']} It says {shortened(error)}.")
+                raise TransientError(f"{name} {ALARMS['overload']} It says {shortened(error)}.")
             raise TransientError(f"{name} reported {shortened(error)} while it measured.")
-        for alarm in alarms:
-            if (registers[alarm.query] | registers.get(alarm.condition, 0)) & alarm.bits:
-                raise TransientError(f"{name} {_ALARMS[alarm.means]}")
+        if alarm:
+            raise alarm
         self._conditions_are_clear = True
-
-    def _is_raised(self, status: Status) -> bool:
-        return bool(self._register(status.query) & status.bits)
-
-    def _register(self, query: Sequence[str]) -> int:
-        reply = self._ask(query)
-        return int(self._as_number({"TRUE": "1", "FALSE": "0"}.get(reply, reply), query))
 
     def _data(self, reply: str) -> Real:
         try:
-            numbers = np.array(
-                reply.replace("[", "").replace("]", "").rstrip(",").split(","), float
-            )
+            text = _out_of_block(reply).replace("[", "").replace("]", "")
+            numbers = np.array(text.rstrip(",").split(","), float)
         except ValueError:
             raise self._session.out_of_step("the request for data", reply) from None
         if not (np.abs(numbers) < NO_DATA).all():  # true of NaN too
@@ -92,3 +76,13 @@ class Receiver(Instrument):
                 "correction."
             )
         return numbers
+
+
+def _out_of_block(reply: str) -> str:
+    """Rigol's analysers put even ASCII data behind an IEEE 488.2 block header."""
+    if not reply.startswith("#"):
+        return reply
+    start, length = parse_ieee_block_header(reply.encode("latin-1"))
+    if len(reply) + TERMINATOR_LENGTH < start + length:
+        raise ValueError("the block is cut short")
+    return reply[start:]

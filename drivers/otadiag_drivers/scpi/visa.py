@@ -16,7 +16,7 @@ from otadiag_drivers.worker import Worker
 MAX_REPLY_BYTES = 2**21
 INTERRUPT_GRACE = 1.0  # seconds
 LIBRARY_GRACE = 0.2  # lets the library's own time-out come first, which leaves its link in order
-OPENING_EXTRA = 2.0  # to load a VISA library, look the host up and clear the device
+OPENING_EXTRA = 2.0  # to look the host up and clear the device
 
 
 class Session:
@@ -42,7 +42,12 @@ class Session:
         self.close()
         worker = Worker()
         try:
-            self._link = worker.run(self._open_resource, self._timeout + OPENING_EXTRA), worker
+            # GPIB and USB need the maker's VISA library, which pyvisa prefers where there is one.
+            backend = "@py" if self.address.upper().startswith("TCPIP") else ""
+            # Outside the deadline: a slow import is not the instrument's fault.
+            manager = pyvisa.ResourceManager(backend)  # shared with the caller, so never closed
+            opening = partial(self._open_resource, manager)
+            self._link = worker.run(opening, self._timeout + OPENING_EXTRA), worker
         except Exception as error:  # pyvisa-py raises bare ones
             raise self._failed("can't be reached", error) from error
         finally:
@@ -81,10 +86,7 @@ class Session:
         self.close()
         return TransientError(f"{self.name} answered {shortened(query)} with {quoted(reply)}.")
 
-    def _open_resource(self) -> MessageBasedResource:
-        # GPIB and USB need the maker's VISA library, which pyvisa prefers where there is one.
-        backend = "@py" if self.address.upper().startswith("TCPIP") else ""
-        manager = pyvisa.ResourceManager(backend)  # shared with the caller, so never closed
+    def _open_resource(self, manager: pyvisa.ResourceManager) -> MessageBasedResource:
         opened = manager.open_resource(self.address, open_timeout=round(1e3 * self._timeout))
         resource = cast(MessageBasedResource, opened)
         resource.read_termination = "\n"

@@ -108,6 +108,11 @@ rohde-schwarz-nrp:
     - SENS:AVER:TCON REP  # or its filter would still hold the last pattern
     - UNIT:POW W
     - FORM ASC
+  averaging:
+    count: SENS:AVER:COUN?
+    automatic: {query: "SENS:AVER:COUN:AUTO?"}
+    most_automatic: 1024
+    time: 41 ms  # two of its default apertures
   sweep: INIT:IMM;*OPC?
   busy: {query: "STAT:OPER:COND?", bits: 16}
   read: FETCH?
@@ -124,6 +129,11 @@ keysight-sensor:
     - SENS:FREQ {frequency}
     - UNIT:POW W  # in dBm, a null that falls below its zero is an error
     - FORM ASC
+  averaging:
+    count: SENS:AVER:COUN?
+    automatic: {query: "SENS:AVER:COUN:AUTO?"}
+    most_automatic: 256  # at the finest resolution; 128 at the default one
+    time: 56 ms  # an E4418B settles in 57 s with 1,024
   read: READ?
   unit: W
   gives: value

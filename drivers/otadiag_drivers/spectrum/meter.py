@@ -85,6 +85,11 @@ class PowerMeter(Receiver):
         if dialect.sweep_time:
             self._sweep_time = self._number(dialect.sweep_time)
             self._note(sweep_time=f"{self._sweep_time:g} s")
+        if averaging := dialect.averaging:
+            is_automatic = self._is_raised(averaging.automatic)
+            count = averaging.most_automatic if is_automatic else self._number(averaging.count)
+            self._sweep_time = count * averaging.time
+            self._note(averages="automatic" if is_automatic else f"{count:.0f}")
 
     def _measure(self) -> Real:
         dialect = self._dialect

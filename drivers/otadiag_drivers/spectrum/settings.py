@@ -1,12 +1,23 @@
 """The section of the bench file, and the dialect, of a spectrum analyser or a power sensor."""
 
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from otadiag.plugin import Duration, Frequency
+from otadiag.plugin import Duration, Frequency, Settings
 from otadiag_drivers.scpi.dialect import Commands, Dialect, Query, Status
 from otadiag_drivers.scpi.settings import ScpiSettings
+
+
+class Averaging(Settings):
+    """How long a power sensor may take over one measurement."""
+
+    count: Annotated[Query, Field(min_length=1)]
+    automatic: Status
+    most_automatic: int = Field(ge=1)
+    """The highest count that it chooses by itself, which it does at a low level."""
+    time: Duration = Field(ge=0, le=600)
+    """For each of the count."""
 
 
 class MeterDialect(Dialect):
@@ -18,6 +29,7 @@ class MeterDialect(Dialect):
     zero_span: Commands = ()
     """In place of the setting with `{span}`, where that takes no 0."""
     sweep_time: Query = ()
+    averaging: Averaging | None = None
     sweep: Query = ()
     """Begins a measurement, and replies 1."""
     busy: Status | None = None

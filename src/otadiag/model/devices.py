@@ -54,6 +54,12 @@ class Receiver(Protocol):
 
 
 class Transmitter(Protocol):
+    """Switches RF. It may also offer:
+
+    - `identity`;
+    - `verify_output()`, called after each reading: it raises `BenchError` if RF was not as set.
+    """
+
     def rf_on(self) -> object: ...
 
     def rf_off(self) -> object: ...

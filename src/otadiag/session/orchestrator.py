@@ -141,6 +141,8 @@ class Orchestrator:
             held = self._call("surface", verify)
             if held is not None and not held:
                 raise TransientError("The pattern did not hold while it was being read.")
+        if verify_output := getattr(self.bench.transmitter, "verify_output", None):
+            self._call("transmitter", verify_output)
         return reading
 
     def _checked(self, values: object) -> Reading:

@@ -16,6 +16,11 @@ class _InSeries:
         self._source.rf_on()
         self._last.rf_on()
 
+    def verify_output(self) -> None:
+        for part in (self._source, self._last):
+            if verify_output := getattr(part, "verify_output", None):
+                verify_output()
+
     def rf_off(self) -> None:
         try:
             self._last.rf_off()

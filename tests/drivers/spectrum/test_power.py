@@ -1,20 +1,29 @@
 """Generators, spectrum analysers and power sensors, through pyvisa, against their emulators."""
 
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
+from structlog.testing import capture_logs
 
-from otadiag.errors import BenchError, ConfigError, RfMayBeOn, UsageError
+from otadiag.errors import BenchError, ConfigError, RfMayBeOn, TransientError, UsageError
 from otadiag.model.devices import Bench
 from otadiag.model.presets import OPEN_SOURCE_RIS as PANEL
 from otadiag.station.setup import load_setup
+from otadiag.station.transmitters import as_one_transmitter
 from otadiag_drivers.emulators.board import OpenSourceRisEmulator
 from otadiag_drivers.emulators.generators import GENERATORS, RohdeSchwarzGenerator
 from otadiag_drivers.emulators.instrument import MISHAPS
-from otadiag_drivers.emulators.meters import METERS, RohdeSchwarzSensor, RohdeSchwarzSpectrum
+from otadiag_drivers.emulators.meters import (
+    AVERAGES_AT_LOW_LEVEL,
+    METERS,
+    RohdeSchwarzSensor,
+    RohdeSchwarzSpectrum,
+)
 from otadiag_drivers.generator.source import DRIVER as GENERATOR
+from otadiag_drivers.scpi import visa
 from otadiag_drivers.spectrum.meter import DRIVER as METER
 from otadiag_drivers.spectrum.settings import MeterDialect
 from tests.cli.running import otadiag
@@ -36,9 +45,9 @@ def opened(driver, emulator, timeout=AMPLE, **settings):
 
 
 @contextmanager
-def served(family=RohdeSchwarzSpectrum, mishaps=None):
+def served(family=RohdeSchwarzSpectrum, mishaps=None, generator=RohdeSchwarzGenerator):
     unit = quiet_unit(PANEL)
-    with RohdeSchwarzGenerator(unit) as source, family(unit, mishaps, generator=source) as meter:
+    with generator(unit) as source, family(unit, mishaps, generator=source) as meter:
         yield meter
 
 
@@ -48,8 +57,8 @@ def bench_through(meter, **settings):
         yield Bench(PANEL, meter.unit, receiver, transmitter=source)
 
 
-def true_watts():
-    fields, _ = play(quiet_unit(PANEL).bench(), PATTERNS)
+def true_watts(patterns=PATTERNS):
+    fields, _ = play(quiet_unit(PANEL).bench(), patterns)
     return pytest.approx(WATTS * abs(fields) ** 2, rel=0.01, abs=0)
 
 
@@ -97,6 +106,57 @@ def test_a_sensor_below_its_zero_gives_no_error_and_no_negative_power(name):
     with served(METERS[name]) as meter, bench_through(meter) as bench:
         meter.detected = lambda amplitude: np.array([-1.2e-11])
         assert bench.receiver.read() == [0]
+
+
+@pytest.mark.parametrize(
+    ("name", "state", "longest"),
+    [  # from the manuals, in seconds
+        ("keysight-sensor", {"count_auto": True}, 13),
+        ("keysight-sensor", {"count": 1024}, 57),
+        ("rohde-schwarz-nrp", {"count": 1024}, 41.2),
+    ],
+)
+def test_the_time_out_allows_for_a_sensors_averaging(monkeypatch, name, state, longest):
+    def spy(session, *messages, extra_time=0.0, ask=visa.Session.ask):
+        allowed.append(extra_time)
+        return ask(session, *messages, extra_time=extra_time)
+
+    allowed = []
+    monkeypatch.setattr(visa.Session, "ask", spy)
+    with served(METERS[name]) as meter:
+        meter.state |= state
+        with bench_through(meter) as bench:
+            bench.receiver.read()
+    assert longest <= max(allowed) < 1.2 * longest
+
+
+@pytest.mark.parametrize("name", ["rohde-schwarz-nrp", "keysight-sensor"])
+@patient
+def test_a_sensor_that_averages_for_longer_than_the_time_out_is_waited_for(name, timeout):
+    with served(METERS[name]) as meter:
+        meter.state["count_auto"] = True
+        with bench_through(meter, timeout=timeout) as bench:
+            play(bench, PATTERNS[:1])
+            meter.time_an_average = 1.2 * timeout / AVERAGES_AT_LOW_LEVEL
+            readings, retries = play(bench, PATTERNS[1:2])
+    assert readings == true_watts(PATTERNS[1:2])
+    assert bench.receiver.identity.details["averages"] == "automatic"
+    expect(retries, [])
+
+
+@pytest.mark.parametrize("header", ["#9{:09}", "#0", "#5{:05}"])
+def test_a_trace_behind_a_block_header_is_read_unless_it_is_cut_short(header):
+    def in_block():
+        text = " " + plain().replace(",", ", ")  # as a Rigol DSA800 writes it
+        return header.format(len(text)) + text[: len(text) - lost]
+
+    with served(METERS["keysight-esa"]) as meter, bench_through(meter) as bench:
+        plain, meter.data, lost = meter.data, in_block, 0
+        assert play(bench, PATTERNS) == (true_watts(), [])
+        if header != "#0":  # which gives no length
+            lost = len("E+01")
+            with pytest.raises(TransientError, match="answered the request for data with"):
+                bench.receiver.read()
 
 
 @pytest.mark.parametrize("family", ANALYSERS.values(), ids=ANALYSERS)
@@ -175,6 +235,90 @@ def test_rf_off_gets_through_a_dropped_connection_or_says_that_it_did_not(timeou
         emulator.hang_up()
         with pytest.raises(RfMayBeOn, match=f"generator at .*{emulator.port}"):
             session.__exit__(None, None, None)
+
+
+@pytest.mark.parametrize("slot", [None, 2], ids=["before the run", "in mid-run"])
+@pytest.mark.parametrize(
+    ("name", "condition", "message"),
+    [
+        ("rohde-schwarz", "tripped", "^The generator at .* has tripped its reverse power protec"),
+        ("keysight", "tripped", "^The generator at .* has tripped its reverse power protection"),
+        ("keysight", "unlevelled", "generator at .* can't level its source"),
+    ],
+)
+def test_a_generators_alarm_ends_the_run_in_its_name(name, condition, message, slot):
+    def strike(index):
+        if index == slot:
+            meter.generator.conditions.add(condition)
+
+    with served(generator=GENERATORS[name]) as meter, bench_through(meter) as bench:
+        strike(None)
+        with pytest.raises(BenchError, match=message):
+            play(bench, PATTERNS[:3], strike)
+        assert (meter.rf_on, meter.sweeps > 0) == (False, slot is not None)
+
+
+@pytest.mark.parametrize("name", GENERATORS)
+def test_an_output_that_went_off_in_mid_run_ends_it(name):
+    with (
+        served(generator=GENERATORS[name]) as meter,
+        bench_through(meter) as bench,
+        pytest.raises(BenchError, match=r"generator at .* has its output off"),
+    ):
+        play(bench, PATTERNS[:1], lambda _: meter.generator.change("rf", False))
+
+
+def test_a_generator_behind_a_receivers_own_source_is_verified_too():
+    with served() as meter, opened(GENERATOR, meter.generator) as generator:
+        source = as_one_transmitter(meter.unit, generator)
+        bench = Bench(PANEL, meter.unit, meter.unit, transmitter=source)
+        with pytest.raises(BenchError, match="has tripped"):
+            play(bench, PATTERNS, lambda _: meter.generator.conditions.add("tripped"))
+
+
+@patient
+def test_a_generator_may_lose_its_connection_in_mid_run_but_not_its_settings(timeout):
+    def restart(_):
+        generator.power_up()
+        generator.hang_up()
+
+    with served() as meter, opened(METER, meter) as receiver:
+        generator = meter.generator
+        with opened(GENERATOR, generator, timeout) as source:
+            bench = Bench(PANEL, meter.unit, receiver, transmitter=source)
+            readings, retries = play(bench, PATTERNS, lambda i: i == 2 and generator.hang_up())
+            assert readings == true_watts()
+            with pytest.raises(BenchError, match="lost its settings in mid-run"):
+                play(bench, PATTERNS, restart)
+            assert not generator.rf_on
+    expect([retry.device for retry in retries], ["transmitter"])
+
+
+@patient
+def test_a_generator_that_lacks_its_familys_alarm_is_used_with_a_warning(timeout):
+    alarms = {"alarms": [{"query": "OUTP:PROT:TRIP?", "means": "tripped"}]}
+    with GENERATORS["rohde-schwarz-sgs"](quiet_unit(PANEL)) as emulator:
+        with (
+            capture_logs() as logs,
+            opened(GENERATOR, emulator, timeout, commands=alarms) as source,
+        ):
+            source.rf_on()
+            assert emulator.rf_on
+        assert emulator.errors == []
+    assert "tripped protection may go unnoticed" in str(logs)
+
+
+@patient
+def test_a_slow_first_import_of_visa_does_not_count_against_the_time_out(timeout):
+    def slowly(backend, load=visa.pyvisa.ResourceManager):
+        time.sleep(1.1 * timeout)
+        return load(backend)
+
+    with served() as meter, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(visa, "OPENING_EXTRA", 0)
+        patch.setattr(visa.pyvisa, "ResourceManager", slowly)
+        with opened(METER, meter, timeout) as receiver:
+            assert receiver.identity.model.startswith("FSV-7")
 
 
 def test_a_level_that_reads_back_above_the_ceiling_is_never_switched_on():
