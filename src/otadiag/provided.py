@@ -12,7 +12,8 @@ from otadiag.report.summary import summarise_result
 from otadiag.session.learning import learn_calibration
 from otadiag.storage.calibration_file import load_calibration, save_calibration
 from otadiag.storage.element_file import load_elements, save_elements
-from otadiag.storage.files import AnyPath, write_atomically
+from otadiag.storage.files import AnyPath
+from otadiag.storage.outputs import HTML_REPORT, save_output
 
 __all__ = [
     "learn_calibration",
@@ -34,6 +35,6 @@ def summarise_elements(elements: ElementMap) -> dict[str, Any]:
 
 def save_map(elements: ElementMap, path: AnyPath) -> None:
     if Path(path).suffix.lower() in (".html", ".htm"):
-        write_atomically(path, render_elements(elements).encode())
+        save_output(path, HTML_REPORT, render_elements(elements).encode())
     else:
         save_elements(elements, path)

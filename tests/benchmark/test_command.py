@@ -78,7 +78,7 @@ def test_one_case_runs_alone_and_writes_nothing(capsys):
     [
         ({"names": ["snrr"]}, "no study called 'snrr'. Use: snr, antennas"),
         ({"only": 3}, "needs one study"),
-        ({"out": Path("taken")}, "Choose another with --out"),
+        ({"out": Path("taken")}, "Choose a folder that you can write to"),
     ],
 )
 def test_a_wrong_command_is_refused_before_any_trial(options, message):

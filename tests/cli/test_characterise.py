@@ -92,13 +92,12 @@ def test_a_pattern_may_be_saved_as_it_looks(characterised):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("characterise --out golden.npz", "not an element map"),
         ("characterise --out otadiag.yaml", "Can't tell the format"),
         ("characterise --levels 9", "control: dac"),
         ("characterise --passes 101", "1 to 100"),
         ("characterise --band 5:6:3", "unit"),
         ("codebook golden.npz", "not an otadiag element map"),
-        ("codebook e.npz --out e.npz", "not a codebook"),
+        ("codebook e.npz --out e.npz", "is not a codebook"),
         ("codebook e.npz --direction 30,0", "--receiver-at"),
         ("codebook e.npz --direction 30", "AZIMUTH,ELEVATION"),
         ("codebook e.npz --direction 0:100:3,0", "-90 to 90"),

@@ -99,3 +99,11 @@ def test_a_serial_stays_text(serial):
     assert finished.code == 0
     assert "\x1b" not in finished.out + finished.err
     assert [read_record(path).started.dut for path in records()] == [serial]
+
+
+def test_a_risk_may_be_a_percentage():
+    small_bench()
+    assert otadiag("diagnose", "--risk", "0.1%", "--json").json["guarantee"]["stuck"] == 1e-3
+    for written, remedy in (("low", "like 1e-3 or 0.1%"), ("50%", "from 1e-12 to 0.25")):
+        refused = otadiag("diagnose", "--risk", written)
+        assert (refused.code, remedy in refused.err) == (2, True)

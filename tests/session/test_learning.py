@@ -86,14 +86,25 @@ def test_the_command_learns_from_a_batch():
     assert running.otadiag("calibrate", "--from", "nowhere", "--out", "other.npz").code == 2
     assert not Path("other.npz").exists()
 
-
-def test_a_lot_does_not_replace_the_calibration_of_another_bench():
-    running.small_bench("single")
-    running.otadiag("batch", "--out", "lot", stdin=b"A\nB\nC\nD\n")
+    earlier = Path("lot.npz").read_bytes()
     learnt = running.otadiag("calibrate", "--from", "lot", "--out", "lot.npz")
+    assert "kept as lot.npz.1.bak" in learnt.err
+    assert Path("lot.npz.1.bak").read_bytes() == earlier
     assert "Made from: a lot of 4" in learnt.out
     assert "SIMULATED" in learnt.out
     panel = otadiag.Calibration.load("lot.npz").panel
     otadiag.Calibration.from_channels(panel, np.ones((*panel.shape, 2))).save("two.npz")
     refused = running.otadiag("calibrate", "--from", "lot", "--out", "two.npz")
     assert (refused.code, otadiag.Calibration.load("two.npz").antennas) == (2, 2)
+
+    Path("real.yaml").write_text(Path("otadiag.yaml").read_text().partition("simulator")[0])
+    refused = running.otadiag("calibrate", "--from", "lot", "--bench", "real.yaml")
+    assert (refused.code, "holds simulated units" in refused.err) == (2, True)
+    assert not Path("real.calibration.npz").exists()
+
+
+def test_a_rehearsal_on_emulators_learns_from_its_own_lot():
+    with running.small_chamber() as chamber:
+        chamber.repair()
+        running.otadiag("batch", "--out", "lot", "--no-board-check", stdin=b"A\nB\nC\n")
+    assert running.otadiag("calibrate", "--from", "lot").code == 0

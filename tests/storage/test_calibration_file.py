@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,11 +25,12 @@ def test_a_failed_save_leaves_the_old_file(monkeypatch):
     def full_disk(_):
         raise OSError(28, "No space left on device")
 
-    Path("golden.npz").write_bytes(b"old")
+    old = encode_calibration(replace(small_golden(), tolerance=0.5))
+    Path("golden.npz").write_bytes(old)
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(otadiag.UsageError, match="No space left"):
         small_golden().save("golden.npz")
-    assert [(path.name, path.read_bytes()) for path in Path().iterdir()] == [("golden.npz", b"old")]
+    assert [(path.name, path.read_bytes()) for path in Path().iterdir()] == [("golden.npz", old)]
 
 
 @given(st.floats(0, 0.999))

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import loadmat
 
 import otadiag
-from otadiag.storage.element_file import holds_elements
+from otadiag.storage.element_file import ELEMENT_MAP
 from tests.element_maps import band_map
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -16,7 +16,7 @@ def test_every_format_holds_the_same_values():
     elements = band_map()
     for name in ("a.npz", "a.csv", "a.mat"):
         elements.save(name)
-        assert holds_elements(Path(name))
+        assert ELEMENT_MAP.is_own(Path(name))
     again = otadiag.ElementMap.load("a.npz")
     for name, value in vars(again).items():
         assert np.array_equal(value, getattr(elements, name)), name
@@ -32,7 +32,7 @@ def test_every_format_holds_the_same_values():
 
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_a_calibration_does_not_pass_for_a_map_that_may_be_replaced(number):
-    assert not holds_elements(SAMPLES / f"calibration-format-{number}.npz")
+    assert not ELEMENT_MAP.is_own(SAMPLES / f"calibration-format-{number}.npz")
 
 
 def test_the_sample_of_format_1_loads():

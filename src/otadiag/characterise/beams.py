@@ -50,10 +50,7 @@ def design_beams(
     if not targets:
         return [beam("receiver", elements.best_pattern(), scattered)]
     if receiver is None:
-        raise UsageError(
-            "To aim elsewhere, say where the first receive antenna stood during the "
-            "characterisation, such as --receiver-at 0.4,0,2 (metres from the panel's centre)."
-        )
+        raise UsageError("To aim elsewhere, give the position of the first receive antenna.")
     beams, measured_path = [], _path(panel, receiver)
     for target in targets:
         towards = scattered * (_path(panel, target) / measured_path)[:, None]

@@ -16,12 +16,27 @@ def learn_from_batch(
     """It is told as a run with no slots. The panel must be the bench file's, if there is one."""
     tests = [(batch, entry) for batch, entry in read_lot([folder]) if entry.decided]
     learnt = Calibration.from_records([batch.file(entry, ".jsonl") for batch, entry in tests])
+    simulated = tests[-1][1].simulated
+    _check_simulation(folder, simulated, learnt, setup)
     if setup.path:
         learnt.check_panel(setup.panel, {})
     _keep_another_benchs(out, learnt)
-    on_event(replace(request, panel=learnt.panel, simulated=tests[-1][1].simulated))
+    on_event(replace(request, panel=learnt.panel, simulated=simulated))
     on_event(Ended(exit_code=ExitCode.HEALTHY))
     return learnt
+
+
+def _check_simulation(folder: Path, simulated: bool, learnt: Calibration, setup: Setup) -> None:
+    """An emulator makes a lot simulated too, and only its address shows that it is this bench."""
+    is_named = setup.path or setup.simulated or setup.surface or setup.receiver
+    receiver = learnt.instruments.get("receiver")
+    is_same = receiver and setup.receiver and receiver.address in setup.receiver.addresses
+    if is_named and simulated != setup.simulated and not is_same:
+        lot, bench = ("simulated", "real") if simulated else ("real", "simulated")
+        raise UsageError(
+            f"{folder} holds {lot} units, which say nothing of this {bench} bench. Give a lot that "
+            "this bench measured, or name the lot's own bench with --bench."
+        )
 
 
 def _keep_another_benchs(path: Path, learnt: Calibration) -> None:

@@ -4,6 +4,8 @@ import io
 import json
 import zipfile
 import zlib
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,13 @@ def unpack(data: bytes, limit: int) -> tuple[Json, Any]:
             raise ValueError("it unpacks to more than the limit")
     arrays = np.load(io.BytesIO(data), allow_pickle=False)
     return json.loads(arrays["header"].tobytes()), arrays
+
+
+def header_of(path: Path) -> Json:
+    """Empty if the file is no such archive."""
+    with suppress(*DAMAGED), path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        return dict(json.loads(arrays["header"].tobytes()))
+    return {}
 
 
 def array_of(arrays: Any, name: str, dtype: type = complex) -> Any:

@@ -15,14 +15,16 @@ from otadiag.model.panel import StatePair
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
 from otadiag.storage import values
-from otadiag.storage.archives import DAMAGED, array_of, unpack
-from otadiag.storage.files import AnyPath, read_limited, write_atomically
+from otadiag.storage.archives import DAMAGED, array_of, header_of, unpack
+from otadiag.storage.files import AnyPath, read_limited
+from otadiag.storage.outputs import Kind, save_output
 
 FORMAT = 3
+CALIBRATION = Kind("a calibration", lambda path: {"panel", "sweeps"} <= header_of(path).keys())
 
 
 def save_calibration(calibration: Calibration, path: AnyPath) -> None:
-    write_atomically(path, encode_calibration(calibration))
+    save_output(path, CALIBRATION, encode_calibration(calibration))
 
 
 def load_calibration(path: AnyPath) -> Calibration:

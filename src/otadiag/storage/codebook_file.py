@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +11,10 @@ from otadiag.errors import ConfigError
 from otadiag.model.arrays import Pattern
 from otadiag.model.panel import Panel
 from otadiag.model.text import shortened
-from otadiag.storage.files import write_atomically
 from otadiag.storage.importers.tables import read_table
+from otadiag.storage.outputs import Kind, begins_with, save_output
 
-FIRST_HEADINGS = "pattern,description,vs_ideal_db"
+CODEBOOK = Kind("a codebook", begins_with(b"pattern,description,vs_ideal_db"))
 _CODES = "codes"
 _ELEMENT = re.compile(r"c[0-9]+r[0-9]+")
 
@@ -27,13 +26,7 @@ def save_codebook(beams: Sequence[Beam], panel: Panel, path: Path) -> None:
     for number, beam in enumerate(beams, start=1):
         cells = number, beam.name, *beam.figures.values(), *codes.values(), *beam.pattern.flat
         lines.append([str(cell) for cell in cells])
-    write_atomically(path, "".join(",".join(line) + "\n" for line in lines).encode())
-
-
-def holds_codebook(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as file:
-        return file.read(len(FIRST_HEADINGS)) == FIRST_HEADINGS.encode()
-    return False
+    save_output(path, CODEBOOK, "".join(",".join(line) + "\n" for line in lines).encode())
 
 
 def read_patterns(path: Path, panel: Panel) -> Pattern:

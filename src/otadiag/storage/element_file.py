@@ -2,9 +2,7 @@
 
 import io
 import json
-import zipfile
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -16,17 +14,23 @@ from otadiag.errors import UsageError
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
 from otadiag.storage import values
-from otadiag.storage.archives import DAMAGED, array_of, unpack
-from otadiag.storage.files import AnyPath, read_limited, write_atomically
+from otadiag.storage.archives import DAMAGED, array_of, header_of, unpack
+from otadiag.storage.files import AnyPath, read_limited
+from otadiag.storage.outputs import Kind, begins_with, save_output
 
 FORMAT, KIND = 1, "element map"
 HEADINGS = "column,row,state,antenna,frequency_hz,real,imag,error,db,deg"
 MAT_TITLE = b"MATLAB 5.0 MAT-file, otadiag element map"
 FLOOR = 1e-15  # -300 dB stands for no response at all
 
+_is_export = begins_with(HEADINGS.encode() + rb"\n|" + MAT_TITLE)
+ELEMENT_MAP = Kind(
+    "an element map", lambda path: _is_export(path) or header_of(path).get("kind") == KIND
+)
+
 
 def save_elements(elements: ElementMap, path: AnyPath) -> None:
-    write_atomically(path, encoder_for(Path(path))(elements))
+    save_output(path, ELEMENT_MAP, encoder_for(Path(path))(elements))
 
 
 def encoder_for(path: Path) -> Callable[[ElementMap], bytes]:
@@ -34,16 +38,6 @@ def encoder_for(path: Path) -> Callable[[ElementMap], bytes]:
     if path.suffix.lower() not in encoders:
         raise UsageError(f"Can't tell the format of {path}. End its name in .npz, .csv or .mat.")
     return encoders[path.suffix.lower()]
-
-
-def holds_elements(path: Path) -> bool:
-    """Whether an existing file is one of these, in any of the formats."""
-    with suppress(*DAMAGED), path.open("rb") as file:
-        if file.read(len(HEADINGS)).startswith((HEADINGS.encode(), MAT_TITLE)):
-            return True
-        with zipfile.ZipFile(file) as archive:
-            return {"header.npy", "errors.npy"} <= set(archive.namelist())
-    return False
 
 
 def load_elements(path: AnyPath) -> ElementMap:
@@ -110,7 +104,7 @@ def _mat(elements: ElementMap) -> bytes:
     file = io.BytesIO()
     savemat(file, {"header": _header(elements), **_arrays(elements)})
     file.seek(0)
-    file.write(MAT_TITLE + b", ")  # the format begins with free text
+    file.write(MAT_TITLE.ljust(116))  # free text, whose date would make each save differ
     return file.getvalue()
 
 

@@ -8,7 +8,6 @@ import typer
 from otadiag.cli.flags import options
 from otadiag.cli.flags.paths import check_outputs
 from otadiag.cli.output.element_map import deliver_map
-from otadiag.cli.output.measuring import check_result_file
 from otadiag.errors import UsageError
 
 Folder = Annotated[Path, typer.Argument(metavar="FOLDER", help="One that 'otadiag plan' made.")]
@@ -25,20 +24,20 @@ def analyse(
     from otadiag.model.text import printable
     from otadiag.report.file_progress import file_progress
     from otadiag.station.offline import CHARACTERISE, work_out
-    from otadiag.storage.element_file import holds_elements
+    from otadiag.storage.element_file import ELEMENT_MAP
     from otadiag.storage.job_folder import JobFolder
 
     files = JobFolder(folder)
     started = files.settings()
     if junit and started.command == CHARACTERISE:
         raise UsageError("A characterisation has no verdict for --junit. Leave that out.")
-    check_outputs({"--html": html, "--junit": junit}, {"the plan": files.settings_file})
+    check_outputs({}, html=html, junit=junit)
     with file_progress() as track:
         job = work_out(files, started, track)
     if job.elements:
-        for path in (paths := files.element_files):
-            check_result_file(path, "an element map", holds_elements, {"the report": html})
-        code = deliver_map(job.elements, paths, html, job.run, None, lambda: None, json, next=None)
+        maps = files.element_files
+        check_outputs({}, *((path, ELEMENT_MAP) for path in maps), html=html)
+        code = deliver_map(job.elements, maps, html, job.run, None, lambda: None, json, next=None)
         raise typer.Exit(code)
     delivery = Delivery(job.run, None)
     delivery.write_reports(html, junit)

@@ -56,7 +56,7 @@ def apply(
             f"from 1 to {len(patterns)}."
         )
     record = record or new_record_path("apply")
-    check_outputs({"--record": record}, {**bench.inputs, "the codebook": codebook})
+    check_outputs({**bench.inputs, "the codebook": codebook}, record=record)
     with ExitStack() as held, deferred_stop() as stop_if_asked:
 
         def send(listener: Listener) -> None:

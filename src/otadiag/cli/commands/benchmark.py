@@ -55,7 +55,7 @@ def benchmark(
         console.print("\n\n".join(map(tables.describe, outcomes)), soft_wrap=True)
         return
 
-    files.prepare(out)
+    files.prepare(out, studies)
     if any(study.is_plotted for study in studies) and not files.can_plot():
         log.print("There will be no plots without matplotlib: pip install matplotlib")
     for study in studies:

@@ -52,12 +52,13 @@ def calibrate(
         from otadiag.station.learning import learn_from_batch
         from otadiag.station.procedure import Procedure
         from otadiag.station.station import Station
+        from otadiag.storage.calibration_file import CALIBRATION
 
         procedure = Procedure(seed=seed, meta=read_meta(meta))
         if lot and (record or dut):
             raise UsageError("--from measures no unit, so it takes neither --record nor --dut.")
         record = None if lot else record or new_record_path(dut or "calibrate")
-        check_outputs({"--record": record, "--out": out}, bench.inputs)
+        check_outputs(bench.inputs, (out, CALIBRATION), record=record)
         measured: list[tuple[Calibration, Path, Path | None]] = []
 
         def measure(listener: Listener) -> None:
@@ -65,7 +66,7 @@ def calibrate(
             path = out or setup.calibration_path
             if path is None:
                 raise UsageError("Say where to save the calibration, such as --out golden.npz.")
-            check_outputs({"--out": path}, {**bench.inputs, "the record": record})
+            check_outputs({**bench.inputs, "the record": record}, (path, CALIBRATION))
             if lot:
                 made = learn_from_batch(lot, setup, path, request, listener)
             else:

@@ -10,7 +10,7 @@ from otadiag.cli.flags.bench_flags import BenchFlags
 from otadiag.cli.flags.choices import read_meta
 from otadiag.cli.flags.paths import check_outputs, new_record_path
 from otadiag.cli.output.element_map import deliver_map
-from otadiag.cli.output.measuring import check_result_file, deliver
+from otadiag.cli.output.measuring import deliver
 from otadiag.session.signals import deferred_stop
 
 if TYPE_CHECKING:
@@ -59,17 +59,17 @@ def characterise(
         from otadiag.events import Listener
         from otadiag.station import characterising
         from otadiag.station.procedure import Procedure
-        from otadiag.storage.element_file import encoder_for, holds_elements
+        from otadiag.storage.element_file import ELEMENT_MAP, encoder_for
 
         facts, paths = read_meta(meta), list(dict.fromkeys(out or []))
         record = record or new_record_path(dut or "characterise")
+        in_runs = new_record_path(dut or "elements").with_suffix(".npz")
         if not any(path.suffix.lower() == ".npz" for path in paths):
-            paths.insert(0, new_record_path(dut or "elements").with_suffix(".npz"))
-        check_outputs({"--record": record, "--html": html}, bench.inputs)
-        others = {**bench.inputs, "the record": record, "the report": html}
+            paths.insert(0, in_runs)
         for path in paths:
             encoder_for(path)
-            check_result_file(path, "an element map", holds_elements, others)
+        maps = [(path, ELEMENT_MAP) for path in paths]
+        check_outputs(bench.inputs, *maps, record=record, html=html)
         measured: list[ElementMap] = []
 
         def measure(listener: Listener) -> None:
@@ -93,4 +93,6 @@ def characterise(
         run = attempt(measure, request, record, stop_if_asked)
         if not measured:
             raise typer.Exit(deliver(run, record, stop_if_asked, json, elements=None, files=[]))
+        if run.ended and run.ended.error:  # as the bench closed, so the map itself is whole
+            paths, html = [in_runs], None
         raise typer.Exit(deliver_map(measured[0], paths, html, run, record, stop_if_asked, json))

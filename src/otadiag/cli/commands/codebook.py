@@ -9,7 +9,7 @@ import typer
 from otadiag.cli.flags import options
 from otadiag.cli.flags.bench_flags import BenchFlags
 from otadiag.cli.flags.paths import check_outputs, new_record_path
-from otadiag.cli.output.measuring import check_result_file, deliver, print_sections
+from otadiag.cli.output.measuring import deliver, print_sections
 from otadiag.errors import ExitCode, UsageError
 from otadiag.session.signals import deferred_stop
 
@@ -71,24 +71,27 @@ def codebook(
         from otadiag.report.summary import no_verdict, to_json
         from otadiag.station.beams import check_same_panel, verify_beams
         from otadiag.station.procedure import Procedure
-        from otadiag.storage.codebook_file import holds_codebook, save_codebook
+        from otadiag.storage.codebook_file import CODEBOOK, save_codebook
         from otadiag.storage.element_file import load_elements
+        from otadiag.storage.files import write_atomically
 
         if record and not verify:
             raise UsageError("Only --verify makes a record. Add it, or leave out --record.")
         targets = read_targets(direction or [], point or [])
         receiver = None if receiver_at is None else read_position("--receiver-at", receiver_at)
+        if targets and receiver is None:
+            raise UsageError(
+                "To aim elsewhere, say where the first receive antenna stood during the "
+                "characterisation, such as --receiver-at 0.4,0,2 (metres from the panel's centre)."
+            )
         measured = load_elements(elements)
         record = record or (new_record_path("codebook") if verify else None)
-        check_outputs({"--record": record}, bench.inputs)
-        others = {**bench.inputs, "the record": record, "the frames": frames}
-        check_result_file(out, "a codebook", holds_codebook, others)
+        check_outputs({**bench.inputs, "the frames": frames}, (out, CODEBOOK), record=record)
         beams, run = design_beams(measured, targets, receiver), None
         if frames or verify:
             setup = bench.load(seed=seed)
             check_same_panel(measured.panel, setup.panel)
-        if frames:
-            _write_frames(setup, beams, frames)
+        frame_files = _frame_files(setup, beams, frames) if frames else {}
 
         def measure(listener: Listener) -> None:
             with setup.open() as opened:
@@ -98,7 +101,11 @@ def codebook(
         if verify:
             request = Procedure(seed=seed).request("codebook", measured.dut, bench.sim)
             run = attempt(measure, request, record, stop_if_asked)
+            if run.ended and run.ended.error:
+                raise typer.Exit(deliver(run, record, stop_if_asked, json, beams=[], files=[]))
         save_codebook(beams, measured.panel, out)
+        for path, frame in frame_files.items():
+            write_atomically(path, frame)
         sections = [Section("Beams", [_line(n, beam) for n, beam in enumerate(beams, start=1)])]
         last_line = f"Saved {counted(len(beams), 'pattern')} to {printable(out)}"
         listed = [{"description": beam.name, **beam.figures} for beam in beams]
@@ -130,15 +137,16 @@ def _line(number: int, beam: "Beam") -> str:
     )
 
 
-def _write_frames(setup: "Setup", beams: Sequence["Beam"], folder: Path) -> None:
+def _frame_files(setup: "Setup", beams: Sequence["Beam"], folder: Path) -> dict[Path, bytes]:
     from otadiag.station.beams import frames_of
-    from otadiag.storage.files import write_atomically
 
     # Frames of an earlier, longer codebook would pass for this one's.
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise UsageError(f"--frames {folder} is not an empty folder. Give a new name.")
+    files = {}
     for number, beam in enumerate(beams, start=1):
         frames = frames_of(setup, beam.pattern)
         for tile, frame in enumerate(frames, start=1):
             suffix = f"-tile-{tile}" if len(frames) > 1 else ""
-            write_atomically(folder / f"pattern-{number}{suffix}.bin", frame)
+            files[folder / f"pattern-{number}{suffix}.bin"] = frame
+    return files

@@ -40,7 +40,7 @@ def demo(
         setup = load_setup(sim=True, seed=seed)
         golden, unit = setup.simulated_unit(0, "none"), setup.simulated_unit(faults=fault)
         record = record or new_record_path("demo")
-        check_outputs({"--record": record, "--html": html}, {})
+        check_outputs({}, record=record, html=html)
         pause = _pacer(SHOW_SECONDS if make_console(stderr=True).is_terminal else 0)
 
         def measure(listener: Listener) -> None:

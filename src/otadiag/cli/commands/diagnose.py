@@ -46,10 +46,8 @@ def diagnose(
         check_method(method)
         facts = read_meta(meta)
         record = record or new_record_path(dut)
-        check_outputs(
-            {"--record": record, "--html": html, "--junit": junit},
-            {**bench.inputs, "the calibration": calibration},
-        )
+        inputs = {**bench.inputs, "the calibration": calibration}
+        check_outputs(inputs, record=record, html=html, junit=junit)
 
         procedure = Procedure(method=method, seed=seed, max_slots=max_slots, risk=risk, meta=facts)
 

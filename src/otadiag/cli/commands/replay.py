@@ -26,7 +26,7 @@ def replay(
     from otadiag.storage.record import read_record
 
     recorded = read_record(record)
-    check_outputs({"--html": html, "--junit": junit}, {"the record": record})
+    check_outputs({"the record": record}, html=html, junit=junit)
     replayed = replaying.replay(recorded)
     remark = Section("Replay", [paragraph(replayed.remark)])
     tests = tests_of_unit(record)

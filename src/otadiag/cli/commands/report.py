@@ -31,21 +31,21 @@ def report(
     from otadiag.report.lot import render_lot_html, render_lot_junit
     from otadiag.report.summary import to_json
     from otadiag.station.batch.lot import read_lot, summarise_lot
-    from otadiag.storage.files import write_atomically
+    from otadiag.storage.outputs import HTML_REPORT, JUNIT_REPORT, save_output
 
     tests = read_lot(folders)
     own_reports = {
         f"the report of test {entry.number} in {folder.path}": folder.file(entry, ".html")
         for folder, entry in tests
     }
-    check_outputs({"--html": html, "--junit": junit}, own_reports)
+    check_outputs(own_reports, html=html, junit=junit)
     lot = summarise_lot(tests)
     if html:
         title = ", ".join(dict.fromkeys(folder.resolve().name for folder in folders))
         page = render_lot_html(lot, title, lambda result: _link(Path(result["record"]), html))
-        write_atomically(html, page.encode())
+        save_output(html, HTML_REPORT, page.encode())
     if junit:
-        write_atomically(junit, render_lot_junit(lot).encode())
+        save_output(junit, JUNIT_REPORT, render_lot_junit(lot).encode())
     if json:
         print(to_json(lot))
     else:

@@ -3,7 +3,19 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import BadParameter, Option
+
+from otadiag.errors import UsageError
+
+
+def _chance(written: str) -> float:
+    from otadiag.model.units import FRACTION, parse
+
+    try:
+        return parse(FRACTION, written)
+    except UsageError as error:
+        raise BadParameter(f"can't read {written!r:.60}; write it like 1e-3 or 0.1%.") from error
+
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
 Seed = Annotated[
@@ -52,6 +64,7 @@ Risk = Annotated[
     Option(
         "--risk",
         metavar="CHANCE",
+        parser=_chance,
         help="The most that a stuck element's chance of passing may be. Otherwise the bench "
         "file's, or 1e-5. A looser one is quicker.",
     ),

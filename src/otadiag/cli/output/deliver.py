@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from rich.text import Text
@@ -15,7 +16,7 @@ from otadiag.report.findings import Outcome, Section
 from otadiag.report.junit import render_junit
 from otadiag.report.summary import error_of, exit_code_of, summarise, to_json
 from otadiag.report.terminal import print_run
-from otadiag.storage.files import write_atomically
+from otadiag.storage.outputs import HTML_REPORT, JUNIT_REPORT, Kind, save_output
 
 
 class Delivery:
@@ -44,9 +45,11 @@ class Delivery:
     def write_reports(self, html: Path | None = None, junit: Path | None = None) -> None:
         """One that fails stops no other, and the verdict still stands. Only exit 0 is lost."""
         if html:
-            self._write("Report", html, self._page)
+            self._write("Report", html, HTML_REPORT, self._page)
         if junit:
-            self._write("JUnit", junit, lambda: render_junit(self._run, self._outcome))
+            self._write(
+                "JUnit", junit, JUNIT_REPORT, lambda: render_junit(self._run, self._outcome)
+            )
 
     def show(self, as_json: bool, **extra_keys: object) -> None:
         if as_json:
@@ -88,9 +91,11 @@ class Delivery:
 
         return render_html(self._run, self._extra, self._outcome)
 
-    def _write(self, name: str, path: Path, render: Callable[[], str]) -> None:
+    def _write(self, name: str, path: Path, kind: Kind, render: Callable[[], str]) -> None:
+        # A failed run writes its report too, or CI would take the last unit's for this one's.
+        kind = replace(kind, keeps_earlier=bool(error_of(self._run)))
         try:
-            write_atomically(path, render().encode())
+            save_output(path, kind, render().encode())
         except Exception as failure:
             trace_if_bug(failure)
             code, message = explain(failure)

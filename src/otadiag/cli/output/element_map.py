@@ -29,13 +29,13 @@ def deliver_map(
     from otadiag.report.findings import Section
     from otadiag.station.attempt import ended_by
     from otadiag.storage.element_file import save_elements
-    from otadiag.storage.files import write_atomically
+    from otadiag.storage.outputs import HTML_REPORT, save_output
 
     saved, failure = [], None
     for path in [*paths, html] if html else paths:
         try:
             if path is html:
-                write_atomically(path, render_elements(elements).encode())
+                save_output(path, HTML_REPORT, render_elements(elements).encode())
             else:
                 save_elements(elements, path)
         except UsageError as error:

@@ -2,27 +2,15 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from otadiag.cli.flags.paths import check_outputs
-from otadiag.errors import ExitCode, UsageError
+from otadiag.errors import ExitCode
 
 if TYPE_CHECKING:
     from otadiag.events import Run
     from otadiag.report.findings import Section
-
-
-def check_result_file(
-    path: Path, kind: str, is_of_kind: Callable[[Path], bool], others: Mapping[str, Path | None]
-) -> None:
-    """An existing file is replaced only by one of its own kind."""
-    if not os.path.lexists(path):
-        check_outputs({"--out": path}, others)
-    elif not (path.is_file() and is_of_kind(path)):
-        raise UsageError(f"--out would overwrite {path}, which is not {kind}. Give another name.")
 
 
 def print_sections(sections: Sequence[Section], last_line: str = "") -> None:
