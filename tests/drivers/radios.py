@@ -10,7 +10,8 @@ import pytest
 from otadiag.model.devices import Bench
 from otadiag.plugin import find_driver
 from otadiag_drivers.emulators.pluto import PlutoEmulator
-from otadiag_drivers.emulators.soapy_radio import DONGLE, HALF_DUPLEX
+from otadiag_drivers.emulators.soapy_makes import HACKRF
+from otadiag_drivers.emulators.soapy_radio import DONGLE
 from tests.drivers.libiio import needs_libiio
 from tests.drivers.patience import AMPLE
 from tests.drivers.soapysdr import needs_soapy, soapy_emulator
@@ -50,7 +51,7 @@ RADIOS = {
     "usrp": Radio(soapy_emulator, "sdr", needs_soapy),
     "pluto-power": Radio(PlutoEmulator, "pluto", needs_libiio, False, {"transmit": False}),
     "usrp-power": Radio(soapy_emulator, "sdr", needs_soapy, False, {"transmit": False}),
-    "half-duplex": Radio(partial(soapy_emulator, model=HALF_DUPLEX), "sdr", needs_soapy, False),
+    "hackrf": Radio(partial(soapy_emulator, model=HACKRF), "sdr", needs_soapy, False),
     "dongle": Radio(partial(soapy_emulator, model=DONGLE), "sdr", needs_soapy, False),
 }
 

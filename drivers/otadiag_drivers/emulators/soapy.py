@@ -11,8 +11,8 @@ import numpy as np
 from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulation import EMULATED_SERIAL
 from otadiag_drivers.emulators.server import LoopbackServer, Send
+from otadiag_drivers.emulators.soapy_makes import MAKES
 from otadiag_drivers.emulators.soapy_radio import (
-    GAIN_RANGES,
     PORTS,
     RX,
     TX,
@@ -20,7 +20,7 @@ from otadiag_drivers.emulators.soapy_radio import (
     Model,
     SoapyRadio,
 )
-from otadiag_drivers.emulators.soapy_streams import EmulatedStreams, Mishap
+from otadiag_drivers.emulators.soapy_streams import HAS_TIME, EmulatedStreams, Mishap
 
 BYTES_A_SAMPLE = 8
 MODULE_SOURCE = Path(__file__).with_name("soapy_module.cpp")
@@ -51,8 +51,9 @@ class SoapyEmulator(LoopbackServer):
     ) -> None:
         super().__init__()
         self.address = f"driver=otadiag,port={self.port}"
-        self.radio = SoapyRadio(unit, model, seed, tone)
-        self.streams = EmulatedStreams(self.radio, mishaps or {})
+        radio, streams = MAKES.get(model.driver, (SoapyRadio, EmulatedStreams))
+        self.radio = radio(unit, model, seed, tone)
+        self.streams = streams(self.radio, mishaps or {})
         self.replies: dict[str, str | None] = {}
         self.stream_channels: dict[int, int] = {}
         """By direction."""
@@ -92,9 +93,10 @@ class SoapyEmulator(LoopbackServer):
             case ["deactivate", direction] if int(direction) == RX:
                 return streams.deactivate(), b""
             case ["status"]:
-                return streams.status(), b""
+                code, time = streams.status()
+                return f"{code} {HAS_TIME} {time}", b""
             case ["time"]:
-                return streams.now, b""
+                return streams.clock(), b""
         return self._setting(words), b""
 
     def _setting(self, words: list[str]) -> object:
@@ -108,6 +110,8 @@ class SoapyEmulator(LoopbackServer):
                 self.stream_channels = {}
             case ["stream", direction, channels]:
                 self.stream_channels[int(direction)] = int(channels)
+                if int(direction) == RX:
+                    self.streams.set_up()
                 if sum(self.stream_channels.values()) == 3 and not model.takes_three_channels:
                     return "!it needs as many transmitters as receivers"
             case ["channels", direction]:
@@ -115,11 +119,14 @@ class SoapyEmulator(LoopbackServer):
             case ["ports", direction]:
                 return " ".join(PORTS[int(direction)])
             case ["gain_range", direction]:
-                return " ".join(map(str, GAIN_RANGES[int(direction)]))
+                return " ".join(map(str, model.gain_ranges[int(direction)]))
+            case ["stage_range", stage]:
+                return f"0 {model.rx_stages[stage]}"
         return {
             "driver": model.driver,
             "model": model.name,
             "info": f"mboard_serial={EMULATED_SERIAL}, fw_version=8.0",
+            "stages": " ".join(model.rx_stages),
             "full_duplex": int(model.full_duplex),
             "has_clock": int(model.has_clock),
             "frequency_range": " ".join(map(str, model.frequencies)),

@@ -66,10 +66,17 @@ class Emulated : public SoapySDR::Device {
         return std::stod(ask(words...));
     }
 
-    Range range(const char *name, int direction) const {
+    template <class... Words> Range range(const Words &...words) const {
         double lowest, highest;
-        std::istringstream(ask(name, direction)) >> lowest >> highest;
+        std::istringstream(ask(words...)) >> lowest >> highest;
         return Range(lowest, highest);
+    }
+
+    std::vector<string> names(const char *kind, int direction) const {
+        std::istringstream line(ask(kind, direction));
+        std::vector<string> found;
+        for (string name; line >> name;) found.push_back(name);
+        return found;
     }
 
 public:
@@ -91,12 +98,7 @@ public:
     bool hasHardwareTime(const string &) const override { return number("has_clock"); }
     long long getHardwareTime(const string &) const override { return number("time"); }
 
-    std::vector<string> listAntennas(int d, size_t) const override {
-        std::istringstream line(ask("ports", d));
-        std::vector<string> ports;
-        for (string port; line >> port;) ports.push_back(port);
-        return ports;
-    }
+    std::vector<string> listAntennas(int d, size_t) const override { return names("ports", d); }
     void setAntenna(int d, size_t c, const string &port) override { ask("set", "port", d, c, port); }
     string getAntenna(int d, size_t c) const override { return ask("get", "port", d, c); }
 
@@ -105,6 +107,13 @@ public:
     Range getGainRange(int d, size_t) const override { return range("gain_range", d); }
     void setGain(int d, size_t c, double gain) override { ask("set", "gain", d, c, gain); }
     double getGain(int d, size_t c) const override { return number("get", "gain", d, c); }
+    std::vector<string> listGains(int d, size_t) const override { return names("stages", d); }
+    Range getGainRange(int, size_t, const string &stage) const override {
+        return range("stage_range", stage);
+    }
+    double getGain(int d, size_t c, const string &stage) const override {
+        return number("get", stage, d, c);
+    }
 
     std::vector<string> listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
     SoapySDR::RangeList getFrequencyRange(int d, size_t) const override {
@@ -156,8 +165,10 @@ public:
         return std::stoi(reply());
     }
 
-    int readStreamStatus(Stream *, size_t &, int &, long long &, long) override {
-        return number("status");
+    int readStreamStatus(Stream *, size_t &, int &flags, long long &time, long) override {
+        int code;
+        std::istringstream(ask("status")) >> code >> flags >> time;
+        return code;
     }
 };
 

@@ -1,6 +1,7 @@
 """The emulated SoapySDR radio's settings and signal path, with flaws that a driver must bear."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulators.air import listen, tone_samples
 
 TX, RX = 0, 1
-GAIN_RANGES = {TX: (0.0, 89.75), RX: (0.0, 76.0)}
 PORTS = {TX: ("TX/RX",), RX: ("RX2", "TX/RX")}  # the antennas are on the first
 ADC_NOISE = 7e-4  # rms, of full scale
 DC_OFFSET = 0.003 + 0.005j
@@ -34,12 +34,14 @@ class Model:
     """Sample rates are this over a whole number."""
     oscillator_steps: tuple[float, float] = (2.5e5 / 3, 2.5e5 / 3)
     """The transmitter's and the receiver's. A digital mixer makes up the rest."""
+    gain_ranges: tuple[tuple[float, float], ...] = (0.0, 89.75), (0.0, 76.0)
     gain_step: float = 0.25
+    rx_stages: Mapping[str, int] = field(default_factory=dict)
+    """The highest gain of each."""
 
 
 USRP = Model(name="USRP", transmitters=2)
 B210 = Model(name="B210", driver="b200", transmitters=2, takes_three_channels=False)
-HALF_DUPLEX = Model(name="Half duplex", full_duplex=False, has_clock=False)
 DONGLE = Model(name="Dongle", transmitters=0, takes_timed_commands=False)
 
 
@@ -58,17 +60,21 @@ class SoapyRadio:
     def rf_on(self) -> bool:
         """Between bursts too, since the oscillator leaks through the amplifier."""
         gains = (self.number("gain", TX, channel) for channel in range(self.model.transmitters))
-        return any(gain > GAIN_RANGES[TX][0] for gain in gains)
+        return any(gain > self.model.gain_ranges[TX][0] for gain in gains)
 
     def number(self, name: str, direction: int, channel: int = 0) -> float:
         return float(self.settings[name, direction, channel])
+
+    def rx_gain(self, chain: int) -> float:
+        """The true one, in dB."""
+        return self.number("gain", RX, chain)
 
     def write(self, name: str, direction: int, channel: int, value: str) -> None:
         """As UHD does, take the nearest value that the radio has, and say nothing."""
         model = self.model
         if name == "gain":
             gain = round(float(value) / model.gain_step) * model.gain_step
-            value = str(np.clip(gain, *GAIN_RANGES[direction]))
+            value = str(np.clip(gain, *model.gain_ranges[direction]))
         elif name == "rate":
             value = str(model.master_clock / max(round(model.master_clock / float(value)), 1))
         elif name == "frequency":
@@ -85,7 +91,7 @@ class SoapyRadio:
         incoming = incoming * -np.expm1(-np.arange(count) / START_SAMPLES)
         rows = []
         for chain in range(self.chains):
-            gain_db = self.number("gain", RX, chain)
+            gain_db = self.rx_gain(chain)
             gain = 10 ** (gain_db / 20) * np.exp(1j * RADIANS_A_DB * gain_db) * self._phases[chain]
             connected = self.settings["port", RX, chain] == PORTS[RX][0]
             signal = incoming * (heard[chain] * gain * connected)
@@ -104,7 +110,7 @@ class SoapyRadio:
             return np.zeros(count, complex)
         # The digital mixers start anew with each burst.
         turns = (frequency - self.number("oscillator", TX)) * head_start
-        gain = 10 ** ((self.number("gain", TX) - GAIN_RANGES[TX][1]) / 20)
+        gain = 10 ** ((self.number("gain", TX) - self.model.gain_ranges[TX][1]) / 20)
         index = np.arange(count) + round(head_start * rate) - DELAY
         on_air = sent.take(index, mode="clip") * ((index >= 0) & (index < len(sent)))
         incoming: Complex = on_air * gain * np.exp(2j * np.pi * turns)

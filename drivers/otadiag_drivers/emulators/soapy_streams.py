@@ -21,21 +21,22 @@ END_BURST, HAS_TIME = 2, 4
 
 PACKET = 4000  # samples: the most that one call moves
 STREAM_BLOCK = 2**13  # samples that a running stream has ready at a time
+RADIO_BUFFER = 2**14  # samples that stay in the radio when its stream is stopped
 TRICKLE_INTERVAL = 0.005  # seconds
 OVERLOAD = 1e6
 
-_Samples = NDArray[np.complex64]
-_NOTHING: _Samples = np.zeros((0, 0), np.complex64)
+Samples = NDArray[np.complex64]
+_NOTHING: Samples = np.zeros((0, 0), np.complex64)
 
 
 @dataclass
 class _Block:
     time: int
-    samples: _Samples
+    samples: Samples
 
 
 class EmulatedStreams:
-    """Samples that are not read stay queued, even while the stream is stopped.
+    """As SoapyUHD's. Samples that are not read stay queued until the stream is set up anew.
 
     `latency` is the time in nanoseconds that a command takes to reach the radio.
     """
@@ -48,7 +49,15 @@ class EmulatedStreams:
         self._order: tuple[int, int] | None = None  # the start and length of a timed capture
         self._running = False
         self._burst, self._burst_start = np.zeros(0, complex), 0
-        self._reports: list[int] = []
+        self._reports: list[tuple[int, int]] = []  # codes and their time stamps
+        self._last = _NOTHING
+
+    def clock(self) -> int:
+        self.now += 1000
+        return self.now
+
+    def set_up(self) -> None:
+        self._queue.clear()
 
     def activate(self, flags: int, start: int, count: int) -> int:
         if flags and not self._radio.model.takes_timed_commands:
@@ -58,15 +67,16 @@ class EmulatedStreams:
         self.now += self.latency
         self._running = not count
         self._order = (start if flags & HAS_TIME else self.now, count) if count else None
+        if self._running and self._last.size:
+            left = self._last.take(np.arange(RADIO_BUFFER), axis=1, mode="wrap")
+            self._queue.append(_Block(self.now, left))
         return 0
 
     def deactivate(self) -> int:
-        if self._running:
-            self._take(self.now, STREAM_BLOCK)  # what was on its way
         self._running, self._order = False, None
         return 0
 
-    def write(self, samples: _Samples, flags: int, start: int) -> int:
+    def write(self, samples: Samples, flags: int, start: int) -> int:
         if flags & HAS_TIME or not len(self._burst):
             self._burst = np.zeros(0, complex)
             self._burst_start = start if flags & HAS_TIME else self.now
@@ -74,17 +84,18 @@ class EmulatedStreams:
         if flags & END_BURST and len(samples) <= PACKET:
             if self._mishap == "late-burst" or self._burst_start < self.now:
                 self._burst = self._burst[:0]
-                self._reports.append(TIME_ERROR)
+                self._reports.append((TIME_ERROR, self.now))
             elif self._mishap == "underflow":
                 self._burst = self._burst[: len(self._burst) * 2 // 3]
-                self._reports.append(UNDERFLOW)
-            self._reports.append(0)  # the burst's acknowledgement
+                self._reports.append((UNDERFLOW, self._burst_end()))
+            self._reports.append((0, self._burst_end()))  # the burst's acknowledgement
         return min(len(samples), PACKET)
 
-    def status(self) -> int:
-        return self._reports.pop(0) if self._reports else TIMEOUT
+    def status(self) -> tuple[int, int]:
+        """The transmitter's next report, and its time stamp."""
+        return self._reports.pop(0) if self._reports else (TIMEOUT, 0)
 
-    def read(self, most: int, timeout_us: int) -> tuple[int, int, int, _Samples]:
+    def read(self, most: int, timeout_us: int) -> tuple[int, int, int, Samples]:
         """The count or error, the flags, the time stamp and the samples."""
         if self._order is not None:
             (start, count), self._order = self._order, None
@@ -95,9 +106,9 @@ class EmulatedStreams:
             self._take(self.now, STREAM_BLOCK)
         if not self._queue or self._mishap == "silent":
             return TIMEOUT, 0, 0, _NOTHING
-        if self._mishap == "overflow" and timeout_us:
+        if self._mishap == "overflow":
             return OVERFLOW, 0, 0, _NOTHING
-        if self._mishap == "trickle" and timeout_us:
+        if self._mishap == "trickle":
             time.sleep(TRICKLE_INTERVAL)
             most = 1
         block = self._queue[0]
@@ -113,8 +124,12 @@ class EmulatedStreams:
         if self._mishap == "overload":
             samples = np.clip(samples.real * OVERLOAD, -1, 1) + 0j
         samples *= {"not-a-number": np.nan, "zeros": 0}.get(self._mishap or "", 1)
-        self._queue.append(_Block(start, samples.astype(np.complex64)))
+        self._last = samples.astype(np.complex64)
+        self._queue.append(_Block(start, self._last))
         self._burst, self.now = self._burst[:0], start + self._nanoseconds(count)
+
+    def _burst_end(self) -> int:
+        return self._burst_start + self._nanoseconds(len(self._burst))
 
     def _nanoseconds(self, count: int) -> int:
         return round(1e9 * count / self._radio.number("rate", RX))

@@ -42,6 +42,7 @@ class SoapyLink:
         self.identity = _identify(device, settings.address)
         self._streams: Streams | None = None
         self._sending = False
+        self._rx_gain_range = self._gain_range(RX, 0)
 
     def close(self) -> None:
         try:
@@ -65,6 +66,7 @@ class SoapyLink:
         self._check_rates()
         if self.transmits:
             self._check_oscillators()
+        self._rx_gain_range = self._usable_rx_gains()
         self._streams = Streams(device, settings, self._name, len(self._senders))
 
     def tuning(self) -> dict[str, str]:
@@ -77,7 +79,7 @@ class SoapyLink:
         return {**tuning, "sample_rate": f"{device.getSampleRate(RX, 0):.0f} Hz"}
 
     def rx_gain_range(self) -> tuple[float, float]:
-        return self._gain_range(RX, 0)
+        return self._rx_gain_range
 
     def set_rx_gain(self, gain_db: float) -> None:
         for receiver in self._receivers:
@@ -127,6 +129,23 @@ class SoapyLink:
     def _gain_range(self, direction: int, channel: int) -> tuple[float, float]:
         gains = self._device.getGainRange(direction, channel)
         return gains.minimum(), gains.maximum()
+
+    def _usable_rx_gains(self) -> tuple[float, float]:
+        """Near the top of its range, SoapyHackRF asks one stage for more than it has. The stage
+        then keeps its old gain, but reads back the new one.
+        """
+        lowest, highest = self._gain_range(RX, 0)
+        gains = (highest - step for step in range(int(highest - lowest)))
+        return lowest, next(filter(self._stages_take, gains), highest)
+
+    def _stages_take(self, gain_db: float) -> bool:
+        device = self._device
+        device.setGain(RX, 0, gain_db)
+        return all(
+            device.getGain(RX, 0, stage)
+            <= device.getGainRange(RX, 0, stage).maximum() + GAIN_TOLERANCE_DB
+            for stage in device.listGains(RX, 0)
+        )
 
     def _should_transmit(self) -> bool:
         wanted = self._settings.transmit

@@ -12,7 +12,7 @@ from otadiag_drivers.radio.opening import Radio, open_radio
 from otadiag_drivers.soapy.library import load_soapy
 from otadiag_drivers.soapy.link import SoapyLink
 from otadiag_drivers.soapy.settings import SoapySettings
-from otadiag_drivers.soapy.streams import REMEDY, burst_time
+from otadiag_drivers.soapy.streams import REMEDY, capture_time
 
 # A stream's own time-out comes first, and costs only that reading.
 TIMEOUTS_A_DEADLINE = 3
@@ -30,7 +30,7 @@ def open_soapy(settings: SoapySettings, panel: Panel) -> AbstractContextManager[
         load_library=load_soapy,
         connect=partial(SoapyLink, settings, name),
         explain=partial(_explain, name),
-        deadline=TIMEOUTS_A_DEADLINE * settings.timeout + burst_time(settings),
+        deadline=TIMEOUTS_A_DEADLINE * settings.timeout + capture_time(settings),
         start_time=settings.start_time,
     )
     return open_radio(endpoint, settings, panel)

@@ -22,58 +22,76 @@ SETTLING = 8 * PERIOD  # samples dropped while the amplifiers and filters start
 TAIL = PERIOD  # samples sent after the capture, to cover the delay from transmitter to receiver
 SHORTEST_LEAD = 0.01  # seconds from the command to the burst; it doubles after a failure
 LEAD_DECAY = 0.98  # with each good capture
-MOST_STALE = 2**22  # samples, for a module that always waits for more
+STALE = 2**14  # samples that the radio itself may hold from before: a HackRF's whole buffer
 MOST_REPORTS = 64  # of the transmitter, after one burst
 REMEDY = "Check its cable and supply, and close other programs that use it."
 
 _Samples = NDArray[np.complex64]
 
 
-def burst_time(settings: SoapySettings) -> float:
-    return (SETTLING + settings.samples + TAIL) / settings.sample_rate
+def capture_time(settings: SoapySettings) -> float:
+    return (STALE + SETTLING + settings.samples + TAIL) / settings.sample_rate
 
 
 class Streams:
     def __init__(self, device: Any, settings: SoapySettings, name: str, senders: int) -> None:
-        self._soapy = soapy = load_soapy()
+        self._soapy = load_soapy()
         self._device, self._settings, self._name = device, settings, name
         self._timed = device.hasHardwareTime()
+        self._clock_needs_rx: bool | None = None
         self._lead = SHORTEST_LEAD
         self._expiry = 0.0
         self._buffer = np.zeros((settings.antennas, SETTLING + settings.samples), np.complex64)
         self._burst = np.zeros((senders, SETTLING + settings.samples + TAIL), np.complex64)
-        self._rx = device.setupStream(RX, soapy.SOAPY_SDR_CF32, list(range(settings.antennas)))
+        self._rx = self._set_up(RX, settings.antennas)
         self._tx = None
         if senders:
             self._burst[0] = np.resize(WAVEFORM, self._burst.shape[1])
-            self._tx = device.setupStream(TX, soapy.SOAPY_SDR_CF32, list(range(senders)))
+            self._tx = self._set_up(TX, senders)
             self._check(device.activateStream(self._tx))
 
     def close(self) -> None:
         if self._tx is not None:
             self._device.deactivateStream(self._tx)
             self._device.closeStream(self._tx)
-        self._device.closeStream(self._rx)
+        if self._rx is not None:
+            self._device.closeStream(self._rx)
 
     def capture(self, *, with_pilot: bool) -> Complex:
         timeout = self._settings.timeout
-        self._expiry = time.monotonic() + self._lead + burst_time(self._settings) + timeout
+        self._expiry = time.monotonic() + self._lead + capture_time(self._settings) + timeout
         try:
             if not (self._timed and self._take_burst(with_pilot)):
                 self._take_from_stream()
             if not np.isfinite(self._buffer).all() or not self._buffer.any(axis=1).all():
                 raise self._failure("its samples are all zero, or not numbers")
         except TransientError:
-            self._device.deactivateStream(self._rx)
+            if not self._clock_needs_rx:
+                self._device.deactivateStream(self._rx)
             self._lead = min(2 * self._lead, max(timeout, SHORTEST_LEAD))
             raise
         self._lead = max(LEAD_DECAY * self._lead, SHORTEST_LEAD)
         return self._buffer[:, SETTLING:].astype(complex)
 
+    def _set_up(self, direction: int, channels: int) -> Any:
+        return self._device.setupStream(
+            direction, self._soapy.SOAPY_SDR_CF32, list(range(channels))
+        )
+
+    def _now(self) -> int:
+        """A LimeSDR's clock is the stamp of the last packet received, so its stream must run."""
+        device = self._device
+        if self._clock_needs_rx is None:
+            self._clock_needs_rx = device.getHardwareTime() == device.getHardwareTime()
+            if self._clock_needs_rx:
+                self._check(device.activateStream(self._rx))
+                self._discard(STALE)
+        return int(device.getHardwareTime())
+
     def _take_burst(self, with_pilot: bool) -> bool:
         """False if the radio has a clock but cannot start by it, as an RTL-SDR."""
         soapy, device = self._soapy, self._device
-        start = device.getHardwareTime() + round(self._lead * 1e9)
+        start = self._now() + round(self._lead * 1e9)
         flags = soapy.SOAPY_SDR_HAS_TIME | soapy.SOAPY_SDR_END_BURST
         code = device.activateStream(self._rx, flags, start, self._buffer.shape[1])
         if code == soapy.SOAPY_SDR_NOT_SUPPORTED:
@@ -82,7 +100,8 @@ class Streams:
                     f"{self._name} cannot start a capture at a set time. To measure the power of "
                     "another source with it, set `transmit: false`."
                 )
-            self._timed = False
+            self._timed = self._clock_needs_rx = False
+            device.deactivateStream(self._rx)
             return False
         self._check(code)
         try:
@@ -91,21 +110,26 @@ class Streams:
             self._fill(start)
         finally:
             # A burst that was late or broken would read as a null, or as a weaker pilot.
-            mishaps = self._transmitter_mishaps() if with_pilot else []
+            mishaps = self._transmitter_mishaps(start) if with_pilot else []
         for code in mishaps:
             self._check(code)
         return True
 
     def _take_from_stream(self) -> None:
+        """Only a new stream holds no earlier pattern. SoapyHackRF keeps its buffers while it is
+        deactivated, and no drain would end on SoapyPlutoSDR, whose every read waits for more.
+        """
+        old, self._rx = self._rx, None
+        self._device.closeStream(old)
+        self._rx = self._set_up(RX, self._settings.antennas)
         self._check(self._device.activateStream(self._rx))
-        drained = 0  # what is waiting already may be of an earlier pattern
-        while drained < MOST_STALE and (count := self._read(self._buffer, wait=False).ret) != 0:
-            if count == self._soapy.SOAPY_SDR_TIMEOUT:
-                break
-            if count != self._soapy.SOAPY_SDR_OVERFLOW:
-                drained += self._check(count)
+        self._discard(STALE)
         self._fill(None)
         self._device.deactivateStream(self._rx)
+
+    def _discard(self, count: int) -> None:
+        while count > 0:
+            count -= self._check(self._read(self._buffer[:, :count]).ret)
 
     def _send(self, start: int) -> None:
         soapy, sent = self._soapy, 0
@@ -129,17 +153,23 @@ class Streams:
             if start is None or not stamped or result.timeNs >= start - slack:
                 filled += count
 
-    def _read(self, into: _Samples, *, wait: bool = True) -> Any:
-        left = self._microseconds_left()
-        return self._device.readStream(self._rx, list(into), into.shape[1], 0, left if wait else 0)
+    def _read(self, into: _Samples) -> Any:
+        wait = self._microseconds_left()
+        return self._device.readStream(self._rx, list(into), into.shape[1], 0, wait)
 
-    def _transmitter_mishaps(self) -> list[int]:
+    def _transmitter_mishaps(self, start: int) -> list[int]:
+        """An underflow after the capture does no harm. A LimeSDR reports one whenever it has had
+        nothing to send for 0.1 s, and stamps it with the end of its last burst.
+        """
         soapy, codes = self._soapy, []
+        end = start + 1e9 * self._buffer.shape[1] / self._settings.sample_rate
         for _ in range(MOST_REPORTS):
-            code = self._device.readStreamStatus(self._tx, 0).ret
-            if code in (soapy.SOAPY_SDR_TIMEOUT, soapy.SOAPY_SDR_NOT_SUPPORTED):
+            report = self._device.readStreamStatus(self._tx, 0)
+            if report.ret in (soapy.SOAPY_SDR_TIMEOUT, soapy.SOAPY_SDR_NOT_SUPPORTED):
                 break
-            codes.append(code)
+            is_after = report.flags & soapy.SOAPY_SDR_HAS_TIME and report.timeNs > end
+            if not (report.ret == soapy.SOAPY_SDR_UNDERFLOW and is_after):
+                codes.append(report.ret)
         return codes
 
     def _microseconds_left(self) -> int:

@@ -15,7 +15,8 @@ from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
 from otadiag_drivers.emulators.board import OpenSourceRisEmulator
-from otadiag_drivers.emulators.soapy_radio import B210, DONGLE, HALF_DUPLEX, RX, TX, USRP
+from otadiag_drivers.emulators.soapy_makes import HACKRF
+from otadiag_drivers.emulators.soapy_radio import B210, DONGLE, RX, TX, USRP
 from otadiag_drivers.emulators.soapy_streams import MISHAPS
 from tests.drivers.benches import EXAMPLES, mismatch, play, quiet_unit, random_patterns
 from tests.drivers.patience import AMPLE, expect, patient
@@ -185,7 +186,7 @@ def test_a_radio_lost_while_it_transmits_is_not_closed_in_silence(unit):
         (replace(USRP, oscillator_steps=(1e3, 1e4)), {}, "Hz apart.*rounder `frequency`"),
         (replace(USRP, has_clock=False), {}, "no clock.*`transmit: false`"),
         (replace(USRP, takes_timed_commands=False), {}, "at a set time.*`transmit: false`"),
-        (HALF_DUPLEX, {"transmit": True}, "cannot transmit while it receives"),
+        (HACKRF, {"transmit": True}, "cannot transmit while it receives"),
         (DONGLE, {"transmit": True}, "cannot transmit while it receives"),
     ],
 )
