@@ -72,21 +72,23 @@ def test_a_good_guess_wins_nearly_a_bit_a_toss():
 def test_looks_seldom_clear_an_element_that_drops_out_wherever_the_strip_is_laid(bias):
     """Each element has a run of its own, in which the guessed field is off by `bias`."""
     rng, risk, errors = np.random.default_rng(0), 0.1, Errors(*np.full((3, 1), 1e-3))
-    precision, high = errors.precision(np.ones((40, 1), complex)), np.ones((40, 2, 1), bool)
+    precision, high = errors.precision(np.ones((40, 1), complex)), np.ones((40, 1, 1), int)
     cleared = []
     for _ in range(100):
-        looks = Looks(1, errors)
+        looks = Looks((1, 1), errors)
         misses = bias - 2.0 * (rng.random((40, 1)) < RATE) + 0.03 * complex_normal(rng, 40, 1)
         best = 0
         for some in np.split(np.arange(40), 10):
-            looks.add(high[some], np.ones((1, 1), complex), precision[some], misses[some])
-            best = max(best, looks.winnings[1, 0])
+            looks.add(high[some], np.ones((1, 1, 1), complex), precision[some], misses[some])
+            best = max(best, looks.winnings[1, 0, 0])
         cleared.append(best >= np.log(1 / risk))
     assert np.mean(cleared) <= risk + 0.06  # two standard errors
 
 
 def test_jumps_name_the_element_whose_coin_they_follow_and_no_other():
-    rng, jumps = np.random.default_rng(0), Jumps(500, Errors(*np.ones((3, 1))))
+    rng, jumps = np.random.default_rng(0), Jumps((1, 500), Errors(*np.ones((3, 1))))
     coins = rng.choice([-1, 1], (600, 500))
-    jumps.add(coins, (coins[:, 7] > 0) & (rng.random(600) < 0.4) | (rng.random(600) < 0.01))
+    jumps.add(
+        coins[:, None], (coins[:, 7] > 0) & (rng.random(600) < 0.4) | (rng.random(600) < 0.01)
+    )
     assert np.flatnonzero(jumps.proved).tolist() == [7]

@@ -19,7 +19,6 @@ from otadiag.errors import UsageError
 from otadiag.inference.faults import probabilities
 from otadiag.inference.finding import Finding, no_verdict
 from otadiag.inference.forecast import Precision
-from otadiag.inference.receiver import has_clipped, looks_like_power
 from otadiag.inference.referee.measured import Measured
 from otadiag.inference.referee.yardstick import Yardstick
 from otadiag.inference.section import Section
@@ -29,6 +28,7 @@ from otadiag.model.calibration import Calibration
 from otadiag.model.cause import Cause
 from otadiag.model.limits import WEAK_RESPONSE, Limits
 from otadiag.model.panel import Panel, StatePair
+from otadiag.model.receiver import has_clipped, looks_like_power
 from otadiag.model.result import Verdict
 from otadiag.model.text import counted
 

@@ -13,12 +13,12 @@ from otadiag.characterise.design import Design
 from otadiag.characterise.element_map import ElementMap
 from otadiag.characterise.responses import StateSweep, solve_responses
 from otadiag.errors import BenchError, UsageError
-from otadiag.inference.receiver import has_clipped, has_frozen, looks_like_power
 from otadiag.model.arrays import Integer, Pattern, Reading, frozen
 from otadiag.model.cause import Cause
 from otadiag.model.channels import Channels
 from otadiag.model.panel import Panel
 from otadiag.model.plan import Plan, Request
+from otadiag.model.receiver import has_clipped, has_frozen, looks_like_power
 from otadiag.model.text import counted
 
 PHASE = "characterise"

@@ -3,10 +3,11 @@
 import numpy as np
 
 from otadiag.inference.examination import Examination
-from otadiag.inference.inquiry import Outcome
-from otadiag.inference.receiver import has_clipped, has_frozen, rounding_step
+from otadiag.inference.guesser.guesser import Guess
+from otadiag.inference.referee.standing import Standing
 from otadiag.model.arrays import power
 from otadiag.model.cause import Cause
+from otadiag.model.receiver import has_clipped, has_frozen, rounding_step
 
 
 def receivers_fault(examination: Examination) -> Cause | None:
@@ -25,15 +26,12 @@ def receivers_fault(examination: Examination) -> Cause | None:
     return next((cause for cause, found in faults.items() if found), None)
 
 
-def obstacle(examination: Examination, outcome: Outcome | None) -> Cause:
-    """What stands in the way of most of a section's suspects."""
-    if outcome is None:
-        return Cause.OUT_OF_SLOTS
+def obstacle(examination: Examination, standing: Standing, guess: Guess) -> Cause:
+    """What stands in the way of most of the suspects."""
     budget = examination.started.max_slots or 0
-    ample = 10 * examination.panel.size * len(outcome.standing.responds)
+    ample = 10 * examination.panel.size * len(standing.responds)
     short = budget - examination.slots < max(budget / 10, 40) and budget < max(ample, 300)
-    standing, guess, opening = outcome.standing, outcome.guess, examination.opening
-    yardstick, responds = standing.yardstick, standing.responds.all(axis=0)
+    opening, yardstick, responds = examination.opening, standing.yardstick, standing.responds.all(0)
     noise, jitter = max(guess.noise[0], opening.noise[0] / 2) / guess.levels[0], guess.jitter[0]
     # The held elements can cancel the direct path, or turn it, only so far.
     reach = abs(guess.responses[..., 0]).max(axis=1).sum() / 2

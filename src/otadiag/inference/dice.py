@@ -74,6 +74,12 @@ class Die:
         alike = self.levels @ self.levels.T
         return np.array(np.unravel_index(alike.argmin(), alike.shape))
 
+    def coins(self, faces: Integer) -> Integer:
+        """From [slot, element] to [slot, pair, element]: −1 low, 1 high, and 0 on other faces."""
+        shown = faces[:, None]
+        coins: Integer = 1 * (shown == self.high[:, None]) - (shown == self.low[:, None])
+        return coins
+
     def faces(self, states: Integer) -> Integer:
         faces: Integer = np.searchsorted(self.states, states).astype(np.uint8)
         return faces

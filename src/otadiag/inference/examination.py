@@ -10,11 +10,13 @@ import numpy as np
 from otadiag.errors import UsageError
 from otadiag.events import Started
 from otadiag.inference.forecast import Slots
-from otadiag.inference.inquiry import MARKER, Inquiry, Outcome
+from otadiag.inference.inquiry import MARKER, Inquiry, Outcome, expectation
 from otadiag.inference.opening import Opening
-from otadiag.inference.receiver import looks_like_power
+from otadiag.inference.referee.standing import Standing
+from otadiag.inference.referee.yardstick import Yardstick
 from otadiag.inference.section import Section, sections_of
-from otadiag.model.arrays import Complex, Mask, Pattern, Reading, Real, power
+from otadiag.model.arrays import Complex, Mask, Pattern, Reading, Real, power, side_by_side
+from otadiag.model.receiver import looks_like_power
 
 UNIFORM = "0-", "0+"
 ATTEMPTS = 3  # at the markers, as a wild reading or a dropout can spoil one
@@ -91,6 +93,20 @@ class Examination:
             self.inquiries[index] = inquiry
         return self.inquiries[index]
 
+    def whole(self) -> tuple[Section, Standing]:
+        """All the sections that have an outcome, as one."""
+        section = Section(
+            self.panel, np.hstack([self.sections[at].elements for at in self.outcomes])
+        )
+        standing = side_by_side([outcome.standing for outcome in self.outcomes.values()])
+        if len(self.outcomes) == 1:
+            return section, standing
+        parts, calibration = None, self.started.calibration
+        if calibration and self.started.channels.measures_phase:  # or else each has its own phase
+            parts = section.die.responses(expectation(calibration, section, self.opening).parts)
+        yardstick = Yardstick.of(section, standing.measured, parts, standing.responds)
+        return section, standing.against(yardstick, self.started.limits)
+
     def keep_only(self, index: int) -> None:
         """Free the memory of the other sections, which are done."""
         kept = {index, *self._unchecked}
@@ -122,7 +138,7 @@ class Examination:
             return False
         error = np.sqrt(2 * self.opening.scatter[-1] / power(mixed[:, 0]).sum())
         for inquiry in self.inquiries.values():
-            step = gains / inquiry.first_gains / inquiry.guesser.gains_at(times).mean(axis=0)
+            step = gains / inquiry.guesser.gains_at(times).mean(axis=0)
             if (size := abs(np.log(step[0]))) > 3 * error:
                 inquiry.guesser.step_gains(step, min(size, LARGEST_STEP_ERROR + error) ** 2)
         self._gains, self.disagreements = gains, 0

@@ -8,7 +8,7 @@ from otadiag.model.arrays import Real
 from otadiag.model.limits import WEAK_RESPONSE
 from otadiag.model.result import FaultKind
 
-ABOUT, LEAK = 0.35, 0.03  # a ratio's distance from 1 or from 0, and the least that is not stuck
+ABOUT, LEAK = 0.35, 0.05  # a ratio's distance from 1 or from 0, and the least that is not stuck
 
 
 def kind_of(section: Section, standing: Standing, at: int) -> tuple[FaultKind, tuple[int, ...]]:

@@ -33,9 +33,8 @@ class Inquiry:
         self, section: Section, started: Started, opening: Opening, gains: Complex, began: int
     ) -> None:
         """`gains` are the receiver's since the opening, and `began` is the first slot."""
-        self.section, self.first_gains, self._calibration = section, gains, started.calibration
-        given = started.calibration
-        self._expected = expected = _expectation(given, section, opening) if given else None
+        self.section, self._calibration = section, (given := started.calibration)
+        self._expected = expected = expectation(given, section, opening) if given else None
         trusted = None if started.method == "scan" else expected
         self.guesser = Guesser(section, opening, gains, trusted, began)
         parts = section.die.responses(expected.parts) if expected else None
@@ -81,10 +80,10 @@ class Inquiry:
         baseline = np.linalg.norm(expected.baseline) + TINY
         level = float(gain * baseline / (np.linalg.norm(guess.offsets[0]) + TINY))
         error = float(np.sqrt(error / 2 + FINEST) / baseline * max(level, 1))  # the smaller one's
-        return Outcome(standing, guess, gain * abs(self.first_gains[0]), (level, error))
+        return Outcome(standing, guess, float(gain), (level, error))
 
 
-def _expectation(calibration: Calibration, section: Section, opening: Opening) -> Expectation:
+def expectation(calibration: Calibration, section: Section, opening: Opening) -> Expectation:
     """Each of the receiver's channels is a part, as each has a gain of its own."""
     responses = section.die.by_face(calibration, opening.kept)
     faces = section.die.faces(opening.markers)

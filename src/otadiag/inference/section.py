@@ -10,7 +10,7 @@ from itertools import product
 from math import ceil, isqrt
 
 import numpy as np
-from scipy.spatial import distance
+from scipy.spatial import KDTree
 
 from otadiag.inference.dice import Die
 from otadiag.model.arrays import Integer, Mask, Pattern, Real
@@ -64,8 +64,8 @@ class Section:
     @cached_property
     def neighbours(self) -> Integer:
         """[element, k]: the nearest others."""
-        ranked = np.argsort(distance.cdist(self.places, self.places), kind="stable")
-        return ranked[:, 1 : NEIGHBOURS + 1].copy()
+        ranks = 1 + np.arange(min(NEIGHBOURS + 1, len(self)))
+        return np.array(KDTree(self.places).query(self.places, ranks)[1][:, 1:])
 
     @cached_property
     def outside(self) -> Mask:

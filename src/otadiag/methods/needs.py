@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from otadiag.inference.dice import Die
 from otadiag.inference.forecast import Precision
 from otadiag.inference.referee.bets import Claims
 from otadiag.inference.referee.dropouts import Looks
@@ -80,15 +81,13 @@ class Needs:
 
     @classmethod
     def of_looks(cls, referee: Referee, standing: Standing, among: Mask) -> Self:
-        die = referee.section.die
-        waiting = ~referee.steady & among & ~standing.named
-        at = np.flatnonzero(waiting.any(axis=0))
-        nats = ((referee.bar - referee.looks.winnings) * waiting)[:, at].T
-        line = int(np.ptp(die.levels[die.ends], axis=0).argmax())
-        own = at[:, None] * len(die.lines) + line
-        lines, levels = np.broadcast_arrays(own, die.levels[die.ends, line])
-        guess = standing.measured.responses[die.widest, at]
-        return cls(at, guess, at < 0, nats, lines, levels, Claims.under(0.0 * at, 1), referee.looks)
+        """Here each face of an element counts as a line, which is high while that face shows."""
+        die, waiting = referee.section.die, ~referee.steady & among & ~standing.named
+        pairs, at = np.nonzero(waiting.any(axis=0))
+        nats = ((referee.bar - referee.looks.winnings) * waiting)[:, pairs, at].T
+        lines = at[:, None] * len(die) + np.c_[die.low, die.high][pairs]
+        guess, claims = standing.measured.responses[pairs, at], Claims.under(0.0 * at, 1)
+        return cls(at, guess, at < 0, nats, lines, np.ones_like(lines), claims, referee.looks)
 
     @classmethod
     def of_measuring(cls, referee: Referee) -> Self:
@@ -116,6 +115,9 @@ class Needs:
             return self.looks.pace(self.guess, self.looks.steadiest.precision(field))
         aim = np.where(self.claims.yardstick.any(1, keepdims=True), self._aim, self.guess * factors)
         return self.claims.pace(self.guess * factors, aim, precision)
+
+    def levels_by_face(self, die: Die) -> Integer:
+        return 2 * np.eye(len(die), dtype=int) - 1 if self.looks else die.levels
 
     def met(self, levels: Real) -> Real:
         """[claim, condition]: how often each holds, if the lines have these mean `levels`."""

@@ -169,7 +169,8 @@ class Planner:
                 return None
         if opening.steadier is None:
             return self.repeats()
-        ranked = np.lexsort((self.rng.random(len(free)), -abs(jumps.leanings), ~free))[: free.sum()]
+        leanings = abs(jumps.leanings).max(axis=0)
+        ranked = np.lexsort((self.rng.random(len(free)), -leanings, ~free))[: free.sum()]
         dither = self.rng.permutation(ranked[max(count, len(ranked) // 2) :])[:DITHER]
         members = np.append(ranked[:count], dither) if count + 2 * DITHER <= len(ranked) else ranked
         steady = np.where(free, tosser.section.die.ends[opening.steadier], tosser.pinned)

@@ -46,7 +46,8 @@ class Setting:
 class Tosser:
     def __init__(self, inquiry: Inquiry, faces: Integer, rng: np.random.Generator) -> None:
         self.inquiry, self.section, self.rng = inquiry, inquiry.section, rng
-        self.faces, self.side, self._count = self._on_ends(faces), 1, len(faces)
+        ends = self.section.die.ends[1 * (self.section.die.reflections[faces].real > 0)]
+        self.faces, self.side, self._count = ends, 1, len(faces)
         self.pinned: Integer = np.full(len(faces), -1)
         """The face in which each intermittent element is steady."""
         self._order = (self.section.places @ LATTICE + rng.random()) % 1
@@ -104,11 +105,6 @@ class Tosser:
         controls = (strong * (2 + np.cos(2 * turns) + (self._familiar[0] > 0))).argmax(axis=1)
         return replace(setting, members=np.union1d(setting.members, controls))
 
-    def _on_ends(self, faces: Integer) -> Integer:
-        die = self.section.die
-        ends: Integer = die.ends[1 * (die.reflections[faces].real > 0)]
-        return ends
-
     def _learnt(self, background: Background) -> tuple[Real, Real]:
         """What is promised and familiar there."""
         if background.is_opposite:
@@ -119,13 +115,12 @@ class Tosser:
     def _options(self, needs: Needs, queue: Integer, count: int, tries: int) -> list[Background]:
         guess, section, rng = self.inquiry.guesser.guess, self.section, self.rng
         die, size = section.die, len(section)
-        now = self._on_ends(self.faces) if needs.looks else self.faces
-        now = np.where(self.pinned < 0, now, self.pinned)
-        wishes = needs.wishes(size * len(die.lines) + 1, rng)
-        scores = wishes[:-1].reshape(size, -1) @ die.levels.T
-        allowed = np.isin(np.arange(len(die)), die.ends) | (not needs.looks)
-        granted = (2 * scores + (np.arange(len(die)) == now[:, None]) - 99 * ~allowed).argmax(1)
+        now, levels = np.where(self.pinned < 0, self.faces, self.pinned), needs.levels_by_face(die)
+        wishes = needs.wishes(size * levels.shape[1] + 1, rng)
+        scores = wishes[:-1].reshape(size, -1) @ levels.T
+        granted = (2 * scores + (np.arange(len(die)) == now[:, None])).argmax(axis=1)
         options = [Background(now, -self.side, 1)] * bool(section.outside.any())
+        options += [Background((now + (self.pinned < 0)) % len(die), 1, 0.8)] * bool(needs.looks)
         options += [
             Background(now, self.side, 1),
             Background(self.opposite(now), -self.side, 0.85, is_opposite=True),
@@ -181,8 +176,9 @@ class Tosser:
             tossed = away * powers / guess.levels[0]
             precision = self._precision(field, tossed.sum(), tossed @ (1 - familiar))
             pace = needs.pace(field, precision, factors)[:, None] * share
-            levels = np.append(die.levels[background.faces] * (1 - away[:, None]), background.side)
-            paces = pace * needs.met(levels) * (needs.nats > 0) * (needs.nats < patience * pace)
+            levels = needs.levels_by_face(die)[background.faces] * (1 - away[:, None])
+            paces = pace * needs.met(np.append(levels, background.side))
+            paces *= (needs.nats > 0) & (needs.nats < patience * pace)
             worth = np.bincount(needs.elements, (paces * needs.weights).sum(axis=1), size)
             worth *= np.exp(-promised / STALE)
             if not is_last or count == len(queue):

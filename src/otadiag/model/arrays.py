@@ -1,5 +1,7 @@
 """Array types, and small helpers that all the numerical code shares."""
 
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -33,6 +35,14 @@ class Rows:
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))
+
+
+def side_by_side(parts: Sequence[Any]) -> Any:
+    """Dataclasses of arrays [element] or [_, element, ...], as one. Their numbers are added."""
+    if is_dataclass(kind := type(parts[0])):
+        names = [field.name for field in fields(kind)]
+        return kind(**{name: side_by_side([getattr(p, name) for p in parts]) for name in names})
+    return np.concatenate(parts, min(parts[0].ndim - 1, 1)) if np.ndim(parts[0]) else sum(parts)
 
 
 def frozen(array: _Array) -> _Array:

@@ -2,6 +2,8 @@
 
 from enum import Enum
 
+from otadiag.model.panel import Panel, StatePair
+
 
 class Cause(Enum):
     NOTHING_ANSWERS = (
@@ -68,3 +70,32 @@ class Cause(Enum):
     )
     MARGINAL = "Their responses lie too near a limit to say on which side."
     OUT_OF_SLOTS = "The slot budget ran out. Allow more slots."
+
+
+STALE = (
+    "The calibration does not fit this unit, so it was judged without. If an antenna or the mount "
+    "has moved, calibrate again. If not, check the element order and the board's frames."
+)
+
+
+def dead_control(panel: Panel, pair: StatePair) -> str:
+    states = f"a change from state {pair.low} to state {pair.high}"
+    control = states if pair.bit is None else f"{panel.bit_name(pair.bit)} ({states})"
+    return (
+        f"No element answers to {control}, though they answer otherwise. Check that control "
+        "line on the board, the panel's codes and reflections, and the antennas' polarisation."
+    )
+
+
+def weaker_panel(level_db: float | None, gain_db: float) -> str:
+    """`gain_db` counts the receiver's gain too, and stands in where the level is not known."""
+    if level_db is None:
+        return (
+            f"The whole panel responds {-gain_db:.0f} dB more weakly than its calibration. Check "
+            "its supply and bias. If the power or the receiver's gain was changed, calibrate again."
+        )
+    return (
+        f"But the whole panel responds {-level_db:.1f} dB more weakly than its calibration, beside "
+        "the part of the reading that does not switch. Check its supply and bias. If the direct "
+        "path has changed, calibrate again."
+    )

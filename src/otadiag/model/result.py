@@ -18,7 +18,7 @@ from otadiag.model.acceptance import (
 )
 from otadiag.model.arrays import Real
 from otadiag.model.guarantee import Guarantee
-from otadiag.model.limits import LEAST_LEVEL_DB, Limits
+from otadiag.model.limits import Limits
 from otadiag.model.panel import Element, Panel
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ class Result:
     """The posterior probability of a rectangle search's own answer, where it has one."""
     probability: Real = field(repr=False, compare=False)
     """[row, column]: how likely each element is to be defective. NaN where nothing is known,
-    or where it may be bridged or intermittent."""
+    where it may be bridged or intermittent, or if the whole panel is far down."""
     response: Real = field(repr=False, compare=False)
     """[row, column]: each element's swing, 1 being a working one's. NaN where not measured."""
     panel: Panel = field(repr=False)
@@ -123,8 +123,6 @@ class Result:
             return False
         if self.verdict == Verdict.DEFECTIVE:
             # A count is only an upper bound if every other element was cleared.
-            if self.level_db is not None and self.level_db < LEAST_LEVEL_DB:
-                return None
             unjudged = np.isnan(self.probability) & ~self.panel.mask(self.defective + self.suspects)
             return True if self.confirmed and not unjudged.any() else None
         return True if self.verdict == Verdict.HEALTHY else None

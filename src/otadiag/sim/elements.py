@@ -23,10 +23,8 @@ def _index(element: Element) -> tuple[int, int]:
 
 
 class Elements:
-    """A seed's draws from `rng` are fixed by released bench files; all others use `own_rng`."""
-
-    def __init__(self, scene: Scene, faults: Faults, rng: Generator, own_rng: Generator) -> None:
-        self._scene, self._faults, self._rng = scene, faults, own_rng
+    def __init__(self, scene: Scene, faults: Faults, rng: Generator) -> None:
+        self._scene, self._faults, self._rng = scene, faults, rng
         panel = scene.panel
         panel.mask(faults.elements)  # refuses those off the panel
         self._codes = np.array(panel.state_codes)
@@ -39,8 +37,10 @@ class Elements:
             self._table = self._centre + scene.bias * (self._table - self._centre)
         self._plant_switching_faults(rng)
         self._plant_stuck(rng)
-        shift = scene.resonance_spread * own_rng.standard_normal(panel.shape)
-        self._detuning: Real = 2 * scene.resonance_q * shift
+        self._detuning: Real = np.zeros(panel.shape)
+        if scene.resonance_spread:
+            shift = scene.resonance_spread * rng.standard_normal(panel.shape)
+            self._detuning += 2 * scene.resonance_q * shift
         for element, detuning in faults.detuned.items():
             self._detuning[_index(element)] += detuning
         self._dropout_rates = np.zeros(panel.shape)

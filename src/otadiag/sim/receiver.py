@@ -14,10 +14,8 @@ WILD_LEVEL = 50.0  # average elements
 
 
 class SimulatedReceiver:
-    """A seed's draws from `rng` are fixed by released bench files; all others use `own_rng`."""
-
-    def __init__(self, scene: Scene, rng: Generator, own_rng: Generator) -> None:
-        self._scene, self._rng, self._own_rng = scene, rng, own_rng
+    def __init__(self, scene: Scene, rng: Generator) -> None:
+        self._scene, self._rng = scene, rng
         self._drift_direction = np.exp(2j * np.pi * rng.random())
         self._last: Reading | None = None
 
@@ -32,7 +30,7 @@ class SimulatedReceiver:
             noise[:, -1] *= 10 ** (scene.noisy_antenna_db / 20)
         if scene.interference_db is not None:
             level = np.sqrt(scene.noise_power) * 10 ** (scene.interference_db / 20)
-            source = level * complex_normal(self._own_rng, points, 1, *field.shape[1:])
+            source = level * complex_normal(rng, points, 1, *field.shape[1:])
             bearing = np.exp(1j * INTERFERER_STEP * np.arange(len(field)))
             noise += source * bearing.reshape(-1, *[1] * (field.ndim - 1))
         samples = self._detected(signal + noise)
@@ -48,7 +46,7 @@ class SimulatedReceiver:
         if scene.phase_turn:
             gain *= np.exp(1j * scene.phase_turn * slot)
         if scene.gain_jitter:
-            gain *= np.exp(scene.gain_jitter * self._own_rng.standard_normal())
+            gain *= np.exp(scene.gain_jitter * self._rng.standard_normal())
         if scene.step_at is not None and slot >= scene.step_at:
             gain *= 10 ** (scene.step_db / 20) * np.exp(1j * scene.step_phase)
         return complex(gain)

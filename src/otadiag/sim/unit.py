@@ -31,11 +31,10 @@ class SimulatedUnit:
         self.transmitting = True
         self.measures_phase, self.frequencies = scene.measures_phase, scene.frequencies
         rng = np.random.default_rng([scene.seed, serial, *b"unit"])
-        element_rng, receiver_rng = rng.spawn(2)
         positions = _mounted(scene, rng)
         self._band = [Propagation(scene, positions, frequency) for frequency in scene.band]
-        self._elements = Elements(scene, faults, rng, element_rng)
-        self._receiver = SimulatedReceiver(scene, rng, receiver_rng)
+        self._elements = Elements(scene, faults, rng)
+        self._receiver = SimulatedReceiver(scene, rng)
         self.apply(np.zeros(scene.panel.shape, int))
 
     @property

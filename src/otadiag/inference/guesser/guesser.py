@@ -85,7 +85,7 @@ class Guesser:
         expected: Expectation | None,
         began: float,
     ) -> None:
-        offsets = opening.references.mean(axis=(0, 1)) * gains
+        offsets = opening.references.mean(axis=(0, 1))
         self.section, self._rng = section, np.random.default_rng(0)
         count, die, coupling = len(section), section.die, Coupling(section)
         self.dead = np.full(count, priors.RARE)
@@ -123,7 +123,7 @@ class Guesser:
             receiver = Receiver(noise=opening.noise[channel], jitter=opening.jitter, slope=slope)
             self._channels.append(_Channel(Process(terms, receiver), parts, spread))
         self._processes = [channel.process for channel in self._channels]
-        self._stepped, self._skipped, self._next_refit = np.ones(len(offsets), complex), 0.0, 16
+        self._stepped, self._skipped, self._next_refit = gains, 0.0, 16
         self._seen, self._refitted, self._began = 0, 0, began
         self._take_stock()
 
@@ -153,7 +153,7 @@ class Guesser:
         return bool(max(process.caution for process in self._processes) > STARTLED)
 
     def gains_at(self, times: Real) -> Complex:
-        """[time, channel]: the receiver's, against that at the first slot, since its last step."""
+        """[time, channel]: the receiver's, against that of the opening, since its last step."""
         times = times - self._began
         logs = [process.gain_at(times, times + self._skipped) for process in self._processes]
         gains: Complex = np.exp(logs).T * self._stepped

@@ -14,20 +14,20 @@ MEMORY = 0.9
 
 
 class Looks:
-    """Winnings [state, element] against "it falls out of that state in one pattern of four".
+    """Winnings [state, pair, element] against "it falls to the other state in one pattern of four".
 
     A dropout moves the reading by twice the response. So a strip that is narrower than that, and
     laid beforehand, holds the reading with a chance of 1 − RATE at most, wherever the guesser lays
     it. Every slot is such a look at every element, tossed or not.
     """
 
-    def __init__(self, count: int, steadiest: Errors) -> None:
-        self.winnings, self._missed = np.zeros((2, 2, count))
+    def __init__(self, shape: tuple[int, ...], steadiest: Errors) -> None:
+        self.winnings, self._missed = np.zeros((2, 2, *shape))
         self.steadiest = steadiest
 
     def widths(self, responses: Complex) -> Real:
-        """[element]. One over `STRIP` is too weak for a dropout to stand out of the noise."""
-        snr: Real = (power(responses) / self.steadiest.along).sum(axis=1) + TINY
+        """One over `STRIP` is too weak for a dropout to stand out of the noise."""
+        snr: Real = (power(responses) / self.steadiest.along).sum(axis=-1) + TINY
         return (NOISE_STRIP / snr**0.5).clip(min=STRIP)
 
     def pace(self, responses: Complex, precision: Precision) -> Real:
@@ -35,14 +35,13 @@ class Looks:
         nats: Real = special.rel_entr(1 - miss, 1 - RATE) + special.rel_entr(miss, RATE)
         return nats * (miss < RATE / 10)
 
-    def add(self, states: Mask, responses: Complex, precision: Precision, miss: Complex) -> None:
-        """`states` is [slot, state, element]. `responses` are 0 where they are not yet known."""
-        widths, along = self.widths(responses), precision[:, None](responses)
+    def add(self, coins: Integer, responses: Complex, precision: Precision, miss: Complex) -> None:
+        """`coins` is [slot, pair, element]. `responses` are 0 where they are not yet known."""
+        widths, along = self.widths(responses), precision[:, None, None](responses)
         told = dot(along, responses)
-        hits = abs(dot(along, miss[:, None])) < widths * told
-        looks, expected = states & responses.any(axis=1), _chance_of_a_miss(widths, told)
-        for looking, hit, chance in zip(looks, hits, expected, strict=True):
-            looking = looking & (chance < RATE / 5)
+        hits = abs(dot(along, miss[:, None, None])) < widths * told
+        for coin, hit, chance in zip(coins, hits, _chance_of_a_miss(widths, told), strict=True):
+            looking = np.array([coin < 0, coin > 0]) & responses.any(axis=-1) & (chance < RATE / 5)
             stake = looking * (1 - np.fmax(chance, self._missed) / RATE).clip(0, STAKE)
             self.winnings += np.log1p(stake * (hit / (1 - RATE) - 1))
             self._missed += looking * (1 - MEMORY) * (~hit - self._missed)
@@ -54,16 +53,16 @@ def _chance_of_a_miss(widths: Real, told: Real) -> Real:
 
 
 class Jumps:
-    """Winnings [element] against "whether a repeat jumps does not depend on its coin"."""
+    """Winnings [pair, element] against "whether a repeat jumps does not depend on its coin"."""
 
-    def __init__(self, count: int, steadiest: Errors) -> None:
-        self.winnings, self.leanings, self._counts = np.zeros((3, count))
+    def __init__(self, shape: tuple[int, ...], steadiest: Errors) -> None:
+        self.winnings, self.leanings, self._counts = np.zeros((3, *shape))
         """Positive leanings are those of elements that seem to jump while they are high."""
         self._steadiest, self.count = steadiest, 0
 
     @property
     def proved(self) -> Mask:
-        proved: Mask = self.winnings >= -np.log(FALSE_INTERMITTENT)
+        proved: Mask = self.winnings.max(axis=0) >= -np.log(FALSE_INTERMITTENT)
         return proved
 
     def between(self, first: Complex, again: Complex) -> Mask:
@@ -72,7 +71,7 @@ class Jumps:
         return dot(self._steadiest.precision(first)(miss), miss) > 2 * JUMP**2
 
     def add(self, coins: Integer, jumped: Mask) -> None:
-        """`coins` is [slot, element], with 0 where there was none."""
+        """`coins` is [slot, pair, element], with 0 where there was none."""
         self.count += int(jumped.sum())
         for coin, jump in zip(coins, jumped, strict=True):
             coin = coin * ~self.proved

@@ -16,7 +16,7 @@ from otadiag.inference.referee.accusations import Accusations, Witnesses
 from otadiag.inference.referee.bets import Claims
 from otadiag.inference.referee.dropouts import Jumps, Looks
 from otadiag.inference.referee.measured import Tally
-from otadiag.inference.referee.standing import Standing
+from otadiag.inference.referee.standing import Standing, is_within
 from otadiag.inference.referee.yardstick import Yardstick
 from otadiag.inference.section import Section
 from otadiag.model.arrays import Complex, Integer, Mask, Real
@@ -77,8 +77,8 @@ class Referee:
         outside = [section.outside.any()] * len(owners)
         self._may_be_bridged = np.c_[owners[:, None] != owners, outside]
         self.open_bridges: Mask = np.stack([self._may_be_bridged] * 2)
-        self.looks, self.jumps = Looks(count, steadiest), Jumps(count, steadiest)
-        self.steady = np.zeros((2, count), bool)
+        self.steady = np.zeros((2, *(shape := (len(die.pairs), count))), bool)
+        self.looks, self.jumps = Looks(shape, steadiest), Jumps(shape, steadiest)
         self.sectors = SECTORS * len(steadiest.along)
         self._upheld = Accusations.none(self.sectors)
         self.witnesses = Witnesses(self._upheld)
@@ -90,9 +90,10 @@ class Referee:
 
     def add_repeats(self, slots: Slots, gains: Complex) -> None:
         """Each tossed pattern was played twice."""
-        readings, (low, high) = slots.readings / gains, self.section.die.ends
-        coins = (1 * (slots.faces == high) - (slots.faces == low)) * slots.tossed
-        self.jumps.add(coins[::2], self.jumps.between(readings[::2], readings[1::2]))
+        readings, coins = slots.readings / gains, self.section.die.coins(slots.faces)
+        self.jumps.add(
+            (coins * slots.tossed[:, None])[::2], self.jumps.between(readings[::2], readings[1::2])
+        )
 
     def add(self, slots: Slots, forecast: Forecast) -> None:
         """All that is staked on these slots comes from the forecast, and from earlier slots."""
@@ -106,11 +107,10 @@ class Referee:
         self._levels = np.vstack([self._levels, levels.astype(np.int8)])
         self._accuse(tosses, len(self._levels) - len(levels))
 
-        in_state, errors = slots.faces[:, None] == die.ends[:, None], forecast.errors
         responds = self.measured.responds | (self.winnings[Fault.STUCK] >= self.stuck_bar)
-        known = (self.measured.responses * responds[..., None])[die.widest]
+        known, errors = self.measured.responses * responds[..., None], forecast.errors
         miss = errors.miss(readings, forecast.fields)
-        self.looks.add(in_state, known, errors.precision(forecast.fields), miss)
+        self.looks.add(die.coins(slots.faces), known, errors.precision(forecast.fields), miss)
         self.steady |= self.looks.winnings >= self.bar
 
         seen = tosses.coins[:, None] * tosses.rest
@@ -127,7 +127,9 @@ class Referee:
     @property
     def pins(self) -> Integer:
         """[element]: the face in which each intermittent one is steady, and else −1."""
-        return np.where(self.jumps.proved, self.section.die.ends[1 * (self.jumps.leanings < 0)], -1)
+        die, pairs = self.section.die, self.jumps.winnings.argmax(axis=0)
+        when_low = self.jumps.leanings[pairs, np.arange(len(pairs))] < 0
+        return np.select([~self.jumps.proved, when_low], [-1, die.high[pairs]], die.low[pairs])
 
     def revise(self) -> None:
         losing = self._of_any_line(self.open_bridges & (self.given < -self.bar))
@@ -139,22 +141,19 @@ class Referee:
 
     def standing(self) -> Standing:
         ratios = self.yardstick.ratios(self.measured.responses, self.measured.errors)
-        limit = np.radians(self.limits.max_phase_error)
-        inside = (abs(ratios) >= self.limits.min_response) & (abs(np.angle(ratios)) <= limit)
-        inside &= ~self.yardstick.out_of_phase & (self.owed() <= 0).all(axis=0)
+        inside = is_within(self.limits, ratios) & ~self.yardstick.out_of_phase
         responds = self.winnings[Fault.STUCK] >= self.stuck_bar
         unsound = self._unsound.all(axis=(2, 3)) & self.is_outside(ratios)
         bridged = self._bridged(responds, unsound)
-        known = self.measured.responses[self.section.die.widest]
         return Standing(
             measured=self.measured,
             yardstick=self.yardstick,
             ratios=ratios,
             responds=responds,
-            within_limits=inside.all(axis=0),
+            within_limits=(inside & (self.owed() <= 0)).all(axis=(0, 1)),
             unbridged=~self._of_any_line(self.open_bridges),
-            steady=self.steady[0] & self.steady[1],
-            dropouts_tested=self.looks.widths(known) < 1,
+            steady=self.steady.all(axis=(0, 1)),
+            dropouts_tested=self.looks.widths(self.measured.responses).max(axis=0) < 1,
             unsound=unsound & ~bridged,
             bridged=bridged,
             intermittent=self.jumps.proved,

@@ -1,10 +1,20 @@
 """The referee's word on each element."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
 
 from otadiag.inference.referee.measured import Measured
 from otadiag.inference.referee.yardstick import Yardstick
 from otadiag.model.arrays import Complex, Mask, Real
+from otadiag.model.limits import Limits
+
+
+def is_within(limits: Limits, ratios: Complex) -> Mask:
+    turns = abs(np.angle(ratios, deg=True))
+    within: Mask = (abs(ratios) >= limits.min_response) & (turns <= limits.max_phase_error)
+    return within
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,3 +56,13 @@ class Standing:
     @property
     def cleared(self) -> Mask:
         return self.within_limits & self.unbridged & self.steady & ~self.named
+
+    def against(self, whole: Yardstick, limits: Limits) -> Self:
+        """A fault that a section shares is its own yardstick, so the panel's must be met too."""
+        ratios = whole.ratios(self.measured.responses, self.measured.errors)
+        return replace(
+            self,
+            yardstick=replace(whole, out_of_phase=self.yardstick.out_of_phase),
+            ratios=np.where(self.named, self.ratios, ratios),
+            within_limits=self.within_limits & is_within(limits, ratios).all(axis=0),
+        )

@@ -4,7 +4,7 @@ It is kept stiff, as a flexible one could explain a fault away or make one up. A
 its gains and a small tilt. With none, the illumination is one smooth beam.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from otadiag.inference.referee.bets import TURNS
 from otadiag.inference.referee.measured import Measured
 from otadiag.inference.referee.polarity import out_of_phase
 from otadiag.inference.section import Section
-from otadiag.model.arrays import TINY, Complex, Mask, Real, dot, power
+from otadiag.model.arrays import TINY, Complex, Mask, Real, direction, dot, power
 
 STEPS = 4
 WORST_MISFIT, MOST_TILT = 0.3, 0.6  # rms and relative, and radians at the edge
@@ -45,7 +45,21 @@ class Yardstick:
             or _from_neighbours(section, measured, pair, usable[pair])
             for pair in range(len(measured.sums))
         ]
-        return cls(**{f.name: np.array([getattr(y, f.name) for y in each]) for f in fields(cls)})
+        own = cls(**{f.name: np.array([getattr(y, f.name) for y in each]) for f in fields(cls)})
+        return own if parts is None else own._tied(section, parts[..., 0])
+
+    def _tied(self, section: Section, golden: Complex) -> Self:
+        """With one gain for all pairs of states, of one size for all tiles.
+
+        So a fault that a whole tile or control bit shares clears nobody. Nor does it name anybody.
+        """
+        fitted = (self.expected * golden.conj()).sum(axis=-1) * self.calibrated @ section.tiles
+        gains = (fitted / (dot(golden, golden) @ section.tiles + TINY)) @ section.tiles.T
+        common = direction(gains[section.die.widest]) * abs(gains).max()
+        by = np.where(gains * gains[section.die.widest] == 0, 1, common / (gains + TINY))
+        expected, turn = self.expected * by[..., None], (self.turn + abs(np.angle(by)))
+        level, floor = self.level * abs(by), self.floor / abs(by)
+        return replace(self, expected=expected, level=level, floor=floor, turn=turn.clip(max=np.pi))
 
     def ratios(self, responses: Complex, errors: Real | float, at: Any = ...) -> Complex:
         """Of responses [..., channel] to it. `errors` swell a size, and are taken out."""
@@ -148,7 +162,7 @@ def _beam(section: Section, sizes: Real, errors: Real, responds: Mask) -> tuple[
     """
     down, across = section.plane.T
     round_ = section.plane**2 @ np.square(section.shape) / max(section.shape) ** 2
-    maps = np.c_[section.tiles, section.plane, round_, down**2, down * across, across**2]
+    maps = np.c_[down**0, section.plane, round_, down**2, down * across, across**2]
     prior = np.r_[np.full(maps.shape[1] - 3, 100.0), [0.1] * 3]  # a beam is about round
     level = np.full(len(sizes), np.quantile(sizes[responds], 0.9) + TINY)
     typical, weights = np.log(level[0]), 1 / (0.05 + (errors / (sizes + TINY)) ** 2)

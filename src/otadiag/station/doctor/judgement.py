@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from otadiag.events import Retry
-from otadiag.inference.receiver import looks_like_power
 from otadiag.inference.section import sections_of
 from otadiag.model.arrays import Complex, decibels
 from otadiag.model.calibration import Calibration
 from otadiag.model.channels import Channels
 from otadiag.model.devices import Identity
 from otadiag.model.panel import Panel
+from otadiag.model.receiver import looks_like_power
 from otadiag.model.text import counted, duration, percent
 from otadiag.station.doctor.checkup import Status, Step
 from otadiag.station.doctor.figures import Figures

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from otadiag.inference.receiver import has_clipped, has_frozen, looks_like_power, rounding_step
 from otadiag.model.arrays import complex_normal
+from otadiag.model.receiver import has_clipped, has_frozen, looks_like_power, rounding_step
 
 
 @pytest.fixture
