@@ -102,6 +102,18 @@ def test_a_flicker_with_no_slots_left_to_trace_it_is_not_passed(calibrated):
     assert (4, 5) in result.defective + result.suspects
 
 
+@pytest.mark.parametrize("falls_to", [(0, 0, 2, 2), (0, 1, 0, 1), (3, 3, 3, 3), (0, 1, 2, 1)])
+def test_dropouts_from_any_state_to_any_other_are_named(falls_to):
+    panel = ideal_panel(3, 3, states=4)
+    unit, place = LinearUnit(panel, random_phases(panel)), panel.mask([(2, 3)])
+
+    def apply(states, apply=unit.apply):
+        apply(np.where(place & (unit.rng.random() < 0.3), np.array(falls_to)[states], states))
+
+    unit.apply = apply
+    assert otadiag.diagnose(unit.bench()).faults == {(2, 3): "intermittent"}
+
+
 def test_dropouts_that_the_noise_would_hide_are_said_to_be_untested():
     quiet, noisy = (diagnosed(small_unit(panel=SIX, snr_db=snr_db)) for snr_db in (25, 0))
     assert quiet.verdict == noisy.verdict == "healthy"
@@ -216,6 +228,15 @@ def test_neither_a_lower_gain_nor_a_dead_half_is_a_lower_level(faults):
     assert_exact(result, unit)
     assert result.level_db is None or abs(result.level_db) < 1.5
     assert faults != "none" or result.guarantee.level
+
+
+def test_nor_does_it_pass_where_no_direct_path_tells_it_from_the_receivers_gain():
+    limits = otadiag.Limits(max_defective=3)
+    for faults in ("none", "single"):
+        unit = small_unit(faults, panel=SIX, bias=0.25, direct_path=0)
+        result = diagnosed(unit, True, limits=limits)
+        assert (result.accepted, result.level_db) == (None, None)
+        assert "12 dB more weakly" in result.reason
 
 
 def test_the_level_needs_a_calibration():

@@ -37,7 +37,7 @@ def obstacle(examination: Examination, standing: Standing, guess: Guess) -> Caus
     reach = abs(guess.responses[..., 0]).max(axis=1).sum() / 2
     left = max(abs(opening.references[..., 0]).mean() - reach, 0) ** 2 / guess.levels[0]
     if noise > 1 and np.divide(*opening.scatter) < 0.1:  # most repeats have a steady amplitude
-        return Cause.FLICKER if standing.jumps > 20 else Cause.JITTER
+        return Cause.FLICKER if standing.jumps > 20 and opening.jitter < 0.1 else Cause.JITTER
     if noise > 1:
         return Cause.NOISE if standing.responds.any() else Cause.NOTHING_ANSWERS
     if short and responds.mean() < 1 / 2:
