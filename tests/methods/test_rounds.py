@@ -13,7 +13,7 @@ from otadiag.model.presets import ideal_panel
 from otadiag.session.starting import default_budget
 from otadiag.sim.faults import Faults
 from otadiag.station.offline import start_job, work_out
-from tests.methods.small import POWER, SIX, small_golden, small_unit
+from tests.methods.small import BOARD, POWER, SIX, small_golden, small_unit
 from tests.simulated import assert_exact, assert_not_wrong
 
 RECEIVERS = pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_the_pairs_of_states_share_the_rounds():
 
 
 @pytest.mark.parametrize("most", [130, 200])
-@pytest.mark.parametrize("faults", ["bridged", "intermittent"])
+@pytest.mark.parametrize("faults", ["bridged", "intermittent-single"])
 def test_rounds_keep_to_the_budget(faults, most):
     unit = small_unit(faults, panel=SIX)
     result, _ = in_rounds(unit, most=most)
@@ -129,7 +129,8 @@ def test_nor_is_an_unsteady_bench(bench):
     ids=["reversed", "late", "one lost and one extra", "sorted as text"],
 )
 def test_rows_out_of_order_are_refused(disorder, spoilt_round, receiver):
-    unit = small_unit("single", **receiver)
+    # On a smaller panel, the markers' powers may differ by no more than a dropout would make them.
+    unit = small_unit("single", **receiver | {"panel": BOARD if "direct_path" in receiver else SIX})
     with pytest.raises(otadiag.ConfigError, match=f"readings-{spoilt_round}.* don't fit the order"):
         in_rounds(unit, lambda y, number: disorder(y) if number == spoilt_round else y, most=400)
 

@@ -22,10 +22,9 @@ from otadiag.inference.forecast import Precision
 from otadiag.inference.referee.measured import Measured
 from otadiag.inference.referee.yardstick import Yardstick
 from otadiag.inference.section import Section
-from otadiag.inference.verdict import STALE
 from otadiag.model.arrays import Complex, Integer, Real, power
 from otadiag.model.calibration import Calibration
-from otadiag.model.cause import Cause
+from otadiag.model.cause import STALE, Cause
 from otadiag.model.limits import WEAK_RESPONSE, Limits
 from otadiag.model.panel import Panel, StatePair
 from otadiag.model.receiver import has_clipped, looks_like_power

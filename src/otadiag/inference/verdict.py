@@ -56,7 +56,7 @@ def conclude(examination: Examination) -> Finding:
     if any(o.gain is None and o.standing.cleared.any() for o in examination.outcomes.values()):
         notes = [STALE] * bool(examination.started.calibration)
     verdict = Verdict.INCONCLUSIVE if suspects.any() or is_down else Verdict.HEALTHY
-    loss_db = abs(decibels(np.clip(kept, 0, 1) ** 2)) - down_db
+    loss_db = abs(decibels(float(np.clip(kept, 0, 1)) ** 2)) - down_db
     likely = np.where(standing.cleared & is_down, np.nan, chances(standing))
     return Finding(
         verdict=Verdict.DEFECTIVE if faults else verdict,

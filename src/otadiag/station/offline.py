@@ -88,7 +88,7 @@ class Job:
             f"The readings in {self.folder.readings_file(number)} don't fit the order of "
             f"{self.folder.patterns_file(number).name}: patterns that were played twice read "
             "differently. Give them in the order played. If they are, the board's frames have "
-            f"slipped, the level is unsteady, or {other_cause}."
+            f"slipped, the level is unsteady, several elements drop out, or {other_cause}."
         )
 
     def _read(self, file: Path, number: int, patterns: Pattern, phases: Sequence[str]) -> Reading:

@@ -142,6 +142,7 @@ class Referee:
     def standing(self) -> Standing:
         ratios = self.yardstick.ratios(self.measured.responses, self.measured.errors)
         inside = is_within(self.limits, ratios) & ~self.yardstick.out_of_phase
+        inside &= (self.owed() <= 0).all(axis=0)
         responds = self.winnings[Fault.STUCK] >= self.stuck_bar
         unsound = self._unsound.all(axis=(2, 3)) & self.is_outside(ratios)
         bridged = self._bridged(responds, unsound)
@@ -150,9 +151,9 @@ class Referee:
             yardstick=self.yardstick,
             ratios=ratios,
             responds=responds,
-            within_limits=(inside & (self.owed() <= 0)).all(axis=(0, 1)),
+            within_limits=inside.all(axis=0),
             unbridged=~self._of_any_line(self.open_bridges),
-            steady=self.steady.all(axis=(0, 1)),
+            steady=(self.steady[0] & self.steady[1]).all(axis=0),
             dropouts_tested=self.looks.widths(self.measured.responses).max(axis=0) < 1,
             unsound=unsound & ~bridged,
             bridged=bridged,
