@@ -13,7 +13,7 @@ from otadiag.config.node import Node
 from otadiag.config.validation import read
 from otadiag.model.panel import Panel
 from otadiag.model.sizes import MAX_ANTENNAS, MAX_FREQUENCIES
-from otadiag.plugin import Frequency, Gain, Settings
+from otadiag.plugin import Duration, Frequency, Gain, Settings
 from otadiag.sim.faults import Faults, draw_faults
 from otadiag.sim.scene import Scene, lab_scene, with_pitch
 from otadiag.sim.unit import SimulatedUnit
@@ -62,6 +62,8 @@ class SimulatorSection(Settings):
     freeze_for: _Slots | None = None
     slip_at: _Slots | None = None
     bias: Fraction | None = None
+    order: str | None = None
+    time_constant: Annotated[Duration, Field(ge=0, le=60)] | None = None
     measures_phase: bool | None = None
     frequencies: _Band | None = None
     resonance_q: _Level | None = None

@@ -27,6 +27,14 @@ class Identity:
         return f"{self.model} at {self.address}" if self.address else self.model
 
 
+class Clock(Protocol):
+    """The module `time`, or a simulator's own."""
+
+    def perf_counter(self) -> float: ...
+
+    def sleep(self, seconds: float, /) -> None: ...
+
+
 class Surface(Protocol):
     """Sets a pattern. It may also offer:
 

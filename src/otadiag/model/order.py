@@ -7,6 +7,8 @@ import numpy as np
 
 from otadiag.model.arrays import Integer
 
+BYTE = 8
+
 
 @dataclass(frozen=True, eq=False)
 class BoardOrder:

@@ -51,6 +51,8 @@ class Faults:
     """Stuck with an open diode, which reflects +1."""
     shorted: frozenset[Element] = frozenset()
     """Stuck with a shorted diode, which reflects -1."""
+    slow: Mapping[Element, float] = field(default_factory=dict)
+    """Each one's own time constant, in seconds."""
 
     @property
     def kinds(self) -> dict[Element, FaultKind]:
@@ -75,7 +77,7 @@ class Faults:
     @property
     def elements(self) -> set[Element]:
         """All that have a fault, even one within the limits."""
-        return {*self.kinds, *self._altered, *self.intermittent}
+        return {*self.kinds, *self._altered, *self.intermittent, *self.slow}
 
     @property
     def swings(self) -> dict[Element, complex]:

@@ -27,8 +27,14 @@ class Propagation:
         echo = line_of_sight(transmitter + WALL_IMAGE, elements, k)
         incident = ELEMENT_PATH * (scene.illumination(transmitter, elements, k) + scene.echo * echo)
         self._scatter = _scatterer(scene, panel, np.asarray(incident, complex))
+        self._scene, self._elements, self._transmitter, self._k = scene, elements, transmitter, k
+        self.place_receivers(receivers)
+
+    def place_receivers(self, receivers: Real) -> None:
+        scene, elements, k = self._scene, self._elements, self._k
         self._outgoing = np.stack([scene.illumination(r, elements, k).ravel() for r in receivers])
-        self._direct = ELEMENT_PATH * scene.direct_path * line_of_sight(transmitter, receivers, k)
+        direct = line_of_sight(self._transmitter, receivers, k)
+        self._direct = ELEMENT_PATH * scene.direct_path * direct
 
     def field(self, reflections: Complex) -> Complex:
         """[antenna]."""

@@ -11,7 +11,9 @@ from otadiag.model.calibration import Calibration
 from otadiag.model.geometry import SPEED_OF_LIGHT, element_positions, line_of_sight, wavenumber
 from otadiag.model.panel import Panel
 from otadiag.model.presets import DEFAULT_FREQUENCY, OPEN_SOURCE_RIS, ideal_panel
+from otadiag.model.text import quoted
 from otadiag.sim.coupling import MOST_FOR_A_MATRIX
+from otadiag.sim.wiring import ORDERS
 
 Position = tuple[float, float, float]
 
@@ -84,6 +86,10 @@ class Scene:
     """The slot from which the board's frames have slipped by a byte."""
     bias: float = 1.0
     """The share of its swing that every element has."""
+    order: str = "right"
+    """How the panel is really wired: one of `ORDERS`."""
+    time_constant: float = 0.0
+    """The seconds in which an element covers all but 1/e of a change of state."""
     measures_phase: bool = True
     frequencies: tuple[float, ...] = ()
     """If any, a reading is [antenna, frequency]."""
@@ -95,6 +101,10 @@ class Scene:
     def __post_init__(self) -> None:
         object.__setattr__(self, "frequencies", tuple(map(float, self.frequencies)))
         size = self.panel.size
+        if self.order not in ORDERS:
+            raise UsageError(
+                f"There is no order called {quoted(self.order)}. Use: {', '.join(ORDERS)}."
+            )
         if self.dipoles and size > MAX_DIPOLES:
             raise UsageError(f"At most {MAX_DIPOLES} dipoles can be simulated; use fewer elements.")
         has_matrix = self.dipoles or (self.coupling and size <= MOST_FOR_A_MATRIX)

@@ -3,16 +3,31 @@
 import numpy as np
 
 from otadiag.errors import UsageError
-from otadiag.model.arrays import Complex, Integer, Pattern, Reading, Real
-from otadiag.model.devices import Bench, Identity
+from otadiag.model.arrays import TINY, Complex, Integer, Pattern, Reading, Real
+from otadiag.model.devices import Bench, Clock, Identity
 from otadiag.model.geometry import element_positions
+from otadiag.model.order import BYTE
 from otadiag.sim.elements import Elements
 from otadiag.sim.faults import Faults, draw_faults
 from otadiag.sim.propagation import Propagation
 from otadiag.sim.receiver import SimulatedReceiver
 from otadiag.sim.scene import Scene
+from otadiag.sim.wiring import Wiring
 
-BYTE = 8  # elements
+READING_TIME = 2e-4  # seconds
+
+
+class SimulatedClock:
+    """Time that passes only by waiting and reading, so that a run is quick and repeatable."""
+
+    def __init__(self) -> None:
+        self._now = 0.0
+
+    def perf_counter(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float, /) -> None:
+        self._now += seconds
 
 
 class SimulatedUnit:
@@ -35,6 +50,14 @@ class SimulatedUnit:
         self._band = [Propagation(scene, positions, frequency) for frequency in scene.band]
         self._elements = Elements(scene, faults, rng)
         self._receiver = SimulatedReceiver(scene, rng)
+        self.wiring = Wiring(scene.panel, scene.order, scene.seed)
+        self.clock: Clock = SimulatedClock()
+        self._time_constants = np.full(scene.panel.shape, scene.time_constant)
+        for (column, row), seconds in faults.slow.items():
+            self._time_constants[row - 1, column - 1] = seconds
+        self._target: Complex = np.zeros(scene.panel.shape, complex)
+        self._left, self._since = self._target, 0.0
+        """What was left of earlier patterns at that time."""
         self.apply(np.zeros(scene.panel.shape, int))
 
     @property
@@ -61,7 +84,30 @@ class SimulatedUnit:
         self.states: Integer = states.copy()
         if self.scene.slip_at is not None and self.reads + 1 >= self.scene.slip_at:
             states = np.roll(states, BYTE)
-        reflections = self._elements.reflections(states)
+        before = self._reflections()
+        self._target = self._elements.reflections(self.wiring.arriving(states))
+        self._left, self._since = before - self._target, self.clock.perf_counter()
+        self._propagate()
+
+    def place_receivers(self, positions: Real) -> None:
+        """[antenna, xyz], in metres from the panel's centre."""
+        for path in self._band:
+            path.place_receivers(positions)
+        self._propagate()
+
+    def move(self, right: float, up: float) -> None:
+        """Put the receive antennas so many metres from where they started."""
+        self.place_receivers(self.scene.antenna_positions()[1] + [right, up, 0])
+
+    def _reflections(self) -> Complex:
+        if not (is_slow := self._time_constants > 0).any():
+            return self._target
+        ages = abs(self.clock.perf_counter() - self._since) / (self._time_constants + TINY)
+        reflections: Complex = self._target + self._left * is_slow * np.exp(-ages)
+        return reflections
+
+    def _propagate(self) -> None:
+        reflections = self._reflections()
         fields = [
             path.field(self._elements.off_resonance(reflections, path.frequency))
             for path in self._band
@@ -75,6 +121,10 @@ class SimulatedUnit:
     def sweep(self, points: int) -> Reading:
         """[point, antenna] or [point, antenna, frequency]: one slot, seen with fresh noise."""
         self.reads += 1
+        if isinstance(self.clock, SimulatedClock):
+            self.clock.sleep(READING_TIME)
+        if self._time_constants.any():
+            self._propagate()
         return self._receiver.samples(self.transmitting * self._field, self.reads, points)
 
 

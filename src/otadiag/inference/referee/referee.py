@@ -141,7 +141,7 @@ class Referee:
 
     def standing(self) -> Standing:
         ratios = self.yardstick.ratios(self.measured.responses, self.measured.errors)
-        inside = is_within(self.limits, ratios) & ~self.yardstick.out_of_phase
+        inside: Mask = is_within(self.limits, ratios) & ~self.yardstick.out_of_phase
         inside &= (self.owed() <= 0).all(axis=0)
         responds = self.winnings[Fault.STUCK] >= self.stuck_bar
         unsound = self._unsound.all(axis=(2, 3)) & self.is_outside(ratios)
@@ -151,7 +151,7 @@ class Referee:
             yardstick=self.yardstick,
             ratios=ratios,
             responds=responds,
-            within_limits=inside.all(axis=0),
+            within_limits=np.all(inside, axis=0),
             unbridged=~self._of_any_line(self.open_bridges),
             steady=(self.steady[0] & self.steady[1]).all(axis=0),
             dropouts_tested=self.looks.widths(self.measured.responses).max(axis=0) < 1,
