@@ -1,5 +1,6 @@
 """A whole bench on loopback: a board and each kind of instrument round one mounted unit."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -33,10 +34,10 @@ class Mount(ABC):
 
     def swap(self, faults: Faults | str) -> None:
         """Mount the next unit."""
-        self.mount(SimulatedUnit(self.unit.scene, faults, self.unit.serial + 1))
+        self.mount(SimulatedUnit(self.unit.scene, faults, self.unit.serial + 1, self.unit.clock))
 
     def repair(self) -> None:
-        self.mount(SimulatedUnit(self.unit.scene, Faults(), self.unit.serial))
+        self.mount(SimulatedUnit(self.unit.scene, Faults(), self.unit.serial, self.unit.clock))
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def vna_family(dialect: str) -> type[VnaEmulator | LiteVnaEmulator]:
 
 @contextmanager
 def serve_chamber(scene: Scene, faults: Faults | str, dialect: str) -> Iterator[Chamber]:
-    family, unit = vna_family(dialect), SimulatedUnit(scene, faults)
+    family, unit = vna_family(dialect), SimulatedUnit(scene, faults, clock=time)
     with ExitStack() as stack:
         generator = stack.enter_context(RohdeSchwarzGenerator(unit))
         stack.enter_context(vna := family(unit))

@@ -1,12 +1,13 @@
 """A bench file's own board and instruments on loopback, round one mounted unit."""
 
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from subprocess import CalledProcessError
 from tempfile import TemporaryDirectory
-from typing import Protocol
+from typing import Any, Protocol
 
 from otadiag.errors import UsageError
 from otadiag.model.panel import Panel
@@ -129,8 +130,10 @@ def _no_emulator(driver: str | None, known: str) -> UsageError:
 
 
 @contextmanager
-def serve_own_bench(panel: Panel, antennas: int, faults: str, seed: int) -> Iterator[OwnBench]:
+def serve_own_bench(
+    panel: Panel, antennas: int, faults: str, seed: int, **changes: Any
+) -> Iterator[OwnBench]:
     """In the chamber of `--sim`. What is added to it is served until the block ends."""
-    scene = lab_scene(seed, panel=with_pitch(panel), antennas=antennas)
+    scene = lab_scene(seed, panel=with_pitch(panel), antennas=antennas, **changes)
     with ExitStack() as stack:
-        yield OwnBench(SimulatedUnit(scene, faults), stack)
+        yield OwnBench(SimulatedUnit(scene, faults, clock=time), stack)

@@ -39,7 +39,7 @@ def read_frequency(written: object) -> float:
     return frequency
 
 
-def _settling_time(written: object) -> float:
+def read_wait(written: object) -> float:
     seconds = units.parse(units.DURATION.needing_unit(), written)
     if not 0 <= seconds <= MAX_SETTLING_TIME:
         raise UsageError(f"give a time from 0 to {MAX_SETTLING_TIME:g} s, like 2 ms")
@@ -49,7 +49,7 @@ def _settling_time(written: object) -> float:
 class BenchFile(Settings):
     format: int = FORMAT
     frequency: Annotated[float, BeforeValidator(read_frequency)] | None = None
-    settling_time: Annotated[float, BeforeValidator(_settling_time)] = 0.0
+    settling_time: Annotated[float, BeforeValidator(read_wait)] = 0.0
     panel: Part | None = None
     surface: Part | None = None
     receiver: Part | None = None

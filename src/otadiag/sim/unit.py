@@ -33,7 +33,13 @@ class SimulatedClock:
 class SimulatedUnit:
     """`faults` may be a kind to draw. `serial` seeds the unit's own spread, mounting and noise."""
 
-    def __init__(self, scene: Scene, faults: Faults | str = "none", serial: int = 1) -> None:
+    def __init__(
+        self,
+        scene: Scene,
+        faults: Faults | str = "none",
+        serial: int = 1,
+        clock: Clock | None = None,
+    ) -> None:
         self.scene, self.serial = scene, serial
         if isinstance(faults, str):
             fault_rng = np.random.default_rng([scene.seed, serial, *b"faults"])
@@ -51,7 +57,7 @@ class SimulatedUnit:
         self._elements = Elements(scene, faults, rng)
         self._receiver = SimulatedReceiver(scene, rng)
         self.wiring = Wiring(scene.panel, scene.order, scene.seed)
-        self.clock: Clock = SimulatedClock()
+        self.clock = clock or SimulatedClock()
         self._time_constants = np.full(scene.panel.shape, scene.time_constant)
         for (column, row), seconds in faults.slow.items():
             self._time_constants[row - 1, column - 1] = seconds

@@ -16,9 +16,8 @@ def _tiles_swapped(cells: Integer) -> Integer:
 
 
 def _bytes_reversed(cells: Integer) -> Integer:
-    return np.hstack(
-        [byte[::-1] for byte in np.split(cells.ravel(), range(BYTE, cells.size, BYTE))]
-    )
+    each = np.split(cells.ravel(), range(BYTE, cells.size, BYTE))
+    return np.hstack([byte[::-1] for byte in each])
 
 
 BITS_SWAPPED = "bits-swapped"
@@ -40,12 +39,9 @@ class Wiring:
         self.reaches = ORDERS[order](line_order(panel.shape), rng).ravel()
         """[control]: the place that it drives, counted row by row."""
         self._controls, self._states = np.argsort(self.reaches), np.arange(len(panel.reflections))
-        if order == BITS_SWAPPED:
-            codes = np.array(panel.state_codes)
+        if order == BITS_SWAPPED and (codes := np.array(panel.state_codes)).max() > 1:
             swapped = codes & ~3 | (codes & 1) << 1 | codes >> 1 & 1
-            self._states = (
-                abs(swapped[:, None] - codes).argmin(axis=1) if codes.max() > 1 else self._states
-            )
+            self._states = abs(swapped[:, None] - codes).argmin(axis=1)
 
     def arriving(self, states: Pattern) -> Pattern:
         arrived: Pattern = self._states[states.ravel()[self._controls]].reshape(states.shape)
