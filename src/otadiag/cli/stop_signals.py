@@ -8,7 +8,7 @@ from types import FrameType
 from typing import Any, Self
 
 from otadiag.errors import Stopped
-from otadiag.session.signals import LIKE_SIGTERM, STOP_SIGNALS
+from otadiag.session.signals import LIKE_SIGTERM, STOP_SIGNALS, watch_console_window
 
 
 class StopSignals:
@@ -24,6 +24,7 @@ class StopSignals:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
+            watch_console_window()
             for number in (*STOP_SIGNALS, *LIKE_SIGTERM):
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
                     self._previous[number] = signal.signal(number, self._handle)
