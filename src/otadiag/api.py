@@ -121,8 +121,8 @@ def analyse(
 ) -> Result:
     """Judge the complex `readings` [slot, antenna] of any `patterns` [slot, row, column].
 
-    Nothing is switched to confirm, so `confirmed` is false and the doubtful elements are suspects.
-    Patterns that are too few to measure the elements are inconclusive.
+    A log proves nothing, so the verdict is always inconclusive and `confirmed` is false. The
+    doubtful elements are suspects.
 
     Raises `UsageError` if the arrays or the calibration don't fit the panel.
     """

@@ -5,7 +5,7 @@ import otadiag
 from otadiag.characterise.schedule import Schedule, element_map
 from otadiag.model.channels import Channels
 from otadiag.station.characterising import characterise
-from tests.simulated import LinearUnit, altered_bench, lab_unit, random_phases
+from tests.simulated import LinearUnit, altered_bench, lab_unit, random_phases, small_unit
 
 REAL_STATES = (0.8, 0.7j, -0.8, -0.5j)
 DEAD = [(2, 3), (5, 1)]
@@ -109,6 +109,39 @@ def test_a_bad_receiver_gives_no_map_and_leaves_rf_off(alter, message):
     with pytest.raises(otadiag.OtadiagError, match=message):
         characterise(altered_bench(unit, alter))
     assert not unit.transmitting
+
+
+def before(readings):
+    return np.r_[readings[:1], readings[:-1]]
+
+
+@pytest.mark.parametrize("direct", [0, 100])
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda y, t: y * (t < 0.95), "signal was lost"),
+        (lambda y, t: y * (abs(t - 0.5) > 0.05), "signal was lost"),
+        (lambda y, t: np.where(t < 0.8, y, y.mean()), "signal was lost"),
+        (lambda y, t: y * np.where(t < 0.7, 1, 0.1), "signal was lost"),
+        (lambda y, t: 0.8 * y + 0.2 * before(y), "lag their patterns"),
+        (lambda y, t: (y + before(y) + before(before(y))) / 3, "lag their patterns|settling time"),
+        (lambda y, t: before(y), "settling time"),
+        (lambda y, t: y * np.where(t < 0.7, 1, -1), "changed abruptly|Nothing answers"),
+    ],
+)
+def test_a_bench_that_fails_midway_or_lags_gives_no_map(spoil, message, direct):
+    panel, rng = otadiag.Panel(12, 12, (1, -1)), np.random.default_rng(0)
+    schedule = Schedule(panel)
+    readings = np.tensordot(1 - 2.0 * np.array(list(schedule)), random_phases(panel)) + direct
+    readings = spoil(readings, np.linspace(0, 1, len(readings))[:, None])
+    readings += rng.normal(0, 0.05, (len(readings), 1, 2)) @ [1, 1j]
+    with pytest.raises(otadiag.BenchError, match=message):
+        element_map(schedule, readings, Channels())
+
+
+def test_very_strong_coupling_is_no_failure_of_the_bench():
+    found = characterise(small_unit(dipoles=True, coupling=1.0, snr_db=50).bench())
+    assert "couple strongly" in found.notes[0]
 
 
 def test_outliers_are_left_out_and_noted():

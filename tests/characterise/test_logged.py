@@ -37,8 +37,19 @@ def test_four_states(stuck):
     patterns = random_patterns(SMALL, 200)
     result = otadiag.analyse(SMALL, patterns, log_of(small_unit(stuck), patterns))
     assert (result.suspects, result.confirmed) == (stuck, False)
-    assert result.verdict == ("inconclusive" if stuck else "healthy")
+    assert (result.verdict, result.guarantee) == ("inconclusive", None)
+    assert not result.accepted
+    assert ("neither bridges nor dropouts" in result.reason) == (not stuck)
     assert result.response[~SMALL.mask(stuck)] == pytest.approx(1, abs=0.2)
+
+
+def test_a_bridged_unit_is_not_passed_whatever_the_limits():
+    patterns = random_patterns(SMALL, 400)
+    shown = patterns.copy()
+    shown[:, 0, :2] = patterns[:, 0, :2].max(axis=1, keepdims=True)
+    limits = otadiag.Limits(max_defective=4)
+    result = otadiag.analyse(SMALL, patterns, log_of(small_unit(), shown), limits=limits)
+    assert (result.verdict, result.accepted, result.exit_code) == ("inconclusive", None, 4)
 
 
 def test_elements_that_change_together_are_not_cleared():

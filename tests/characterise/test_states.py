@@ -1,3 +1,4 @@
+import re
 from itertools import combinations
 
 import numpy as np
@@ -9,9 +10,10 @@ import otadiag
 from otadiag.characterise.resonances import find_resonances
 from otadiag.characterise.states import best_levels, measure_states
 from otadiag.model.arrays import complex_normal
+from otadiag.report.elements import Findings
 from otadiag.sim.faults import Faults
 from tests.element_maps import BAND, TWO_BITS, band_map, dac_map, measured, varactor
-from tests.simulated import lab_unit
+from tests.simulated import LinearUnit, lab_unit, random_phases
 
 
 def test_the_real_states_show_though_others_are_declared():
@@ -96,3 +98,14 @@ def test_coupling_does_not_make_a_faint_element_odd():
     band = tuple(np.linspace(5.2e9, 5.9e9, 51))
     unit = lab_unit(faults, 370, panel=panel, frequencies=band, snr_db=5)
     assert find_resonances(otadiag.characterise(unit.bench(), seed=370)).odd == {}
+
+
+@pytest.mark.parametrize(
+    ("noise", "digits"), [(0.001, r"\d\.\d\d dB, \D*\d+\.\d deg"), (2, r"\d\.\d dB, \D*\d+ deg")]
+)
+def test_states_are_printed_to_the_first_digit_of_their_error(noise, digits):
+    panel = otadiag.Panel(6, 6, (1, 1j, -1, -1j))
+    unit = LinearUnit(panel, random_phases(panel), noise=noise)
+    found = Findings(otadiag.characterise(unit.bench()))
+    lines = [*found.sections()[0].lines[2:], *found.to_paste()[1:]]
+    assert [bool(re.search(digits, line)) for line in lines] == [True] * 7

@@ -82,6 +82,51 @@ def test_a_codebook_is_not_applied_with_other_levels():
     assert otadiag("apply", "codebook.csv", "--devices", "mine.py").code == 0
 
 
+def applied(*words):
+    (slot,) = read_record(otadiag("apply", *words, "--json").json["record"]).slots
+    return ",".join(map(str, slot.pattern.flat))
+
+
+@pytest.fixture
+def codebook():
+    bench = small_bench()
+    bench.write_text(bench.read_text().replace("  rows: 4", "  rows: 4\n  pitch: [20 mm, 13 mm]"))
+    otadiag("characterise", "--out", "e.npz")
+    otadiag("codebook", "e.npz", "--receiver-at", "0.4,0,2", "--direction", "-60:60:5,0")
+    return Path("codebook.csv").read_text().splitlines()
+
+
+def test_a_pattern_keeps_its_number_in_a_sorted_or_filtered_codebook(codebook):
+    def saved(*numbers):
+        Path("sorted.csv").write_text("\n".join(codebook[number] for number in (0, *numbers)))
+        return "sorted.csv"
+
+    assert codebook[4].endswith(applied(saved(5, 4, 3, 2, 1), "--pattern", 4))
+    assert not codebook[2].endswith(applied(saved(5, 4, 3, 2, 1), "--pattern", 4))
+    assert "Pattern 4 is set" in otadiag("apply", saved(4)).out
+    assert "numbers: 4, 5" in otadiag("apply", saved(5, 4), "--pattern", 1).err
+    assert "number of its own" in otadiag("apply", saved(1, 2, 1), "--pattern", 1).err
+
+
+def test_a_codebook_of_another_design_is_refused(codebook):
+    bench = Path("otadiag.yaml").read_text()
+    for ours, theirs, cause in (
+        ("5.53 GHz", "5.8 GHz", "frequency_ghz is 5.53"),
+        ("13 mm", "20 mm", "pitch_y_mm is 13"),
+        ("180 deg}]", "180 deg}, 1j, -1j]", "levels 0 1,"),
+    ):
+        Path("other.yaml").write_text(bench.replace(ours, theirs))
+        refused = otadiag("apply", "codebook.csv", "--pattern", 1, "--bench", "other.yaml")
+        assert (refused.code, cause in refused.err) == (2, True)
+
+
+@pytest.mark.parametrize("version", ["0.1.0", "0.3.0"])
+def test_a_released_codebook_opens(version):
+    small_bench()
+    sample = Path(__file__).parents[1] / f"samples/codebook-{version}.csv"
+    assert sample.read_text().splitlines()[1].endswith(applied(sample))
+
+
 def test_a_pattern_may_be_saved_as_it_looks(characterised):
     pattern = ElementMap.load("e.npz").best_pattern()
     np.savetxt("grid.csv", pattern, "%d", ",")
@@ -105,8 +150,8 @@ def test_a_pattern_may_be_saved_as_it_looks(characterised):
         ("codebook e.npz --point 0,0,-1", "in front"),
         ("codebook e.npz --frames f", "needs a board"),
         ("codebook e.npz --verify --sim", "another panel"),
-        ("apply two.csv", "from 1 to 2"),
-        ("apply two.csv --pattern 3", "from 1 to 2"),
+        ("apply two.csv", "numbers: 1, 2"),
+        ("apply two.csv --pattern 3", "numbers: 1, 2"),
         ("apply two.csv --sim", "16x16 panel"),
         ("apply wrong.csv", "line 1: 2 is not a state"),
     ],

@@ -45,11 +45,11 @@ def save_array(readings, number):
     np.save(JOB / f"readings-{number}.npy", readings)
 
 
-def save_touchstone(readings, gigahertz=5.53):
+def save_touchstone(readings, gigahertz=(5.53,)):
     (JOB / "readings-1").mkdir()
     for slot, y in enumerate(readings, start=1):
-        text = f"# GHz S RI R 50\n{gigahertz} {y.real} {y.imag}\n"
-        (JOB / f"readings-1/{slot}.s1p").write_text(text)
+        lines = "".join(f"{frequency} {y.real} {y.imag}\n" for frequency in gigahertz)
+        (JOB / f"readings-1/{slot}.s1p").write_text(f"# GHz S RI R 50\n{lines}")
 
 
 def finish(unit, write, *flags):
@@ -107,11 +107,13 @@ def test_each_plan_has_patterns_of_its_own_unless_it_is_given_a_seed():
     assert planned("c", "--seed", seed) == (seed, patterns)
 
 
-def test_the_readings_of_another_job_get_no_verdict():
-    plan()
+@pytest.mark.parametrize("kind", [[], ["--power"], ["--characterise"]])
+@pytest.mark.parametrize("other", [["--seed", 1, "--dut", "A"], ["--dut", "B"]])
+def test_the_readings_of_another_job_get_no_verdict(kind, other):
+    plan(*kind, "--dut", "A")
     readings = play(small_unit(), 1)
     JOB.rename("other")
-    plan("--seed", 1)
+    plan(*kind, *other)
     save(readings)
     finished = otadiag("analyse", JOB, "--json")
     assert (finished.code, finished.json["verdict"]) == (2, None)
@@ -146,7 +148,9 @@ def edit(name, change):
         (lambda y: save([*y, y[0]]), "has {more} readings"),
         (lambda y: save(np.roll(y, 1)), "don't fit the order of patterns-1.csv"),
         (lambda y: save(y[::-1]), "don't fit the order of patterns-1.csv"),
-        (lambda y: save_touchstone(y, gigahertz=2.4), "measured at 2.4 GHz"),
+        (lambda y: save_touchstone(y, [2.4]), "measured at 2.4 GHz,"),
+        (lambda y: save_touchstone(y, [5.6, 5.7]), "measured at 5.6 GHz to 5.7 GHz"),
+        (lambda y: save_touchstone(y, [1, 10]), "no point at the job's 5.53 GHz"),
         (lambda y: (JOB / "readings-1.xlsx").touch(), "Save it as one of"),
         (save_dbm, "otadiag plan --power"),
         (lambda y: save_array(np.c_[y.real, y.imag], 1), "save complex values rather than"),
@@ -179,6 +183,24 @@ def test_a_budget_that_can_not_serve_is_refused(budget, cause):
     assert cause in finished.err
 
 
+@pytest.mark.parametrize("kind", [[], ["--characterise"]])
+def test_an_edited_plan_keeps_to_the_limit_on_size(kind):
+    plan(*kind)
+    settings = json.loads((JOB / "plan.json").read_text())
+    settings["panel"] |= {"columns": 256, "rows": 256}
+    (JOB / "plan.json").write_text(json.dumps(settings))
+    (JOB / "patterns-1.csv").unlink()
+    assert "serve up to 16,384" in otadiag("analyse", JOB).err
+
+
+def test_a_characterisation_planned_by_seed_alone_still_opens():
+    plan("--characterise")
+    edit("plan.json", lambda text: text.replace('"dut": null', '"dut": "A"'))
+    save(play(small_unit(), 1))
+    assert otadiag("analyse", JOB, "--json").json["dut"] == "A"
+    assert load_elements(JOB / "elements.npz").dut == "A"
+
+
 def test_a_job_is_never_overwritten():
     assert plan().code == 0
     before = (JOB / "patterns-1.csv").read_bytes()
@@ -202,6 +224,7 @@ def test_a_characterisation_through_files(bench):
     for flags in (["--json"], ["--html", "elements.html"]):
         assert otadiag("analyse", JOB, *flags).code == 0
     assert Path("elements.html").exists()
+    assert not list(JOB.glob("*.bak"))
     responding = load_elements(JOB / "elements.npz").responding
     stuck = unit.scene.panel.mask(unit.faults.defective)
     assert not responding[stuck].any()
@@ -214,7 +237,7 @@ def test_a_terminal_shows_how_far_a_folder_has_been_read(is_terminal, monkeypatc
     console = Console(file=shown, force_terminal=is_terminal, _environ={"TERM": "xterm"})
     monkeypatch.setattr("otadiag.report.file_progress.make_console", lambda stderr: console)
     plan()
-    save_touchstone(play(small_unit(), 1))
+    save_touchstone(play(small_unit(), 1), (5.5, 5.6) if is_terminal else (5.53,))
     assert otadiag("analyse", JOB).code in (0, 4)
     assert ("Reading files" in shown.getvalue()) == is_terminal
 

@@ -1,6 +1,6 @@
 """What a log of someone else's patterns shows of each element.
 
-Nothing says that they were fair tosses, so this proves nothing, and it names no element.
+Nothing says that they were fair tosses, so this neither clears nor names an element.
 """
 
 import numpy as np
@@ -36,12 +36,12 @@ NOT_LINEAR = 1e-3  # of the readings' variance
 SIGMAS = 4.0
 METHOD = "least squares"
 UNPROVED = (
-    "Every element responds. But a log proves nothing of bridges or dropouts: `otadiag diagnose` "
-    "or `otadiag plan` tests for those."
+    "Every element responds, but a log can't pass a unit, as it tests for neither bridges nor "
+    "dropouts. Run a diagnosis for a verdict."
 )
 NO_PHASE = (
     "The readings are all real, as powers are, and least squares needs the phase. With power "
-    "alone, play the patterns of `otadiag plan --power`."
+    "alone, run a diagnosis, on the bench or through files."
 )
 
 
@@ -58,7 +58,7 @@ def judge_log(
     if unknowns > MOST_UNKNOWNS:
         raise UsageError(
             f"These patterns have {unknowns:,} responses to solve for, and the limit is "
-            f"{MOST_UNKNOWNS:,}. Use `otadiag plan`, or analyse fewer states."
+            f"{MOST_UNKNOWNS:,}. Run a diagnosis, or analyse fewer states."
         )
     model = LinearModel.of(patterns, states)
     if model.spare < FEWEST_SPARE:
@@ -109,7 +109,7 @@ def judge_log(
 
     chances = probabilities(abs(ratios), errors, yardstick.floor, 1 / len(section))
     return Finding(
-        verdict=Verdict.INCONCLUSIVE if sentences else Verdict.HEALTHY,
+        verdict=Verdict.INCONCLUSIVE,
         reason=" ".join(sentences) or UNPROVED,
         suspects=on_panel(1.0 * suspects, 0.0) > 0,
         notes=tuple(notes),
@@ -124,7 +124,7 @@ def _doubts(suspects: int, unmeasured: int, missing: list[StatePair]) -> list[st
     if suspects:
         sentences.append(
             f"{counted(suspects, 'element')} could not be cleared. Nothing was switched to confirm "
-            "them: `otadiag diagnose` or `otadiag plan` does that."
+            "them, as a diagnosis would do."
         )
     if unmeasured:
         sentences.append(f"The patterns never switch {unmeasured:,} of them apart from the others.")

@@ -14,6 +14,7 @@ from otadiag.model.panel import Panel
 
 CHANNELS_AT_ONCE = 32  # solving takes the cube of their number
 OUTLIER_ROUNDS, MOST_OUTLIERS = 5, 0.25  # of the spare slots
+REPEATS_MARGIN = 2.0  # so few repeats can understate the noise by this much
 FALSE_SIGNAL = 1e-6  # the chance that error alone passes for a panel
 
 
@@ -39,6 +40,12 @@ class Responses:
     """[channel]."""
     outliers: int
     has_signal: bool
+    steady: Complex
+    """[slot, channel]: the sweeps' readings without drift and outliers."""
+    spare: int
+    best_channel: int
+    unexplained: float
+    """The share of that channel's error that repeats of one pattern do not show."""
 
 
 def solve_responses(
@@ -49,9 +56,9 @@ def solve_responses(
     noise, rate = noise_of(readings[:repeats]), drift_rate(readings[:repeats])
     values = np.zeros((panel.size, len(panel.reflections), channels), complex)
     variances, excess = np.zeros(values.shape), np.zeros((panel.size, channels))
-    constants = np.zeros((len(sweeps), channels), complex)
+    steady, left = np.zeros_like(readings), np.zeros(channels)
     is_outlier, spares = np.zeros(len(readings), bool), 0
-    for sweep, constant in zip(sweeps, constants, strict=True):
+    for sweep in sweeps:
         kept, count = sweep.is_measured, len(sweep.members)
         elements, states = sweep.members[kept], sweep.states[kept]
         spare = len(sweep.design) - count - 1
@@ -68,17 +75,25 @@ def solve_responses(
             values[elements, states, some] = 2 * gain * found.responses[kept]
             variances[elements, states, some] = 4 * np.outer(found.variances[kept], share)
             excess[elements, some] += (scatter - noise[some]).clip(min=0) / count
-            constant[some] = gain * found.drift.steady.mean(axis=0)
+            steady[sweep.slots, some] = gain * found.drift.steady
+            left[some] += spare * scatter
             is_outlier[sweep.slots] |= left_out
     ratios = (power(values) / (variances + TINY))[panel.populated.ravel(), 1:]
     nats = surprise(ratios.mean(axis=(0, 1)), ratios[..., 0].size, spares)
     variances[:, 1:] += _from_neighbours_states(values[:, 1:], excess)[:, None]
+    constants = np.array([steady[sweep.slots].mean(axis=0) for sweep in sweeps])
+    best = int(ratios.mean(axis=(0, 1)).argmax())
+    repeated = power(np.diff(readings[:repeats, best])).mean() / 2
     return Responses(
         values=values,
         variances=variances,
         baseline=_baseline(sweeps, held, values, constants),
         outliers=int(is_outlier.sum()),
         has_signal=bool(nats.max() > np.log(channels / FALSE_SIGNAL)),
+        steady=steady,
+        spare=spares,
+        best_channel=best,
+        unexplained=float(1 - REPEATS_MARGIN * repeated * spares / left[best]),
     )
 
 

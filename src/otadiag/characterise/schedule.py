@@ -11,9 +11,10 @@ import numpy as np
 
 from otadiag.characterise.design import Design
 from otadiag.characterise.element_map import ElementMap
-from otadiag.characterise.responses import StateSweep, solve_responses
+from otadiag.characterise.responses import Responses, StateSweep, solve_responses
+from otadiag.characterise.steadiness import Misfit, lost_stretch
 from otadiag.errors import BenchError, UsageError
-from otadiag.model.arrays import Integer, Pattern, Reading, frozen
+from otadiag.model.arrays import Complex, Integer, Pattern, Reading, frozen
 from otadiag.model.cause import Cause
 from otadiag.model.channels import Channels
 from otadiag.model.panel import Panel
@@ -32,6 +33,22 @@ NEEDS_PHASE = (
     "Can't characterise with a receiver that measures no phase. Use a network analyser or a "
     "coherent radio. `otadiag diagnose` works on power alone."
 )
+LAGGING = (
+    "The readings lag their patterns: each holds part of an earlier one's. Raise the settling "
+    "time, switch off averaging across sweeps, and check that each read starts a new measurement."
+)
+JUMPED = (
+    "The level or the phase changed abruptly during the run. Look for a loose cable, a moved "
+    "antenna or a receiver that changes its range, and measure again."
+)
+UNEXPLAINED = (
+    "The errors are far above the receiver's noise, so working elements may show no response. "
+    "Check the settling time. If the elements couple strongly, measure more passes."
+)
+
+
+class NoResponse(BenchError):
+    """The readings do not depend on the patterns."""
 
 
 class Schedule:
@@ -98,14 +115,9 @@ def element_map(schedule: Schedule, readings: Reading, channels: Channels) -> El
     if flat.any() and looks_like_power(flat):
         raise UsageError(f"The readings are all real. {NEEDS_PHASE}")
     found = solve_responses(panel, schedule.sweeps, schedule.held, NOISE_REPEATS, flat)
-    for spoilt, cause in (
-        (has_clipped(flat), Cause.CLIPPING),
-        (has_frozen(flat[NOISE_REPEATS:]), Cause.FROZEN),
-        (not found.has_signal, Cause.NOTHING_ANSWERS),
-    ):
-        if spoilt:
-            raise BenchError(f"Can't characterise. {cause.value}")
-    notes = []
+    misfit = Misfit(schedule.sweeps, found)
+    _check_bench(flat, found, misfit)
+    notes = [UNEXPLAINED] * misfit.hides_responses
     if found.outliers > OUTLIER_SHARE * len(flat):
         notes.append(
             f"{counted(found.outliers, 'outlier')} among the readings had to be left out. Look "
@@ -122,6 +134,28 @@ def element_map(schedule: Schedule, readings: Reading, channels: Channels) -> El
         slots=len(flat),
         notes=tuple(notes),
     )
+
+
+def _check_bench(readings: Complex, found: Responses, misfit: Misfit) -> None:
+    if has_clipped(readings):
+        cause = Cause.CLIPPING.value
+    elif has_frozen(readings[NOISE_REPEATS:]):
+        cause = Cause.FROZEN.value
+    elif lost := lost_stretch(readings[NOISE_REPEATS:]):
+        began = (NOISE_REPEATS + lost.start) / len(readings)
+        cause = (
+            f"The signal was lost for {len(lost):,} readings, from {began:.0%} of the way through. "
+            "Check the source, the cables and the panel's supply, and measure again."
+        )
+    elif not found.has_signal:
+        raise NoResponse(f"Can't characterise. {Cause.NOTHING_ANSWERS.value}")
+    elif misfit.is_lag():
+        cause = LAGGING
+    elif misfit.hides_responses and misfit.is_jump():
+        cause = JUMPED
+    else:
+        return
+    raise BenchError(f"Can't characterise. {cause}")
 
 
 def check_receiver(panel: Panel, channels: Channels, values_a_reading: int = 1) -> None:

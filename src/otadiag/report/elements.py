@@ -113,8 +113,10 @@ class Findings:
         panel = self.elements.panel
         states = range(len(panel.reflections)) if states is None else states
         codes = [f"codes: {[panel.state_codes[s] for s in states]}"] * (panel.control == "dac")
+        db, degrees = self._decimals
         entries = (
-            f"gain: {self.gains_db[s]:z.2f} dB, phase: {self.phases[s]:z.1f}" for s in states
+            f"gain: {self.gains_db[s]:z.{db}f} dB, phase: {self.phases[s]:z.{degrees}f}"
+            for s in states
         )
         return [*codes, "reflections:", *(f"  - {{{entry} deg}}" for entry in entries)]
 
@@ -159,23 +161,36 @@ class Findings:
             "notes": self.notes,
         }
 
+    @cached_property
+    def _state_errors(self) -> tuple[float, float]:
+        """The largest of a state against the first, in dB and degrees."""
+        shares = self.states.errors / (abs(self.states.reflections) + TINY)
+        return _in_db_and_degrees(float(shares[0] + shares[1:].max()))
+
+    @property
+    def _decimals(self) -> tuple[int, int]:
+        """Of a gain and of a phase: as far as the first digit of its error."""
+        db, degrees = -np.floor(np.log10(np.add(self._state_errors, TINY)))
+        return int(np.clip(db, 0, 2)), int(np.clip(degrees, 0, 1))
+
     def _state_lines(self) -> list[str]:
         panel, states = self.elements.panel, self.states
         if len(panel.reflections) == 2:
             return [TWO_STATES]
         origin = "the centre of their circle" if states.on_circle else "fitted to the bench file's"
         agreement = {True: "differ from", False: "agree with", None: "can't be compared with"}
-        shares = states.errors / (abs(states.reflections) + TINY)
-        db, degrees = _in_db_and_degrees(float(shares[0] + shares[1:].max()))
+        db, degrees = self._decimals
+        errors = [max(e, 10.0**-n) for e, n in zip(self._state_errors, self._decimals, strict=True)]
         lines = [
             f"They {agreement[self.states_differ]} the bench file's. The origin is {origin}.",
-            f"From the first, with errors up to {db:.2f} dB and {degrees:.1f} deg rms:",
+            f"From the first, with errors up to {errors[0]:.{db}f} dB and "
+            f"{errors[1]:.{degrees}f} deg rms:",
         ]
         gains, phases = self.gains_db - self.gains_db[0], self.phases - self.phases[0]
         for state, code in list(enumerate(panel.state_codes))[1:]:
             name = f"level {code}" if panel.control == "dac" else f"state {state}"
             phase = phases[state] if panel.control == "dac" else phases[state] % 360
-            lines.append(f"{name}: {gains[state]:+z.2f} dB, {phase:z.1f} deg")
+            lines.append(f"{name}: {gains[state]:+z.{db}f} dB, {phase:z.{degrees}f} deg")
         return lines
 
     def _level_line(self, levels: Levels) -> str:

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import count
-from math import isclose
+from math import ceil
 from pathlib import Path
+from zlib import crc32
 
 import numpy as np
 
 from otadiag.characterise.element_map import ElementMap
 from otadiag.characterise.logged import judge_log
 from otadiag.characterise.markers import Marked, repeats_agree
-from otadiag.characterise.schedule import PHASE, Schedule, check_receiver, element_map
+from otadiag.characterise.schedule import PHASE, NoResponse, Schedule, check_receiver, element_map
 from otadiag.errors import ConfigError, ExitCode, UsageError
 from otadiag.events import Ended, Run, Slot, Started
 from otadiag.inference.examination import Block, Examination
@@ -29,11 +30,12 @@ from otadiag.model.text import counted
 from otadiag.model.units import gigahertz
 from otadiag.session.starting import check_numbers
 from otadiag.session.threads import one_blas_thread
-from otadiag.storage.importers.readings import Track, read_readings
+from otadiag.storage.importers.readings import Readings, Track, read_readings
 from otadiag.storage.job_folder import JobFolder
 
 CHARACTERISE = "characterise"
 AS_PLANNED = 1e-3  # relative; a file may give its frequency to few digits
+WIDEST_GAP = 0.1  # relative, from the plan's frequency to the nearest point of a band around it
 MOST_ELEMENTS = 128 * 128  # a file of patterns grows as their square
 
 UNTOSSED = "0.1.0"  # the version whose rounds have no tosses
@@ -55,6 +57,8 @@ class Job:
     elements: ElementMap | None = None
     next: Path | None = None
     instruction: str = ""
+    frequency: float | None = None
+    """Of the earlier rounds, if their files name just one."""
 
     @property
     def run(self) -> Run:
@@ -87,9 +91,24 @@ class Job:
         return ConfigError(
             f"The readings in {self.folder.readings_file(number)} don't fit the order of "
             f"{self.folder.patterns_file(number).name}: patterns that were played twice read "
-            "differently. Give them in the order played. If they are, the board's frames have "
-            f"slipped, the level is unsteady, several elements drop out, or {other_cause}."
+            "differently. Give this folder's own readings, in the order played. If they are, the "
+            "board's frames have slipped, the level is unsteady, several elements drop out, or "
+            f"{other_cause}."
         )
+
+    def _check_frequencies(self, file: Path, readings: Readings, planned: float | None) -> None:
+        read = sorted(filter(None, [*readings.channels.frequencies, readings.frequency]))
+        wanted = planned or self.frequency
+        self.frequency = self.frequency or readings.frequency
+        if not read or not wanted:
+            return
+        gaps = np.array(read) / wanted - 1
+        if gaps[0] > AS_PLANNED or gaps[-1] < -AS_PLANNED or abs(gaps).min() > WIDEST_GAP:
+            band = " to ".join(dict.fromkeys(map(gigahertz, (read[0], read[-1]))))
+            raise ConfigError(
+                f"{file} was measured at {band}, with no point at the job's {gigahertz(wanted)}. "
+                "Measure it again, or plan with that `frequency`."
+            )
 
     def _read(self, file: Path, number: int, patterns: Pattern, phases: Sequence[str]) -> Reading:
         readings, started = read_readings(file, track=self.track), self.started
@@ -102,16 +121,7 @@ class Job:
             )
         panel = started.panel
         assert panel is not None
-        planned = panel.frequency
-        if (
-            planned
-            and readings.frequency
-            and not isclose(planned, readings.frequency, rel_tol=AS_PLANNED)
-        ):
-            raise ConfigError(
-                f"{file} was measured at {gigahertz(readings.frequency)}, but the plan is for "
-                f"{gigahertz(planned)}. Measure it again, or plan with that `frequency`."
-            )
+        self._check_frequencies(file, readings, panel.frequency)
         if abs(values).max() > LARGEST:
             raise ConfigError(f"{file} has a value over {LARGEST:g}. Measure that slot again.")
         if measures_phase and not readings.channels.measures_phase:
@@ -142,20 +152,8 @@ class Job:
 
 
 def start_job(path: Path, started: Started) -> Job:
-    assert started.panel is not None
-    check_numbers(started.seed, started.max_slots)
-    if started.panel.size > MOST_ELEMENTS:
-        raise UsageError(
-            f"Files of patterns serve up to {MOST_ELEMENTS:,} elements. Connect this panel with "
-            "--devices."
-        )
-    if started.calibration:
-        started.calibration.check_panel(started.panel, {})
-        frequencies = started.calibration.layout.frequencies  # only the readings will tell
-        started.calibration.check_channels(replace(started.channels, frequencies=frequencies))
-    if started.command == CHARACTERISE:
-        check_receiver(started.panel, started.channels)
-    elif not _round(Examination(started), 1):
+    _check_plan(started)
+    if started.command != CHARACTERISE and not _round(Examination(started), 1):
         raise UsageError(
             f"No round fits in {counted(started.max_slots or 0, 'slot')}. Raise --max-slots."
         )
@@ -164,7 +162,27 @@ def start_job(path: Path, started: Started) -> Job:
     return work_out(folder, folder.settings())
 
 
+def _check_plan(started: Started) -> None:
+    assert started.panel is not None
+    check_numbers(started.seed, started.max_slots)
+    size, most = started.panel.size, MOST_ELEMENTS
+    if started.command == CHARACTERISE:  # its one file has the patterns of every state
+        most //= ceil((len(started.panel.reflections) - 1) ** 0.5)
+    if size > most:
+        raise UsageError(
+            f"The plan is for {size:,} elements, but files of patterns serve up to {most:,} such "
+            "elements. Connect this panel with --devices."
+        )
+    if started.calibration:
+        started.calibration.check_panel(started.panel, {})
+        frequencies = started.calibration.layout.frequencies  # only the readings will tell
+        started.calibration.check_channels(replace(started.channels, frequencies=frequencies))
+    if started.command == CHARACTERISE:
+        check_receiver(started.panel, started.channels)
+
+
 def work_out(folder: JobFolder, started: Started, track: Track = iter) -> Job:
+    _check_plan(started)  # its file may have been edited
     job = Job(folder, started, track)
     with one_blas_thread():
         if started.command == CHARACTERISE:
@@ -210,8 +228,13 @@ def _diagnose(job: Job) -> Finding:
     return replace(shown, verdict=Verdict.INCONCLUSIVE, reason=job.instruction)
 
 
+def _own_seed(started: Started) -> int:
+    """A script that gives every unit the same seed still gets other patterns for each."""
+    return started.seed ^ crc32((started.dut or "").encode(errors="backslashreplace"))
+
+
 def _round(examination: Examination, number: int) -> list[Block]:
-    rng = np.random.default_rng([examination.started.seed, number, *b"round"])
+    rng = np.random.default_rng([_own_seed(examination.started), number, *b"round"])
     return RoundPlanner(examination, rng).round()
 
 
@@ -226,22 +249,33 @@ def _from_an_untossed_round(job: Job, patterns: Pattern, readings: Reading) -> F
 
 
 def _characterise(job: Job) -> ElementMap | None:
-    panel, seed = job.started.panel, job.started.seed
+    panel = job.started.panel
     assert panel is not None
-    schedule = Schedule(panel, seed)
-    marked = Marked(np.array(list(schedule)), panel, np.random.default_rng(seed))
-    patterns = marked.patterns.reshape(-1, panel.size)
-    if (handed_out := job.folder.patterns(1, panel)) is None:
-        job.folder.write_patterns(1, patterns)
-    elif not np.array_equal(handed_out, patterns):
+    handed_out = job.folder.patterns(1, panel)
+    for seed in (_own_seed(job.started), job.started.seed):  # 0.1.0 planned with the second
+        schedule = Schedule(panel, seed)
+        marked = Marked(np.array(list(schedule)), panel, np.random.default_rng(seed))
+        patterns = marked.patterns.reshape(-1, panel.size)
+        if handed_out is None:
+            job.folder.write_patterns(1, patterns)
+        if handed_out is None or np.array_equal(handed_out, patterns):
+            break
+    else:
         raise job.folder.changed(1)
     readings = job.answer(1, patterns, np.where(marked.is_marker, MARKER, PHASE).tolist())
     if readings is None:
         return None
     if not marked.is_in_order(readings):
         raise job.out_of_order(1)
+    try:
+        elements = element_map(schedule, readings[~marked.is_marker], job.started.channels)
+    except NoResponse as error:  # though the markers responded
+        raise ConfigError(
+            f"The readings in {job.folder.readings_file(1)} are not those of this folder's "
+            "patterns. Play its own patterns-1.csv, with time for each pattern to settle."
+        ) from error
     return replace(
-        element_map(schedule, readings[~marked.is_marker], job.started.channels),
+        elements,
         slots=len(job.slots),
         dut=job.started.dut,
         simulated=job.started.simulated,

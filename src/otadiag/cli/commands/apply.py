@@ -20,7 +20,7 @@ Codebook = Annotated[
 ]
 Number = Annotated[
     int | None,
-    typer.Option("--pattern", min=1, metavar="N", help="Which line, from 1, if there are several."),
+    typer.Option("--pattern", min=0, metavar="N", help="Its number, if there are several."),
 ]
 Hold = Annotated[
     bool, typer.Option("--hold", help="Keep the port open until Enter, for a board that resets.")
@@ -41,7 +41,7 @@ def apply(
     """
     from otadiag.cli.messages import trace_if_bug
     from otadiag.events import Listener
-    from otadiag.model.text import counted
+    from otadiag.model.text import counted, some_of
     from otadiag.station.attempt import Watch, attempt
     from otadiag.station.beams import apply_pattern
     from otadiag.station.one_sided import surface_alone
@@ -50,10 +50,11 @@ def apply(
 
     setup = bench.load()
     patterns = read_patterns(codebook, setup.panel)
-    if (pattern is None and len(patterns) > 1) or (number := pattern or 1) > len(patterns):
+    number = min(patterns) if pattern is None else pattern
+    if number not in patterns or (pattern is None and len(patterns) > 1):
         raise UsageError(
-            f"{codebook} has {counted(len(patterns), 'pattern')}. Give --pattern with a number "
-            f"from 1 to {len(patterns)}."
+            f"{codebook} has {counted(len(patterns), 'pattern')}. Give --pattern with one of "
+            f"these numbers: {some_of([str(n) for n in sorted(patterns)], ', ')}."
         )
     record = record or new_record_path("apply")
     check_outputs({**bench.inputs, "the codebook": codebook}, record=record)
@@ -64,7 +65,7 @@ def apply(
                 opened.enter_context(setup.lock())
                 board = surface_alone(setup.panel, opened.enter_context(setup.open_surface()))
                 board = replace(board, simulated=setup.simulated)
-                apply_pattern(board, patterns[number - 1], record, listener)
+                apply_pattern(board, patterns[number], record, listener)
                 if hold:
                     held.enter_context(opened.pop_all())
 
