@@ -35,8 +35,10 @@ def test_a_calibration_does_not_pass_for_a_map_that_may_be_replaced(number):
     assert not ELEMENT_MAP.is_own(SAMPLES / f"calibration-format-{number}.npz")
 
 
-def test_the_sample_of_format_1_loads():
-    elements = otadiag.ElementMap.load(SAMPLES / "elements-format-1.npz")
+@pytest.mark.parametrize(("number", "measures_phase"), [(1, True), (2, False)])
+def test_the_sample_of_each_format_loads(number, measures_phase):
+    elements = otadiag.ElementMap.load(SAMPLES / f"elements-format-{number}.npz")
+    assert elements.measures_phase is measures_phase
     assert elements.responses.shape == (3, 4, 4, 1, 2)
     assert (elements.dut, elements.frequencies) == ("SAMPLE", (5.5e9, 5.6e9))
     assert elements.to_dict()["no_response"] == [[2, 3]]
@@ -50,7 +52,7 @@ def test_other_and_damaged_files_are_refused():
     for path in ("shape.npz", "nan.npz", "cut.npz", SAMPLES / "calibration-format-1.npz"):
         with pytest.raises(otadiag.ConfigError, match="not an otadiag element map"):
             otadiag.ElementMap.load(path)
-    header = json.dumps(json.loads(arrays["header"].tobytes()) | {"format": 2})
+    header = json.dumps(json.loads(arrays["header"].tobytes()) | {"format": 3})
     np.savez("newer.npz", **arrays | {"header": np.frombuffer(header.encode(), np.uint8)})
     with pytest.raises(otadiag.ConfigError, match="Upgrade otadiag"):
         otadiag.ElementMap.load("newer.npz")

@@ -32,6 +32,9 @@ class ElementMap:
     """[antenna, frequency]: the reading to which the responses add."""
     frequencies: tuple[float, ...] = field(default=(), repr=False)
     """In hertz, if the receiver has several."""
+    measures_phase: bool = True
+    """If not, values are roots of power. Each channel's are then known only up to one common
+    phase, and may be the complex conjugates of the true ones."""
     slots: int = 0
     notes: tuple[str, ...] = ()
     dut: str | None = None

@@ -18,7 +18,7 @@ from otadiag.storage.archives import DAMAGED, array_of, header_of, unpack
 from otadiag.storage.files import AnyPath, read_limited
 from otadiag.storage.outputs import Kind, begins_with, save_output
 
-FORMAT, KIND = 1, "element map"
+FORMAT, KIND = 2, "element map"
 HEADINGS = "column,row,state,antenna,frequency_hz,real,imag,error,db,deg"
 MAT_TITLE = b"MATLAB 5.0 MAT-file, otadiag element map"
 FLOOR = 1e-15  # -300 dB stands for no response at all
@@ -58,6 +58,7 @@ def _decoded(header: values.Json, arrays: Any) -> ElementMap:
         errors=array_of(arrays, "errors", float),
         baseline=array_of(arrays, "baseline"),
         frequencies=values.decode_channels({"frequencies": arrays["frequencies"]}).frequencies,
+        measures_phase=header["format"] == 1 or bool(header["measures_phase"]),
         slots=int(header["slots"]),
         notes=tuple(map(str, header["notes"])),
         dut=None if header["dut"] is None else str(header["dut"]),
@@ -75,6 +76,7 @@ def _header(elements: ElementMap) -> str:
         "created": elements.created.isoformat(),
         "panel": values.encode_panel(elements.panel),
         "instruments": values.encode_instruments(elements.instruments),
+        "measures_phase": elements.measures_phase,
         "slots": elements.slots,
         "notes": elements.notes,
         "dut": elements.dut,
