@@ -5,7 +5,8 @@ import sys
 import traceback
 from enum import IntEnum
 
-_RF_NOTE = "The transmitter could not be switched off. Its RF output may still be on."
+RF_WARNING = "Its RF output may still be on."
+_RF_NOTE = f"The transmitter could not be switched off. {RF_WARNING}"
 
 
 class ExitCode(IntEnum):
@@ -52,7 +53,7 @@ class RfMayBeOn(BenchError):
     """A transmitter could not be switched off. The message is its cause, and then a warning."""
 
     def __str__(self) -> str:
-        return f"{super().__str__()} Its RF output may still be on.".lstrip()
+        return f"{super().__str__()} {RF_WARNING}".lstrip()
 
     @staticmethod
     def add_to(failure: BaseException) -> None:

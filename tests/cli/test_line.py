@@ -7,7 +7,7 @@ import sys
 import threading
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 from xml.etree import ElementTree
 
 import pytest
@@ -31,17 +31,19 @@ def typed(*lines, flags=()):
     """A batch at a terminal. A function among the lines is the operator's hand on the bench."""
     left = iter(lines)
 
-    class Keyboard(io.StringIO):
-        def isatty(self):
-            return True
-
-        def readline(self):
-            while callable(line := next(left, "quit")):
-                line()
-            return f"{line}\n"
+    def read_typed(prompt, drop_type_ahead):
+        print(prompt, file=sys.stderr)
+        while callable(line := next(left, None)):
+            line()
+        return line
 
     out, err = io.StringIO(), io.StringIO()
-    with redirect_stdout(out), redirect_stderr(err), patch("sys.stdin", Keyboard()):
+    with (
+        redirect_stdout(out),
+        redirect_stderr(err),
+        patch("sys.stdin", Mock(isatty=lambda: True)),
+        patch("otadiag.cli.prompts.keyboard.read_typed", read_typed),
+    ):
         code = main(["batch", *flags])
     structlog.reset_defaults()
     return Finished(code, out.getvalue(), err.getvalue())
@@ -112,6 +114,9 @@ def test_help_tests_nothing_and_a_void_stays_on_file():
     assert "2 units, 3 tests, 1 void" in batch("C").out
     tests = [(row["test"], row["verdict"]) for row in rows()]
     assert tests == [("1", "healthy"), ("2", "healthy"), ("1", "void"), ("3", "healthy")]
+    finished = typed("find a", "unvoid 1", "yes")
+    assert "Test 1: A, VOID\n" in finished.err
+    assert "Yield: 3 of 3" in finished.out
 
 
 def test_a_label_that_is_no_serial_number_is_not_tested():
@@ -136,7 +141,7 @@ def test_a_simulated_unit_can_be_tested_alone_and_replay_keeps_the_retest():
     summary = json.loads(Path("batch/units/0002-A.json").read_text())
     assert summary["repeat"] in page("0002-A")
     alone = otadiag(*shlex.split(summary["repeat"], posix=sys.platform != "win32")[1:], "--json")
-    same = ("defective", "slots", "instruments", "guarantee")
+    same = ("defective", "seed", "slots", "instruments", "guarantee")
     assert summary["guarantee"]["stuck"] == 0.01
     assert [alone.json[key] for key in same] == [summary[key] for key in same]
     assert "Still defective since test 1 (4)" in otadiag("replay", "batch/units/0002-A.jsonl").out

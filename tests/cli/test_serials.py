@@ -5,36 +5,44 @@ import sys
 
 import pytest
 
+from otadiag.cli.prompts.keyboard import edited
 from otadiag.cli.prompts.serials import read_serials
+from tests.scans import SCANS
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
-@pytest.mark.parametrize(("drop", "expected"), [(True, "C"), (False, "early")])
-def test_a_label_scanned_during_a_test_is_not_given_to_the_mounted_unit(
+@pytest.mark.parametrize(("drop", "expected"), [(True, ["Aé", "C"]), (False, ["first", "Aé"])])
+def test_a_label_scanned_before_its_prompt_is_not_given_to_the_mounted_unit(
     monkeypatch, drop, expected
 ):
+    import termios
+
     keyboard, terminal = os.openpty()
-    typed_at_prompts = iter([b"\n", b" A \n", b"C\n"])
+    typed_at_prompts = iter(["\n", " Aé \nearly\n", "C\n", "Quit\nD\n"] if drop else ["Aé\nQuit\n"])
 
-    def prompt(text, **options):
-        if options.get("end") == "":
-            os.write(keyboard, next(typed_at_prompts))
+    def prompt(text):
+        if text.startswith("Next"):
+            os.write(keyboard, next(typed_at_prompts, "").encode())
 
-    with os.fdopen(terminal) as stdin, os.fdopen(keyboard):
+    with os.fdopen(terminal, encoding="utf-8") as stdin, os.fdopen(keyboard):
+        settings = termios.tcgetattr(stdin)
         monkeypatch.setattr(sys, "stdin", stdin)
-        monkeypatch.setattr("otadiag.cli.prompts.serials.print", prompt, raising=False)
-        serials = read_serials(drop_type_ahead=drop)
-        assert next(serials) == "A"
-        os.write(keyboard, b"early\n")
+        monkeypatch.setattr("otadiag.cli.prompts.keyboard._echo", prompt)
+        os.write(keyboard, b"first\n")
         assert select.select([stdin], [], [], 30)[0]
-        assert next(serials) == expected
+        assert list(read_serials(drop_type_ahead=drop)) == expected
+        assert termios.tcgetattr(stdin) == settings
 
 
-@pytest.mark.parametrize(("typed", "expected"), [(True, ["A"]), (False, ["A", "Quit", "B"])])
-def test_a_typed_quit_ends_the_batch_and_is_no_unit(monkeypatch, typed, expected):
-    class Input(io.StringIO):
-        def isatty(self):
-            return typed
+def test_a_piped_quit_is_a_serial_number(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("A\nQuit\nB\n"))
+    assert list(read_serials(drop_type_ahead=False)) == ["A", "Quit", "B"]
 
-    monkeypatch.setattr(sys, "stdin", Input("A\nQuit\nB\n"))
-    assert list(read_serials(drop_type_ahead=False)) == expected
+
+@pytest.mark.parametrize(("keys", "text", "stray"), SCANS)
+def test_a_scan_is_told_from_stray_keys(keys, text, stray):
+    assert edited(keys, lambda echo: None) == (text, stray)
+
+
+def test_the_end_of_input_ends_only_an_empty_line():
+    assert edited([(key, 0) for key in "A\x15\x04B\n"], lambda echo: None) is None

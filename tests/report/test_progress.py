@@ -26,7 +26,7 @@ def test_the_live_view_shows_the_latest_belief_with_phase_slots_and_time_left():
     latest = replace(run.slots[2], number=12, seconds=2.01, slots_left=30)
     text = frame(screen(), [run.started, earlier, latest])
     assert " 1 X ? - - · ·" in text
-    assert "scan" in text
+    assert "Testing the elements" in text
     assert "slot 12 of about 42, 6.0 s left" in text
 
 
@@ -49,13 +49,14 @@ def test_the_live_view_fits_the_screen(side):
 def test_plain_progress_is_a_line_a_phase_and_a_retry_is_told_once_it_has_worked():
     run, console = make_run(make_result(), slots=300), screen(terminal=False)
     failed = replace(run.retries[0], cause="No reply.")
+    slots = [replace(run.slots[0], phase="0-"), replace(run.slots[1], phase="0+"), *run.slots[2:]]
     with capture_logs() as logs, Progress(console) as progress:
-        for event in (run.started, *run.retries * 2, *run.slots, failed, run.ended):
+        for event in (run.started, *run.retries * 2, *slots, failed, run.ended):
             progress(event)
     assert console.file.getvalue().splitlines() == [
         "Diagnosing unit A1",
-        "  0- and 0+: slot 1",
-        "  scan: slot 3",
+        "  Measuring the noise: slot 1",
+        "  Testing the elements: slot 3",
     ]
     assert [log["event"] for log in logs] == ["The surface needed a retry, which worked. No <ack>."]
 

@@ -13,6 +13,17 @@ from otadiag.web.desk import Desk
 from otadiag.web.server import listen, serving, url_of
 
 LOOPBACK = "127.0.0.1"
+SAMPLE = Path(__file__).parents[1] / "samples/batch-0.1.0"
+
+
+def tiny_bench(faults="none", more=""):
+    """A simulated 3x2 panel."""
+    bench = Path("otadiag.yaml")
+    bench.write_text(
+        "frequency: 5.53 GHz\npanel: {columns: 3, rows: 2, reflections: [1, -1]}\n"
+        f"simulator: {{snr: 30 dB, faults: {faults}}}\n{more}"
+    )
+    return bench
 
 
 @dataclass
@@ -32,7 +43,7 @@ class Served:
 
 
 @contextmanager
-def served(token=None, meta=None, **rules):
+def served(token=None, meta=None, port=0, **rules):
     """On the bench file of the working folder."""
     ended = threading.Event()
 
@@ -42,7 +53,7 @@ def served(token=None, meta=None, **rules):
 
     procedure = Procedure(meta=meta or {})
     with (
-        listen(LOOPBACK, 0) as listener,
+        listen(LOOPBACK, port) as listener,
         open_line(load_setup(), Path("batch"), procedure, Rules(**rules)) as line,
     ):
         desk, port = Desk(line, lambda error: None), listener.getsockname()[1]

@@ -1,7 +1,10 @@
 import json
+import re
+import shutil
 import signal
 import sys
 import time
+from math import nan
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -12,9 +15,8 @@ from otadiag.sim.scene import lab_scene
 from otadiag.storage.record import read_record
 from otadiag.web.server import listen, token_for
 from otadiag_drivers.emulators.chamber import serve_chamber
-from tests.cli.running import otadiag, small_bench, start
-from tests.cli.test_batch import batch
-from tests.web.stations import LOOPBACK, Served, served
+from tests.cli.running import otadiag, start
+from tests.web.stations import LOOPBACK, SAMPLE, Served, served, tiny_bench
 
 SCAN, JSON = json.dumps({"text": "A"}), {"content_type": "application/json"}
 TOKEN = "a-token-for-the-test"
@@ -28,7 +30,7 @@ def until(condition):
 
 
 def test_only_the_pages_own_well_formed_request_starts_a_test():
-    small_bench()
+    tiny_bench()
     with served() as station:
         for body, headers, status in (
             (SCAN, JSON | {"host": f"elsewhere.example:{station.port}"}, 403),
@@ -50,7 +52,7 @@ def test_only_the_pages_own_well_formed_request_starts_a_test():
 
 
 def test_with_a_token_nothing_is_served_without_it():
-    small_bench()
+    tiny_bench()
     with served(TOKEN) as station:
         for path in ("/", "/events", "/lot", "/tests/1", "/?token=wrong", "/?token=%C3%A9"):
             assert station.ask(path).status == 403
@@ -68,28 +70,45 @@ def test_any_address_but_loopback_gets_a_token():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Links need a privilege on Windows")
 def test_nothing_outside_the_folder_is_served():
-    bench = small_bench()
-    batch("A", "B")
-    link = Path("batch/units/0002-B.html")
-    link.unlink()
-    link.symlink_to(bench.resolve())
+    bench = tiny_bench()
+    shutil.copytree(SAMPLE, "batch")
+    Path("batch/units/0002-B.html").symlink_to(bench.resolve())
     with served() as station:
-        assert "HEALTHY" in station.ask("/tests/1").text
-        for path in ("/tests/2", "/tests/3", "/tests/../../otadiag.yaml", "/otadiag.yaml"):
+        for path in ("/tests/2", "/tests/5", "/tests/../../otadiag.yaml", "/otadiag.yaml"):
             assert station.ask(path).status == 404
 
 
-def test_an_answer_to_an_earlier_question_confirms_nothing():
-    small_bench()
-    batch("A", "B")
+def test_a_test_that_was_cut_off_has_no_dead_link():
+    tiny_bench()
+    units = shutil.copytree(SAMPLE, Path("batch")) / "units"
+    (units / "0004-A.json").unlink()
+    record = units / "0004-A.jsonl"
+    record.write_bytes(record.read_bytes()[:-2000])
+    (units / "0001-A.html").write_text("as filed")
+    otadiag("report", "batch", "--html", "lot.html")
+    links = re.findall('href="([^"]*html)"', Path("lot.html").read_text(encoding="utf-8"))
+    assert links == ["batch/units/0001-A.html"]
     with served() as station:
-        desk = station.desk
-        desk.take("void 1")
-        earlier = desk.question.key
-        desk.take("void 2")
-        desk.take("yes", earlier)
-        assert not desk.busy
-        assert not any(entry.void for entry in desk.line.folder.entries)
+        assert station.ask("/tests/1").text == "as filed"
+        assert "The record was cut off" in station.ask("/tests/4").text
+
+
+def test_a_command_is_taken_once_and_only_in_time_but_a_stop_always(monkeypatch):
+    monkeypatch.setattr("otadiag.web.receipts.LATEST_SECONDS", 1000)
+    tiny_bench()
+    with served() as station:
+        taken, now = [], time.monotonic()
+        monkeypatch.setattr(station.desk, "take", lambda text, answering="": taken.append(text))
+        for text, sent in (
+            ("late", now - 1001),
+            ("odd", nan),
+            ("A", now),
+            ("A", now),
+            ("stop", -1e9),
+        ):
+            station.ask("/command", json.dumps({"text": text, "key": text, "sent": sent}), **JSON)
+        assert taken == ["A", "stop"]
+        assert "SIMULATED" in station.ask("/lot").text
 
 
 def test_a_port_in_use_is_named():

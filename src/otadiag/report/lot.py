@@ -24,8 +24,8 @@ TONES: dict[str, Tone] = {
 }
 
 
-def render_lot_html(lot: Summary, title: str, link: Callable[[Summary], str]) -> str:
-    """`link` gives the address of a test's own report."""
+def render_lot_html(lot: Summary, title: str, link: Callable[[Summary], str | None]) -> str:
+    """`link` gives the address of a test's own report, if it has one."""
     return (
         templates()
         .get_template("lot.html")

@@ -29,6 +29,15 @@ _DOING = {  # the commands that give no verdict
     "characterise": "Characterising",
     "codebook": "Verifying beams on",
 }
+_PHASES = {
+    **dict.fromkeys(("0-", "0+"), "Measuring the noise"),
+    "marker": "Checking for drift",
+    "scan": "Testing the elements",
+    "confirm": "Confirming the faults",
+    "watch": "Looking for intermittent contacts",
+    "trace": "Locating an intermittent contact",
+    "calibrate": "Measuring the golden unit",
+}
 
 
 class Notes:
@@ -37,13 +46,18 @@ class Notes:
     def __init__(self) -> None:
         self.started: Started | None = None
         self.slot: Slot | None = None
+        self.retry: Retry | None = None
+        """Until a slot succeeds."""
         self._first_slot: Slot | None = None
         self._belief: Real | None = None
 
     def __call__(self, event: Event) -> None:
         if isinstance(event, Started):
             self.started = event
+        elif isinstance(event, Retry):
+            self.retry = event
         elif isinstance(event, Slot):
+            self.retry = None
             self._first_slot, self.slot = self._first_slot or event, event
             if event.belief is not None:
                 self._belief = event.belief
@@ -52,10 +66,15 @@ class Notes:
         belief = np.full(panel.shape, np.nan) if self._belief is None else self._belief
         return marks_of_belief(panel, belief)
 
-    def count(self, slot: Slot) -> str:
+    def doing(self, slot: Slot) -> str:
+        """The slot's phase, in an operator's words."""
+        is_search = self.started and self.started.command == "diagnose"
+        return _PHASES.get(slot.phase, "Searching" if is_search else paragraph(slot.phase))
+
+    def count(self, slot: Slot, noun: str = "slot") -> str:
         if not slot.slots_left:
-            return f"slot {slot.number:,}"
-        count = f"slot {slot.number:,} of about {slot.number + slot.slots_left:,}"
+            return f"{noun} {slot.number:,}"
+        count = f"{noun} {slot.number:,} of about {slot.number + slot.slots_left:,}"
         first = self._first_slot or slot  # timed from there, as ranging the gain comes before it
         if slot.number - first.number < SLOTS_TO_TIME:
             return count
@@ -94,8 +113,8 @@ class Progress:
             self._news.extend({(held.device, held.cause): held for held in self._held}.values())
             self._held.clear()
             overdue = event.seconds - self._said_at > PLAIN_LINE_SECONDS
-            if overdue or event.phase not in self._phases:
-                self._phases.add(event.phase)
+            if overdue or self._notes.doing(event) not in self._phases:
+                self._phases.add(self._notes.doing(event))
                 self._said_at = event.seconds
                 self._news.append(event)
 
@@ -106,7 +125,7 @@ class Progress:
         status = [Text(_title(started), "bold")]
         if slot:
             status += [
-                Text(paragraph(slot.phase), "cyan"),
+                Text(self._notes.doing(slot), "cyan"),
                 _bar(slot),
                 Text(self._notes.count(slot)),
             ]
@@ -140,7 +159,7 @@ class Progress:
             elif isinstance(event, Started):
                 self._console.print(_title(event))
             elif isinstance(event, Slot):
-                self._console.print(f"  {paragraph(event.phase)}: {self._notes.count(event)}")
+                self._console.print(f"  {self._notes.doing(event)}: {self._notes.count(event)}")
 
 
 def _title(started: Started) -> str:

@@ -1,11 +1,15 @@
 """How each unit is to be tested."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
+from typing import Self
 
 from otadiag.events import Started
 from otadiag.model.calibration import Calibration
 from otadiag.model.limits import Limits
+
+SEED_BYTES = 6  # which any reader of JSON holds exactly
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +24,12 @@ class Procedure:
 
     def __post_init__(self) -> None:
         Limits().at_risk(self.risk)  # a wrong one is refused before any unit is tested
+
+    def for_test(self, name: str) -> Self:
+        """With a seed of that test's own. The risk is a chance over the patterns, so a test that
+        played another's patterns would not be a second chance to find a fault."""
+        digest = sha256(f"{self.seed} {name}".encode()).digest()
+        return replace(self, seed=int.from_bytes(digest[:SEED_BYTES]))
 
     def request(self, command: str, dut: str | None, simulated: bool) -> Started:
         """What is known of a run before its bench is open."""

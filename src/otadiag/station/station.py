@@ -2,18 +2,26 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
 from otadiag import api
 from otadiag.config.calibration_section import CalibrationSource
 from otadiag.config.devices import FLAGS
-from otadiag.errors import BenchError, OtadiagError, add_second_failure
+from otadiag.errors import (
+    RF_WARNING,
+    BenchError,
+    OtadiagError,
+    RfMayBeOn,
+    add_second_failure,
+    explain,
+)
 from otadiag.events import Listener
 from otadiag.model.calibration import Calibration
-from otadiag.model.devices import Bench, Receiver, Transmitter
+from otadiag.model.devices import Bench, Receiver, Surface, Transmitter
 from otadiag.model.panel import Element
 from otadiag.model.result import Result
 from otadiag.session.cancelling import cancelled_by
@@ -23,6 +31,7 @@ from otadiag.station.doctor.examine import examine
 from otadiag.station.locating import light_up
 from otadiag.station.procedure import Procedure
 from otadiag.station.setup import Setup
+from otadiag.station.transmitters import as_one_transmitter
 
 
 def simulated_unit_number(serial: str) -> int:
@@ -39,25 +48,51 @@ class Station:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
+        self.simulated = setup.simulated
+        """Also once the receiver has shown itself to be an emulator."""
+        self.rf_in_doubt = False
+        """From a failure to switch RF off, until an attempt succeeds."""
         self._held = False
         self._receiver: Receiver | None = None
         self._transmitter: Transmitter | None = None
+        self._senders: list[Callable[[], AbstractContextManager[Any]]] = []
         self._lock, self._links = ExitStack(), ExitStack()
         self._cancel = threading.Event()
 
     @property
-    def simulated(self) -> bool:
-        """Also if the receiver is an emulator."""
-        return self.setup.simulated or bool(getattr(self._receiver, "simulated", False))
+    def controls_rf(self) -> bool:
+        """Not if the bench's transmitter is worked by hand."""
+        return bool(self._senders)
 
     def hold(self) -> None:
         if self.setup.simulated:
             return
-        if not self._held:
-            self.setup.require_devices(*FLAGS)
-            self._lock.enter_context(self.setup.lock())
-            self._held = True
+        self._take_lock()
+        if self.rf_in_doubt:
+            self.switch_off()
         self._open_instruments()
+
+    def switch_off(self) -> None:
+        """Switch a held station's RF off, over new connections if the old ones fail."""
+        with suppress(Exception):
+            if self._receiver is not None:
+                if sender := as_one_transmitter(self._receiver, self._transmitter):
+                    sender.rf_off()
+                self.rf_in_doubt = False
+                return
+        with suppress(Exception):
+            self._close_instruments()
+        causes = []
+        for open_sender in self._senders:  # each alone, as one that is lost must not block another
+            try:
+                self._take_lock()
+                with open_sender() as sender:
+                    sender.rf_off()
+            except Exception as error:
+                causes.append(str(error).removesuffix(RF_WARNING).strip())
+        if causes:
+            raise (RfMayBeOn if self.rf_in_doubt else BenchError)(" ".join(causes))
+        self.rf_in_doubt = False
 
     def close(self) -> None:
         self._held = False
@@ -82,7 +117,7 @@ class Station:
         vet: Callable[[Bench], object] = lambda bench: None,
     ) -> Result:
         """`unit` chooses a simulated one. `vet` sees the open bench before RF is on."""
-        with cancelled_by(self._cancel), self._mounted(unit) as bench:
+        with self._running(), self._mounted(unit) as bench:
             vet(bench)
             return api.diagnose(
                 bench,
@@ -99,10 +134,16 @@ class Station:
             )
 
     def calibrate(
-        self, procedure: Procedure, dut: str | None, record: Path | None, on_event: Listener
+        self,
+        procedure: Procedure,
+        dut: str | None,
+        record: Path | None,
+        on_event: Listener,
+        vet: Callable[[Bench], object] = lambda bench: None,
     ) -> Calibration:
         seed, meta = procedure.seed, procedure.meta
-        with cancelled_by(self._cancel), self._mounted(None, known_good=True) as bench:
+        with self._running(), self._mounted(None, known_good=True) as bench:
+            vet(bench)
             return api.calibrate(
                 bench, seed=seed, dut=dut, record=record, on_event=on_event, meta=meta
             )
@@ -110,24 +151,45 @@ class Station:
     def check(self, procedure: Procedure, on_step: Callable[[Step], object]) -> Checkup:
         """The doctor opens each device itself, so the station lets go of them meanwhile."""
         in_use, was_held = CalibrationSource(lambda: procedure.calibration), self._held
-        self.close()
+
+        def heed(step: Step) -> None:
+            self.rf_in_doubt |= RF_WARNING in step.finding
+            on_step(step)
+
         try:
-            with cancelled_by(self._cancel):
-                return examine(replace(self.setup, calibration_source=in_use), on_step)
+            self.close()
+            with self._running():
+                return examine(replace(self.setup, calibration_source=in_use), heed)
         finally:
             if was_held:
                 with suppress(OtadiagError):  # the checkup says why, and the next test tries again
                     self.hold()
 
-    def blink(self, elements: list[Element], carry_on: Callable[[], bool]) -> None:
+    def blink(
+        self, elements: list[Element], carry_on: Callable[[], bool], vet: Callable[[Surface], None]
+    ) -> None:
         """While `carry_on()`, which waits one beat, is true. RF stays off."""
         setup = self.setup
         with ExitStack() as opened:
             if not self._held:
                 opened.enter_context(setup.lock())
             surface = opened.enter_context(setup.open_surface())
+            vet(surface)
             lit = setup.panel.mask(elements)
             light_up(setup.panel, surface, lit, blink=True, carry_on=carry_on)
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        with cancelled_by(self._cancel), self._heeding_rf():
+            yield
+
+    @contextmanager
+    def _heeding_rf(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as failure:
+            self.rf_in_doubt |= RF_WARNING in explain(failure)[1]
+            raise
 
     @contextmanager
     def _mounted(self, unit: int | None, known_good: bool = False) -> Iterator[Bench]:
@@ -153,17 +215,31 @@ class Station:
                     add_second_failure(failure, second_failure)
                 raise
 
+    def _take_lock(self) -> None:
+        if not self._held:
+            self.setup.require_devices(*FLAGS)
+            self._lock.enter_context(self.setup.lock())
+            self._held = True
+
     def _open_instruments(self) -> Receiver:
+        setup = self.setup
         if self._receiver is None:
-            with ExitStack() as links:
-                self._transmitter = links.enter_context(self.setup.open_transmitter())
-                self._receiver = links.enter_context(self.setup.open_receiver())
+            with self._heeding_rf(), ExitStack() as links:
+                self._transmitter = links.enter_context(setup.open_transmitter())
+                self._receiver = links.enter_context(setup.open_receiver())
                 self._links = links.pop_all()
+            self.simulated |= bool(getattr(self._receiver, "simulated", False))
+            opened = {
+                setup.open_transmitter: self._transmitter,
+                setup.open_receiver: self._receiver,
+            }
+            self._senders = [opener for opener in opened if hasattr(opened[opener], "rf_off")]
         return self._receiver
 
     def _close_instruments(self) -> None:
         self._receiver = self._transmitter = None
-        self._links.close()
+        with self._heeding_rf():
+            self._links.close()
 
 
 @contextmanager
@@ -175,5 +251,6 @@ def open_station(setup: Setup) -> Iterator[Station]:
             station.hold()
         yield station
     finally:
-        with deferred_stop():
-            station.close()
+        with deferred_stop(), closing(station):
+            if station.rf_in_doubt:
+                station.switch_off()

@@ -1,7 +1,7 @@
 import pytest
 
 from otadiag.model.result import Verdict
-from otadiag.station.batch.history import Tally, retest
+from otadiag.station.batch.history import Tally, matching, retest
 from tests.station.batch.entries import entries
 
 A, B, C = (1, 1), (2, 2), (3, 3)
@@ -43,3 +43,8 @@ def test_a_retest_is_compared_with_the_units_last_verdict():
 def test_a_suspect_is_not_called_repaired():
     tests = entries(("U", [A, B]), ("U", {"defective": [B], "suspects": [A]}))
     assert retest(tests, tests[-1]).repaired == set()
+
+
+def test_a_search_lists_the_exact_serial_number_first():
+    tests = entries(("U1", []), ("u10", []), ("V", []), ("U11", []))
+    assert [test.serial for test in matching(tests, "u1")] == ["U1", "U11", "u10"]

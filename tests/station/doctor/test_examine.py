@@ -7,15 +7,14 @@ import numpy as np
 import pytest
 
 from otadiag import calibrate, diagnose
-from otadiag.cli.output.doctor_display import summary
 from otadiag.config.calibration_section import CalibrationSource
 from otadiag.errors import BenchError, ConfigError, TransientError
 from otadiag.model.devices import Identity
-from otadiag.model.presets import ideal_panel
+from otadiag.model.presets import ideal_panel, lab_board
 from otadiag.session import orchestrator
 from otadiag.sim.scene import lab_scene
 from otadiag.station.doctor.examine import STEPS, examine
-from tests.simulated import SMALL_BOARD, golden
+from tests.simulated import golden
 from tests.station.doctor.flawed import Chamber, Clock, SlowChamber, device, setup_of
 
 
@@ -28,7 +27,7 @@ class Report:
         assert [step.name for step in told] == list(STEPS)
         assert tuple(told) == checkup.steps
         assert not chamber.unit.transmitting
-        json.dumps(summary(checkup), allow_nan=False)
+        json.dumps(checkup.summary(), allow_nan=False)
         self.exit_code, self.steps = checkup.exit_code, {step.name: step for step in told}
         self.flaws = {s.name: s.status for s in told if s.status in ("warning", "failed")}
 
@@ -129,13 +128,13 @@ def test_a_phase_that_keeps_turning_fails():
 @pytest.mark.parametrize(
     "scene",
     [
-        {},
+        {"panel": lab_board(10, 10)},
         {"panel": ideal_panel(4, 4)},
-        {"panel": SMALL_BOARD, "snr_db": -3},
-        {"panel": ideal_panel(5, 5, states=8)},
-        {"panel": SMALL_BOARD, "measures_phase": False},
+        {"panel": lab_board(5, 5), "snr_db": -3},
+        {"panel": ideal_panel(3, 3, states=8)},
+        {"panel": lab_board(5, 5), "measures_phase": False},
     ],
-    ids=["16x16", "4x4", "weak signal", "eight states", "power alone"],
+    ids=["10x10", "4x4", "weak signal", "eight states", "power alone"],
 )
 def test_the_slots_foreseen_are_about_those_of_a_diagnosis(scene, calibrated):
     chamber, calibration = Chamber(**scene), golden(**scene) if calibrated else None
@@ -311,7 +310,8 @@ def test_decibels_are_no_powers():
 @pytest.mark.parametrize("measures_phase", [True, False])
 def test_a_band_is_judged_by_antenna_with_its_calibration(measures_phase):
     band = {"frequencies": (5.0e9, 5.53e9, 5.8e9), "measures_phase": measures_phase}
-    chamber = Chamber(antennas=2, panel=ideal_panel(8, 8), coupling=0, **band)
+    side = 8 if measures_phase else 4  # the order shows only on a panel of some size
+    chamber = Chamber(antennas=2, panel=ideal_panel(side, side), coupling=0, **band)
     vars(chamber).update(band)
     report = Report(chamber, **with_calibration(calibrate(chamber.unit.bench())))
     assert (report.flaws, len(report["signal"].figures["by_antenna_db"])) == ({}, 2)

@@ -17,6 +17,12 @@ SimUnit = Annotated[
         "--sim-unit", min=0, metavar="N", help="A simulated batch's unit, as its report gives it."
     ),
 ]
+PatternSeed = Annotated[
+    int | None,
+    typer.Option(
+        "--pattern-seed", min=0, metavar="N", help="Seeds the patterns alone, in place of --seed."
+    ),
+]
 
 
 def diagnose(
@@ -34,6 +40,7 @@ def diagnose(
     junit: options.Junit = None,
     meta: options.Meta = None,
     sim_unit: SimUnit = None,
+    pattern_seed: PatternSeed = None,
 ) -> None:
     """Find the defective elements of the unit on the bench."""
     with deferred_stop() as stop_if_asked:
@@ -49,7 +56,13 @@ def diagnose(
         inputs = {**bench.inputs, "the calibration": calibration}
         check_outputs(inputs, record=record, html=html, junit=junit)
 
-        procedure = Procedure(method=method, seed=seed, max_slots=max_slots, risk=risk, meta=facts)
+        procedure = Procedure(
+            method=method,
+            seed=seed if pattern_seed is None else pattern_seed,
+            max_slots=max_slots,
+            risk=risk,
+            meta=facts,
+        )
 
         def measure(listener: Listener) -> None:
             setup = bench.load(seed=seed)

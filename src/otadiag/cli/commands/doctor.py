@@ -43,5 +43,5 @@ def doctor(
                 checkup = examine(setup, show)
     display.show_conclusion(console, checkup)
     if json:
-        print(to_json(display.summary(checkup)))
+        print(to_json(checkup.summary()))
     raise typer.Exit(checkup.exit_code)

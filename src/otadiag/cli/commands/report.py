@@ -30,6 +30,7 @@ def report(
     from otadiag.report.console import make_console
     from otadiag.report.lot import render_lot_html, render_lot_junit
     from otadiag.report.summary import to_json
+    from otadiag.station.batch.checks import read_checks
     from otadiag.station.batch.lot import read_lot, summarise_lot
     from otadiag.storage.outputs import HTML_REPORT, JUNIT_REPORT, save_output
 
@@ -39,7 +40,7 @@ def report(
         for folder, entry in tests
     }
     check_outputs(own_reports, html=html, junit=junit)
-    lot = summarise_lot(tests)
+    lot = summarise_lot(tests, read_checks(folders))
     if html:
         title = ", ".join(dict.fromkeys(folder.resolve().name for folder in folders))
         page = render_lot_html(lot, title, lambda result: _link(Path(result["record"]), html))
@@ -53,8 +54,10 @@ def report(
     raise typer.Exit(lot["exit_code"])
 
 
-def _link(record: Path, page: Path) -> str:
+def _link(record: Path, page: Path) -> str | None:
     target = record.with_suffix(".html")
+    if not target.is_file():  # such as that of a test that was cut off
+        return None
     try:
         return quote(os.fsencode(os.path.relpath(target, page.parent).replace(os.sep, "/")))
     except ValueError:  # on another drive

@@ -70,6 +70,8 @@ def _unit_sections(tally: Tally) -> list[Section]:
         ("No verdict, so not in the yield", list(tally.unjudged)),
     ):
         sections.append(Section(f"{title} ({len(serials)})", list(map(serial_text, serials))))
+    golden = [f"{serial_text(serial)}: {entry.word}" for serial, entry in tally.golden.items()]
+    sections.append(Section("Golden, so not in the yield", golden))
     return [section for section in sections if section.lines]
 
 

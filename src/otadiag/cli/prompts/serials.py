@@ -4,7 +4,8 @@ import codecs
 import io
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+
+from otadiag.cli.prompts import keyboard
 
 HOW_TO = "Mount a unit, then scan or type its serial number. Or type help, void or quit."
 PROMPT = "Next serial number: "
@@ -17,9 +18,8 @@ def are_typed() -> bool:
 
 def confirmed(question: str) -> bool:
     """Only a yes is one, so a stray scan confirms nothing."""
-    _drop_type_ahead()
-    print(f"{question} Type yes or no: ", end="", file=sys.stderr, flush=True)
-    return sys.stdin.readline().strip().lower() in ("y", "yes")
+    answer = keyboard.read_typed(f"{question} Type yes or no: ", drop_type_ahead=True)
+    return (answer or "").strip().lower() in ("y", "yes")
 
 
 def read_serials(drop_type_ahead: bool) -> Iterator[str]:
@@ -31,21 +31,12 @@ def read_serials(drop_type_ahead: bool) -> Iterator[str]:
 
 
 def _asked(drop_type_ahead: bool) -> Iterator[str]:
-    if isinstance(sys.stdin, io.TextIOWrapper):
-        sys.stdin.reconfigure(errors="surrogateescape")
+    """A label scanned before its prompt may be of another unit than the one mounted now."""
     print(HOW_TO, file=sys.stderr)
-    while True:
-        print(PROMPT, end="", file=sys.stderr, flush=True)
-        line = sys.stdin.readline()
-        if not line:
-            print(file=sys.stderr)
-            return
+    while (line := keyboard.read_typed(PROMPT, drop_type_ahead)) is not None:
         if line.strip().lower() in WORDS_THAT_END:
             return
         yield line
-        # A label scanned during a test would give the unit still mounted another's name.
-        if drop_type_ahead and line.strip():
-            _drop_type_ahead()
 
 
 def _piped() -> Iterator[str]:
@@ -57,16 +48,3 @@ def _piped() -> Iterator[str]:
         else:
             stdin.reconfigure(encoding="utf-8-sig", errors="surrogateescape", newline=None)
     return iter(stdin.readline, "")
-
-
-def _drop_type_ahead() -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        while msvcrt.kbhit():
-            msvcrt.getwch()
-    else:
-        import termios
-
-        with suppress(termios.error, OSError):
-            termios.tcflush(sys.stdin, termios.TCIFLUSH)

@@ -53,7 +53,11 @@ class Entry:
     """The instruments and the calibration, in words."""
     repeat: str | None
     """The command that tests a simulated unit alone."""
+    golden: tuple[str, ...]
+    """The golden units that it tells of: its calibration's, and its own unit if that became one."""
     void: bool = False
+    unvoided: int = 0
+    """How often a void of it was undone."""
 
     @classmethod
     def of(cls, number: int, name: str, summary: Summary) -> Self:
@@ -64,6 +68,7 @@ class Entry:
 
         panel, verdict = summary["panel"], summary["verdict"]
         hints, loss = tuple(map(intern, summary["hints"])), summary.get("gain_loss_db")
+        golden = (summary.get("calibration") or {}).get("dut")
         datetime.fromisoformat(summary["time"])  # a damaged summary gives way to its record
         return cls(
             number=number,
@@ -96,6 +101,7 @@ class Entry:
             meta=_shared(*summary.get("meta", {}).items()),
             bench=_shared(*_bench(summary).items()),
             repeat=summary.get("repeat"),
+            golden=(intern(golden),) if golden else (),
         )
 
     @property

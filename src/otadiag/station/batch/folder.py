@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -23,6 +24,7 @@ from otadiag.storage.files import read_limited, write_atomically
 from otadiag.storage.record import read_instruments, read_record
 from otadiag.storage.values import MALFORMED
 
+GOLDEN = ".golden"  # the suffix of the file that marks a test's unit as a golden one
 _NUMBERED = re.compile(r"([0-9]{4,9})(-[A-Za-z0-9_-]*)?")
 
 
@@ -44,12 +46,15 @@ class BatchFolder:
                 f"Can't read {self.units}: {error.strerror}. Give a folder that `otadiag batch` "
                 "or `otadiag serve` has filled."
             ) from error
+        undone = Counter(file.partition(".")[0] for file in files if file.endswith(sheet.UNVOID))
         for name in sorted({file.partition(".")[0] for file in files} | sheet.listed(self.csv)):
             if _NUMBERED.fullmatch(name) and label in (None, _label(name)):
                 self._last_number = max(self._last_number, _number(name))
                 if entry := self._read(name):
-                    is_void = name + sheet.VOID in files
-                    self.entries.append(replace(entry, void=True) if is_void else entry)
+                    if name + sheet.VOID in files or name in undone:
+                        is_void = name + sheet.VOID in files
+                        entry = replace(entry, void=is_void, unvoided=undone[name])
+                    self.entries.append(_golden(entry) if name + GOLDEN in files else entry)
         self.entries.sort(key=lambda entry: entry.number)
 
     def check_fits(self, panel: Panel, simulated: bool) -> None:
@@ -87,13 +92,24 @@ class BatchFolder:
             write_atomically(record.with_suffix(".json"), to_json(summary).encode())
         return entry
 
-    def void(self, entry: Entry, meta: Mapping[str, str]) -> Entry:
-        """A file beside the record says when, and under whose name."""
-        mark = {"time": datetime.now(UTC).isoformat(timespec="seconds"), "meta": dict(meta)}
-        write_atomically(self.file(entry, sheet.VOID), to_json(mark).encode())
-        voided = self.entries[self.entries.index(entry)] = replace(entry, void=True)
-        self.changes += 1
-        return voided
+    def void(self, entry: Entry, meta: Mapping[str, str]) -> None:
+        self._mark(entry, sheet.VOID, meta)
+        self._change(entry, replace(entry, void=True))
+
+    def unvoid(self, entry: Entry, meta: Mapping[str, str]) -> None:
+        """The void's mark lives on in the new one."""
+        void = self.file(entry, sheet.VOID)
+        earlier = read_limited(void, "mark", MAX_DATA_FILE_BYTES)
+        self._mark(entry, sheet.nth(sheet.UNVOID, entry.unvoided + 1), meta, earlier + b"\n")
+        try:
+            void.unlink()
+        except OSError as error:
+            raise UsageError(f"Can't remove {void}: {error.strerror}. Close it.") from error
+        self._change(entry, replace(entry, void=False, unvoided=entry.unvoided + 1))
+
+    def mark_golden(self, entry: Entry, meta: Mapping[str, str]) -> None:
+        self._mark(entry, GOLDEN, meta)
+        self._change(entry, _golden(entry))
 
     def update_csv(self) -> None:
         """Rows that can't be written now go in at the next call, or the next start."""
@@ -101,6 +117,15 @@ class BatchFolder:
             sheet.catch_up(self.csv, self.entries)
         except UsageError as error:
             warn(f"{error} No result is lost: its rows will follow.")
+
+    def _mark(self, entry: Entry, suffix: str, meta: Mapping[str, str], after: bytes = b"") -> None:
+        """A file beside the record says when, and under whose name."""
+        mark = {"time": datetime.now(UTC).isoformat(timespec="seconds"), "meta": dict(meta)}
+        write_atomically(self.file(entry, suffix), after + to_json(mark).encode())
+
+    def _change(self, entry: Entry, changed: Entry) -> None:
+        self.entries[self.entries.index(entry)] = changed
+        self.changes += 1
 
     def _read(self, name: str) -> Entry | None:
         with suppress(*MALFORMED):
@@ -149,6 +174,10 @@ def open_folder(path: Path) -> Iterator[BatchFolder]:
         yield folder
     finally:
         lock.release()
+
+
+def _golden(entry: Entry) -> Entry:
+    return replace(entry, golden=(*entry.golden, entry.serial))
 
 
 def _number(name: str) -> int:

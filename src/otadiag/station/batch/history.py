@@ -73,6 +73,13 @@ def retest_notice(entries: Sequence[Entry], serial: str) -> str | None:
     return f"Retest of {serial_text(serial)}, which was {last.word} in test {last.number}."
 
 
+def matching(entries: Sequence[Entry], text: str) -> list[Entry]:
+    """The tests whose serial number holds the text, in any case. Latest first, and exact before."""
+    wanted = text.casefold()
+    found = [entry for entry in reversed(entries) if wanted in entry.serial.casefold()]
+    return sorted(found, key=lambda entry: entry.serial.casefold() != wanted)
+
+
 def board_conflict(entries: Sequence[Entry], serial: str, board: str) -> str | None:
     """Why a board that tells this serial number of its own may not be the unit named."""
     judged = [entry for entry in reversed(entries) if entry.judged]
@@ -99,20 +106,30 @@ class Tally:
     latest: dict[str, Entry]
     unjudged: dict[str, Entry]
     """Units that never got a verdict, with their last attempt."""
+    golden: dict[str, Entry]
+    """Units that a calibration was made on, with the test that stands. They are in no yield."""
     recurrence: Counter[Element]
     """In how many units each element was ever found defective."""
 
     @classmethod
     def of(cls, entries: Sequence[Entry]) -> Self:
-        judged = [entry for entry in entries if entry.judged]
-        latest = {entry.serial: entry for entry in judged}
+        named = {serial for entry in entries for serial in entry.golden}
+        kept = [entry for entry in entries if not entry.void]
+        standing = {e.serial: e for e in kept} | {e.serial: e for e in kept if e.judged}
+        judged = [entry for entry in kept if entry.judged and entry.serial not in named]
         faults = {(entry.serial, element) for entry in judged for element in entry.defective}
         return cls(
             first={entry.serial: entry for entry in reversed(judged)},
-            latest=latest,
-            unjudged={e.serial: e for e in entries if e.serial not in latest and not e.void},
+            latest={entry.serial: entry for entry in judged},
+            unjudged={s: e for s, e in standing.items() if not e.judged and s not in named},
+            golden={serial: entry for serial, entry in standing.items() if serial in named},
             recurrence=Counter(element for _, element in sorted(faults)),
         )
+
+    @property
+    def standing(self) -> list[Entry]:
+        """The test that speaks for each unit."""
+        return [*(self.latest | self.unjudged | self.golden).values()]
 
     def units(self, accepted: bool | None) -> list[str]:
         return [serial for serial, entry in self.latest.items() if entry.accepted is accepted]
@@ -129,8 +146,8 @@ class Tally:
 
     @property
     def exit_code(self) -> ExitCode:
-        """0 only if there are units, and every one has passed."""
-        codes = {entry.exit_code for entry in (self.latest | self.unjudged).values()}
+        """0 only if there are units, and every one has passed, golden ones too."""
+        codes = {entry.exit_code for entry in self.standing}
         if codes == {ExitCode.HEALTHY}:
             return ExitCode.HEALTHY
         return next((code for code in _WORST_FIRST if code in codes), ExitCode.INCONCLUSIVE)

@@ -4,28 +4,37 @@ import re
 import shlex
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
+from os.path import lexists
 from pathlib import Path
 from secrets import token_hex
 
 from otadiag.errors import BenchError, ConfigError, UsageError, explain, warn
 from otadiag.events import Listener, Run
-from otadiag.model.devices import Bench, identity_of
+from otadiag.model.calibration import Calibration
+from otadiag.model.devices import Bench, Surface, identity_of
+from otadiag.model.panel import Element
 from otadiag.model.text import printable, serial_text
 from otadiag.report.findings import Outcome, Section, outcome_of
 from otadiag.report.html import render_html
 from otadiag.station.attempt import Declined, Watch, attempt, with_slots
+from otadiag.station.batch.checks import keep_check
 from otadiag.station.batch.entry import Entry
 from otadiag.station.batch.folder import BatchFolder, open_folder
 from otadiag.station.batch.history import board_conflict, history_sections
+from otadiag.station.doctor.checkup import Checkup, Step
 from otadiag.station.procedure import Procedure
 from otadiag.station.setup import Setup
 from otadiag.station.station import Station, open_station, simulated_unit_number
+from otadiag.storage.calibration_file import CALIBRATION
 from otadiag.storage.files import write_atomically
+from otadiag.storage.outputs import check_output
 from otadiag.storage.record import read_record
+
+OWN_CALIBRATION = "calibration.npz"  # in the folder, if there is no bench file to keep it beside
 
 
 class WrongSerial(Declined):
@@ -38,6 +47,10 @@ class BoardInDoubt(Declined):
     def __init__(self, conflict: str, serial: str, board: str) -> None:
         super().__init__(f"{conflict} Test it as {serial_text(serial)} all the same?")
         self.board = board
+
+
+class BoardUnknown(Declined):
+    """Only the operator can tell which unit is mounted."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +73,9 @@ class Tested:
     def outcome(self) -> Outcome:
         own = outcome_of(self.run)
         return Outcome("VOID", "none", f"it was {own.word}") if self.entry.void else own
+
+    def html(self) -> str:
+        return render_html(self.run, self.sections, self.outcome)
 
 
 class Line:
@@ -86,10 +102,10 @@ class Line:
             procedure = replace(procedure, meta=noted)
         unit = simulated_unit_number(serial) if station.setup.simulated else None
         record = self.folder.next_record_path(serial)
+        procedure = procedure.for_test(record.stem)
 
         def vet(bench: Bench) -> None:
-            if self.rules.check_boards and unit is None:
-                self._vet(serial, str(identity_of(bench.surface).serial), attended, vouched)
+            self._vet(serial, self._number_of(bench.surface), attended, vouched)
 
         def measure(listener: Listener) -> None:
             station.hold()
@@ -97,8 +113,11 @@ class Line:
 
         request = procedure.request("diagnose", serial, station.simulated)
         run = attempt(measure, request, record, watch)
-        entry = self.folder.add(run, record, None if unit is None else self._command_for(unit))
-        return self._filed(entry, with_slots(run, record))
+        repeat = None if unit is None else self._command_for(unit, procedure.seed)
+        entry = self.folder.add(run, record, repeat)
+        self.folder.update_csv()
+        history = history_sections(self.folder.entries, entry)
+        return self._filed(Tested(entry, with_slots(run, record), history))
 
     def recall(self, entry: Entry) -> Tested:
         run = read_record(self.folder.file(entry, ".jsonl"))
@@ -108,45 +127,111 @@ class Line:
             run = replace(run, ended=ended)
         return Tested(entry, run, history_sections(self.folder.entries, entry))
 
-    def void(self, entry: Entry) -> None:
-        """The test stays on file, marked, and counts in nothing."""
-        voided = self.folder.void(entry, self.procedure.meta)
-        self.folder.update_csv()
-        try:
-            self._filed(voided, self.recall(voided).run)
-        except ConfigError as error:
-            warn(f"Test {entry.number} is void, but its report does not say so. {error}")
+    def set_void(self, entry: Entry, void: bool) -> None:
+        """A void test stays on file, marked, and counts in nothing."""
+        folder = self.folder
+        (folder.void if void else folder.unvoid)(entry, self.procedure.meta)
+        folder.update_csv()
+        for test in folder.entries:  # a retest's report says what has changed since
+            if test.serial == entry.serial and test.number >= entry.number:
+                try:
+                    self._filed(self.recall(test))
+                except ConfigError as error:
+                    warn(f"The report of test {test.number} is out of date. {error}")
 
-    def voidable(self, number: int | None) -> tuple[Entry, str]:
-        """The test of that number, or else the last, and the question to ask first."""
+    def to_void(self, number: int | None, void: bool) -> tuple[Entry, str]:
+        """The test of that number, or else the last, and the question to ask before `set_void`."""
         entry = self.folder.find(number)
-        if entry.void:
-            raise UsageError(f"Test {entry.number} is void already.")
-        return entry, f"Void test {entry.number} of {serial_text(entry.serial)} ({entry.word})?"
+        name = f"test {entry.number} of {serial_text(entry.serial)}"
+        if void and entry.void:
+            raise UsageError(
+                f"Test {entry.number} is void already. To count it again: unvoid {entry.number}."
+            )
+        if not void and not entry.void:
+            raise UsageError(f"Test {entry.number} is not void.")
+        word = replace(entry, void=False).word
+        return entry, f"Void {name} ({word})?" if void else f"Count {name} ({word}) again?"
+
+    def check(self, on_step: Callable[[Step], object]) -> Checkup:
+        checkup = self.station.check(self.procedure, on_step)
+        try:
+            keep_check(self.folder.path, checkup, self.procedure.meta)
+        except UsageError as error:
+            warn(f"The check was not kept. {error}")
+        self.folder.changes += 1
+        return checkup
+
+    def blink(
+        self, entry: Entry, elements: list[Element], carry_on: Callable[[], bool], vouched: bool
+    ) -> None:
+        """Only on the board of that test. If it tells no number, it must be `vouched` for."""
+
+        def vet(surface: Surface) -> None:
+            board, unit = self._number_of(surface), serial_text(entry.serial)
+            if entry.is_another_board(board):
+                raise UsageError(
+                    f"Test {entry.number} was of board number {serial_text(entry.board)}, but "
+                    f"board {serial_text(board)} is mounted. Mount unit {unit}."
+                )
+            if not (vouched or (board and entry.board)):
+                raise BoardUnknown(f"Is {unit} mounted?")
+
+        self.station.blink(elements, carry_on, vet)
 
     def calibration_path(self) -> Path:
-        path = self.rules.calibration_file or self.station.setup.calibration_path
-        if path is None or self.rules.no_calibration:
+        setup = self.station.setup
+        if self.rules.no_calibration:
             raise UsageError(
-                "This station keeps no measured calibration. Start it with --calibration FILE, "
-                "or with a bench file that keeps one, and without --no-calibration."
+                "This station was started with --no-calibration. To calibrate here, start it "
+                "again without that flag."
             )
+        path = self.rules.calibration_file or setup.calibration_path
+        if path is None and setup.path:
+            raise UsageError(
+                f"The `calibration` setting in {setup.path} names no file to measure into. To "
+                "calibrate here, remove that setting and start the station again."
+            )
+        path = path or self.folder.path / OWN_CALIBRATION
+        check_output(path, CALIBRATION)
         return path
 
     def calibrate(self, dut: str | None, watch: Watch) -> Run:
-        """Later units use it. If it fails, the earlier one stays."""
+        """Later units use it, and the golden unit leaves the yield. If it fails, nothing changes.
+
+        Raises `Declined` if the board is known under another name than `dut`.
+        """
         path, station = self.calibration_path(), self.station
         name = f"{datetime.now():%Y%m%d-%H%M%S}-{token_hex(3)}.jsonl"
         record = self.folder.path / "calibrations" / name
+        tests: list[Entry] = []
+
+        def vet(bench: Bench) -> None:
+            board, entries = self._number_of(bench.surface), self.folder.entries
+            if dut and (conflict := board_conflict(entries, dut, board)):
+                raise Declined(f"{conflict} Mount the golden unit, or give its serial number.")
+            on_board = [
+                entry for entry in entries if entry.judged and board and entry.board == board
+            ]
+            tests.extend([entry for entry in entries if entry.serial == dut] or on_board)
 
         def measure(listener: Listener) -> None:
             station.hold()
-            made = station.calibrate(self.procedure, dut, record, listener)
+            made = station.calibrate(self.procedure, dut, record, listener, vet)
             made.save(path)
             self.procedure = replace(self.procedure, calibration=made)
+            if path != station.setup.calibration_path:
+                self.rules = replace(self.rules, calibration_file=path)
+            if tests:
+                with suppress(UsageError):  # the next test names the golden unit too
+                    self.folder.mark_golden(tests[-1], self.procedure.meta)
 
         request = self.procedure.request("calibrate", dut, station.simulated)
         return attempt(measure, request, record, watch)
+
+    def _number_of(self, surface: Surface) -> str:
+        """The board's own, if it tells one that can be relied on."""
+        is_unique = self.rules.check_boards and not self.station.setup.simulated
+        return str(identity_of(surface).serial) if is_unique else ""
 
     def _vet(self, serial: str, board: str, attended: bool, vouched: str | None) -> None:
         conflict = board_conflict(self.folder.entries, serial, board)
@@ -159,22 +244,21 @@ class Line:
             "--no-board-check."
         )
 
-    def _filed(self, entry: Entry, run: Run) -> Tested:
-        self.folder.update_csv()
-        tested = Tested(entry, run, history_sections(self.folder.entries, entry))
-        report = self.folder.file(entry, ".html")
+    def _filed(self, tested: Tested) -> Tested:
+        report = self.folder.file(tested.entry, ".html")
         try:
-            write_atomically(report, render_html(run, tested.sections, tested.outcome).encode())
+            write_atomically(report, tested.html().encode())
         except Exception as failure:  # the verdict stands, and the line goes on
             warn(f"The report {report} was not written. {explain(failure)[1]}")
         return tested
 
-    def _command_for(self, unit: int) -> str:
+    def _command_for(self, unit: int, pattern_seed: int) -> str:
         procedure, rules, bench = self.procedure, self.rules, self.station.setup.path
         flags = {
             "--bench": bench,
             "--sim-unit": unit,
             "--seed": procedure.seed or None,
+            "--pattern-seed": pattern_seed,
             "--method": None if procedure.method == "auto" else procedure.method,
             "--max-slots": procedure.max_slots,
             "--risk": procedure.risk,
@@ -192,6 +276,10 @@ class Line:
 
 @contextmanager
 def open_line(setup: Setup, out: Path, procedure: Procedure, rules: Rules) -> Iterator[Line]:
+    own = out / OWN_CALIBRATION
+    if not (setup.path or rules.calibration_file or rules.no_calibration) and lexists(own):
+        procedure = replace(procedure, calibration=Calibration.load(own))
+        rules = replace(rules, calibration_file=own)
     with open_station(setup) as station, open_folder(out) as folder:
         folder.check_fits(setup.panel, station.simulated)
         folder.update_csv()

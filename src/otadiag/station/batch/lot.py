@@ -61,6 +61,7 @@ def overview(entries: Sequence[Entry]) -> Summary:
         "failed": len(tally.units(False)),
         "undecided": len(tally.units(None)),
         "no_verdict": len(tally.unjudged),
+        "golden": list(tally.golden),
         **_yields(tally, list(tally.latest)),
         "failure_map": [
             {"element": list(element), "units": units}
@@ -69,12 +70,13 @@ def overview(entries: Sequence[Entry]) -> Summary:
     }
 
 
-def summarise_lot(tests: Sequence[Test]) -> Summary:
+def summarise_lot(tests: Sequence[Test], checks: Sequence[Summary] = ()) -> Summary:
     entries = [entry for _, entry in tests]
-    tally, judged = Tally.of(entries), [entry for entry in entries if entry.judged]
+    tally = Tally.of(entries)
+    judged = [entry for entry in entries if entry.judged and entry.serial in tally.latest]
     kinds = {(entry.serial, str(kind)) for entry in judged for kind in entry.faults.values()}
     parts = {(entry.serial, part) for entry in judged for part in entry.shared_parts}
-    standing = {id(entry) for entry in (tally.latest | tally.unjudged).values()}
+    standing = {id(entry) for entry in tally.standing}
     return {
         "format": FORMAT,
         "version": __version__,
@@ -85,6 +87,7 @@ def summarise_lot(tests: Sequence[Test]) -> Summary:
         "by_part": _pareto("part", parts),
         "meta": _distinct(entry.meta for entry in entries),
         "bench": _distinct(entry.bench for entry in entries),
+        "bench_checks": list(checks),
         "results": [_result(folder, entry, id(entry) in standing) for folder, entry in tests],
     }
 

@@ -6,7 +6,7 @@ import io
 import locale
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +23,7 @@ from otadiag.station.batch.history import retest
 from otadiag.storage.files import read_limited, write_atomically
 
 UNITS = "units"
-VOID = ".void"  # the suffix of the file that marks a test as void
+VOID, UNVOID = ".void", ".unvoid"  # the suffixes of the files that void a test, and undo that
 COLUMNS = (
     *("test", "time", "serial", "verdict", "defective", "suspects", "weak", "elements", "hints"),
     *("repaired", "new", "method", "slots", "simulated", "exit_code", "message"),
@@ -66,6 +66,11 @@ class _Saved:
     """The names of those in the key column."""
 
 
+def nth(suffix: str, count: int) -> str:
+    """That of a test's first, second or later mark of a kind."""
+    return suffix if count == 1 else f".{count}{suffix}"
+
+
 def listed(path: Path) -> set[str]:
     """The names of the tests that have a row, as far as the file can be read."""
     with suppress(UsageError):
@@ -74,13 +79,13 @@ def listed(path: Path) -> set[str]:
 
 
 def catch_up(path: Path, entries: Sequence[Entry]) -> None:
-    """Append a row for each test and void that has none. Others' columns and edits stay."""
+    """Append a row for each test and mark that has none. Others' columns and edits stay."""
     if not path.exists() or path.stat().st_size == 0:
         write_atomically(path, codecs.BOM_UTF8 + f"{','.join(COLUMNS)}\r\n".encode())
     saved = _read(path)
     missing = [entry for entry in entries if f"{entry.name}.jsonl" not in saved.files]
-    voids = [entry for entry in entries if entry.void and entry.name + VOID not in saved.files]
-    if not missing and not voids:
+    marks = [(e, mark) for e in entries for mark in _marks(e) if e.name + mark not in saved.files]
+    if not missing and not marks:
         return
     by_serial: dict[str, list[Entry]] = {}
     for entry in entries:
@@ -89,7 +94,10 @@ def catch_up(path: Path, entries: Sequence[Entry]) -> None:
     if not saved.text.endswith(("\n", "\r")):  # a row was torn, perhaps inside its quotes
         added.write('"' * (saved.text.count('"') % 2) + "\r\n")
     writer = csv.writer(added, delimiter=saved.delimiter)
-    for cells in [*(_cells(by_serial[e.serial], e) for e in missing), *map(_void_cells, voids)]:
+    for cells in [
+        *(_cells(by_serial[entry.serial], entry) for entry in missing),
+        *(_mark_cells(by_serial[entry.serial], entry, mark) for entry, mark in marks),
+    ]:
         writer.writerow([cells.get(column, "") for column in saved.header])
     if saved.encoding == "ascii" and not added.getvalue().isascii():
         # ASCII is UTF-8 too, but Excel reads it so only with the mark.
@@ -117,7 +125,7 @@ def _read(path: Path) -> _Saved:
                 if KEY in header and len(header) > 1:
                     at = header.index(KEY)
                     names = (row[at].rpartition("/")[2] for row in rows if len(row) > at)
-                    files = {name for name in names if name.endswith((".jsonl", VOID))}
+                    files = {name for name in names if name.endswith((".jsonl", VOID, UNVOID))}
                     return _Saved(text, encoding, delimiter, header, files)
     raise UsageError(f"{path} has no column called {KEY}. Rename the file, and a new one is made.")
 
@@ -160,13 +168,27 @@ def _cells(entries: Sequence[Entry], entry: Entry) -> dict[str, object]:
     }
 
 
-def _void_cells(entry: Entry) -> dict[str, object]:
+def _marks(entry: Entry) -> Iterator[str]:
+    """The suffix of each void and each undoing, in order."""
+    for step in range(2 * entry.unvoided + entry.void):
+        yield nth((VOID, UNVOID)[step % 2], step // 2 + 1)
+
+
+def _mark_cells(entries: Sequence[Entry], entry: Entry, mark: str) -> dict[str, object]:
+    is_void = mark.endswith(VOID)
+    state = "is void, and counts in no yield" if is_void else "counts again"
+    message = f"Test {entry.number} {state}."
+    later = next(
+        (other for other in entries if other.number > entry.number and other.decided), None
+    )
+    if later:  # its row is not rewritten
+        message += f" Take `repaired` and `new` of test {later.number} from its report."
     return {
         "test": entry.number,
         "serial": as_text(serial_text(entry.serial)),
-        "verdict": "void",
-        "message": f"Test {entry.number} is void, and counts in no yield.",
-        KEY: f"{UNITS}/{entry.name}{VOID}",
+        "verdict": "void" if is_void else "unvoid",
+        "message": message,
+        KEY: f"{UNITS}/{entry.name}{mark}",
     }
 
 

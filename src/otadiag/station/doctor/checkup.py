@@ -6,6 +6,10 @@ from enum import StrEnum
 from typing import Self
 
 from otadiag.errors import ExitCode, OtadiagError
+from otadiag.model.text import counted
+from otadiag.model.version import __version__
+
+FORMAT = 1
 
 
 class Status(StrEnum):
@@ -47,3 +51,32 @@ class Checkup:
     def exit_code(self) -> ExitCode:
         blames = (step.blame for step in self.steps if step.status == Status.FAILED)
         return min(blames, default=ExitCode.HEALTHY)
+
+    @property
+    def conclusion(self) -> str:
+        bench = "The simulated bench" if self.simulated else "The bench"
+        if not self.fit:
+            return f"{bench} is NOT FIT to measure. Fix: {', '.join(self.names(Status.FAILED))}."
+        warnings = len(self.names(Status.WARNING))
+        caveat = f", with {counted(warnings, 'warning')}" if warnings else ""
+        return f"{bench} is fit to measure{caveat}."
+
+    def summary(self) -> dict[str, object]:
+        return {
+            "format": FORMAT,
+            "fit": self.fit,
+            "exit_code": int(self.exit_code),
+            "error": None if self.fit else self.conclusion,
+            "simulated": self.simulated,
+            "steps": [
+                {
+                    "name": step.name,
+                    "status": str(step.status),
+                    "finding": step.finding,
+                    "mend": step.mend,
+                    "figures": dict(step.figures),
+                }
+                for step in self.steps
+            ],
+            "version": __version__,
+        }

@@ -1,0 +1,43 @@
+// A scanner is a keyboard that types faster than any hand. The terminal reads it by the same rules.
+const PAUSE_MS = 400; // which ends a run of keys
+const STALL_MS = 1000; // the longest in the middle of a scan
+const PACE_MS = 40;
+const FEWEST_KEYS = 4;
+const MODIFIERS = ["Shift", "Control", "Alt", "AltGraph", "CapsLock"];
+
+function isScan({ keys, first, last }) {
+  return keys >= FEWEST_KEYS && last - first < PACE_MS * (keys - 1);
+}
+
+// Calls `take(text, stray)` when a text is ended by Enter, by Tab or by the form's button.
+export function readScans(input, take) {
+  const none = { keys: 0, last: -Infinity };
+  let run = none;
+
+  // On the document, as a scan's first key may come while the focus is elsewhere.
+  document.addEventListener("keydown", (event) => {
+    if (document.activeElement !== input || MODIFIERS.includes(event.key)) return;
+    const pause = event.timeStamp - run.last;
+    if (event.key === "Tab" && !event.shiftKey && pause < STALL_MS && input.value) {
+      event.preventDefault();
+      input.form.requestSubmit();
+    } else if (event.key.length === 1 && !event.repeat) {
+      if (pause > (isScan(run) ? STALL_MS : PAUSE_MS)) {
+        run = { keys: 0, first: event.timeStamp, from: input.selectionStart };
+      }
+      run = { ...run, keys: run.keys + 1, last: event.timeStamp };
+    } else if (event.key !== "Enter") {
+      run = none;
+    }
+  });
+
+  input.form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    const before = isScan(run) ? input.value.slice(0, run.from) : "";
+    const stray = /^\s*[a-z]{4,} $/i.test(before) ? "" : before; // such as `find `, then a scan
+    const text = input.value.slice(stray.length);
+    input.value = "";
+    run = none;
+    if (text.trim()) take(text, stray.trim());
+  });
+}
