@@ -1,13 +1,15 @@
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from otadiag import ElementMap, read_record
+from otadiag.model.presets import lab_board
 from otadiag.sim.scene import lab_scene
 from otadiag_drivers.emulators.chamber import serve_chamber
 from tests.cli.running import otadiag, small_bench
-from tests.docs.test_commands import Reader
+from tests.docs.test_commands import Reader, set_up
 
 DAC_BENCH = (
     "frequency: 3.5 GHz\npanel: {columns: 4, rows: 3, control: dac, codes: [100, 2000, 4000], "
@@ -28,16 +30,22 @@ def receiver(panel):
 """
 
 
+@pytest.fixture(scope="module")
+def element_map(tmp_path_factory):
+    with chdir(tmp_path_factory.mktemp("map")):
+        assert otadiag("characterise", "--bench", small_bench("single"), "--out", "e.npz").code == 0
+        return Path("e.npz").read_bytes()
+
+
 @pytest.fixture
-def characterised():
+def characterised(element_map):
     small_bench("single")
-    assert otadiag("characterise", "--out", "e.npz").code == 0
+    Path("e.npz").write_bytes(element_map)
 
 
 def test_the_page_through_a_board_and_an_analyser():
-    with serve_chamber(lab_scene(), "block", "keysight-pna") as chamber:
-        addresses = "--irs", chamber.board.address, "--vna", chamber.vna.address
-        assert otadiag("init", *addresses).code == 0
+    with serve_chamber(lab_scene(panel=lab_board(6, 6)), "block", "keysight-pna") as chamber:
+        set_up(chamber)
         page = Reader("characterise.md")
         page.run("characterise")
         elements = ElementMap.load("elements.npz")

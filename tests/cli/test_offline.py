@@ -1,5 +1,6 @@
 import io
 import json
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -7,17 +8,20 @@ import numpy as np
 import pytest
 from rich.console import Console
 
+from otadiag.model.presets import lab_board
 from otadiag.storage.element_file import load_elements
 from tests.cli.running import otadiag
-from tests.simulated import lab_unit, small_golden, small_unit
+from tests.simulated import golden, lab_unit
 
 JOB = Path("job")
+PANEL = lab_board(6, 6)
+small_unit = partial(lab_unit, panel=PANEL)
 
 
 @pytest.fixture(autouse=True)
 def bench(isolated_user):
     path = Path("otadiag.yaml")
-    path.write_text("panel: {preset: opensourceris, columns: 8, rows: 8}\n")
+    path.write_text("panel: {preset: opensourceris, columns: 6, rows: 6}\n")
     return path
 
 
@@ -78,7 +82,7 @@ def test_a_diagnosis_through_files(flags, write):
 
 def test_the_limits_and_the_calibration_are_those_of_the_plan(bench):
     bench.write_text(bench.read_text() + "limits: {max_defective: 1}\n")
-    small_golden().save("golden.npz")
+    golden(panel=PANEL).save("golden.npz")
     assert plan("--calibration", "golden.npz", "--risk", 1e-3, "--json").json["next"]
     bench.unlink()
     summary = finish(small_unit("single"), save_array).json
@@ -88,7 +92,7 @@ def test_the_limits_and_the_calibration_are_those_of_the_plan(bench):
 
 
 def test_a_panel_that_is_examined_in_sections_goes_through_files(monkeypatch):
-    monkeypatch.setattr("otadiag.inference.section.MOST_UNKNOWNS", 32)
+    monkeypatch.setattr("otadiag.inference.section.MOST_UNKNOWNS", 18)
     unit = small_unit("single")
     plan()
     summary = finish(unit, save).json

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from otadiag.model.presets import lab_board
+from otadiag.sim.faults import Faults
 from otadiag.sim.scene import lab_scene
 from otadiag_drivers.emulators.chamber import serve_chamber
 from tests.cli.running import otadiag
@@ -33,16 +35,27 @@ class Reader:
         return finished
 
 
+@pytest.fixture(autouse=True)
+def small_simulator(monkeypatch):
+    monkeypatch.setattr("otadiag.sim.scene.OPEN_SOURCE_RIS", lab_board(6, 6))
+
+
 @pytest.fixture
 def chamber():
-    """As `otadiag emulate` serves it."""
-    with serve_chamber(lab_scene(), "block", "keysight-pna") as chamber:
+    """As `otadiag emulate` serves it, but small."""
+    with serve_chamber(lab_scene(panel=lab_board(6, 6)), "block", "keysight-pna") as chamber:
         yield chamber
 
 
-def set_up(chamber, *flags):
+def set_up(chamber, out="otadiag.yaml"):
     addresses = "--irs", chamber.board.address, "--vna", chamber.vna.address
-    assert otadiag("init", *addresses, *flags).code == 0
+    assert otadiag("init", *addresses, "--out", out).code == 0
+    shrink(out)
+
+
+def shrink(bench_file, more=""):
+    path, small = Path(bench_file), f"panel: {{preset: opensourceris, columns: 6, rows: 6{more}}}"
+    path.write_text(path.read_text().replace("panel: opensourceris", small))
 
 
 def slots(finished):
@@ -54,6 +67,7 @@ def test_a_first_diagnosis(chamber, monkeypatch):
     page = Reader("first-diagnosis.md", PORT=board, RESOURCE=analyser)
     assert page.left.pop(0) == ["emulate"]
     page.run("init")
+    shrink("otadiag.yaml", more=", wiring: [{kind: shift register, columns: 3, rows: 1-6}]")
     assert "The simulated bench is fit to measure." in page.run("doctor").out
     assert f"DEFECTIVE: {len(chamber.unit.faults.defective)} of" in page.run("diagnose", 1).out
     assert "Solder side" in Path("RIS-0001.html").read_text(encoding="utf-8")
@@ -62,7 +76,7 @@ def test_a_first_diagnosis(chamber, monkeypatch):
     assert "Not tested: phase errors" in uncalibrated.out
     assert "Not tested: the whole panel's level" in uncalibrated.out
     page.run("calibrate")
-    chamber.swap("half-columns")
+    chamber.swap(Faults(frozenset((3, row) for row in range(1, 7))))
     calibrated = page.run("diagnose", 1)
     assert "all on one shift register" in calibrated.out
     assert "degrees out of phase" in calibrated.out
@@ -73,6 +87,7 @@ def test_a_first_diagnosis(chamber, monkeypatch):
     Path("hardware").mkdir()
     monkeypatch.chdir("hardware")
     page.run("init", typed=f"{board}\nvna\n{analyser}\n\n")
+    shrink("otadiag.yaml")
     page.run("doctor")
     page.run("locate", typed="\n")
     page.run("diagnose", 1)
@@ -105,12 +120,13 @@ def test_the_procedure_with_no_known_good_unit(chamber):
 def test_ci(chamber, monkeypatch):
     page = Reader("ci.md", **{"$SERIAL": "RIS-0042"})
     page.run("init")
+    shrink("healthy.yaml")
     page.run("diagnose")
     assert 'failures="0" errors="0"' in Path("otadiag.xml").read_text(encoding="utf-8")
     assert page.run("diagnose", 1).json["verdict"] == "defective"
     page.run("demo")
 
-    set_up(chamber, "--out", "runner/bench.yaml")
+    set_up(chamber, "runner/bench.yaml")
     monkeypatch.setenv("OTADIAG_BENCH", "runner/bench.yaml")
     assert page.run("doctor").json["fit"]
     page.run("diagnose", 1)
@@ -120,9 +136,11 @@ def test_ci(chamber, monkeypatch):
 
 def test_batch(chamber):
     assert otadiag("init", "--vna", chamber.vna.address).code == 0
+    shrink("otadiag.yaml")
     page = Reader("batch.md", COM3=chamber.board.address)
     page.run("batch", 1, typed="A\n")
     page.run("init")
+    shrink("line.yaml")
     rehearsal = page.run("batch", 1, typed="1\n2\n3\n")
     assert "HEALTHY" in rehearsal.out
     assert rehearsal.out.endswith(page.run("report", 1).out)
