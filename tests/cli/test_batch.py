@@ -1,4 +1,5 @@
 import csv
+import shutil
 from pathlib import Path
 
 import pytest
@@ -59,9 +60,32 @@ def test_a_batch_that_was_killed_is_put_together_from_its_records():
     Path("batch/units/0003-C.jsonl").write_bytes(b"")
     finished = batch("B")
     tests = [(row["test"], row["verdict"]) for row in rows()]
-    assert tests == [("1", "healthy"), ("2", "none"), ("4", "healthy")]
-    assert "0003-C is left out" in finished.err
-    assert finished.code == 0
+    assert tests == [("1", "healthy"), ("2", "none"), ("3", "none"), ("4", "healthy")]
+    assert "The files of test 3 can't be read" in finished.out
+    assert (finished.code, batch("C").code) == (2, 0)
+
+
+def test_a_failure_whose_files_are_lost_does_not_leave_a_clean_lot():
+    small_bench()
+    batch("A", "B/1")
+    small_bench("single")
+    batch("A", "B/1")
+    for name, serial, spoil in (
+        ("0003-A", "A", lambda file: file.write_bytes(b"")),
+        ("0003-A", "A", lambda file: file.write_bytes(file.read_bytes()[:-2000])),
+        ("0004-B_1", "0004-B_1", Path.unlink),
+    ):
+        shutil.copytree("batch", "copy")
+        Path("copy/units", "0004-B_1.void" if serial == "A" else "0003-A.void").touch()
+        for file in Path("copy/units").glob(f"{name}.*"):
+            spoil(file)
+        lot = otadiag("report", "copy", "--json", "--junit", "lot.xml", "--html", "lot.html").json
+        assert (lot["exit_code"], lot["no_verdict"], name in lot["error"]) == (2, 1, True)
+        assert [r["dut"] for r in lot["results"] if r["stands"] and not r["accepted"]] == [serial]
+        assert 'errors="1"' in Path("lot.xml").read_text(encoding="utf-8")
+        Path(f"copy/units/{name}.void").touch()
+        assert otadiag("report", "copy").code == 0
+        shutil.rmtree("copy")
 
 
 def test_rows_wait_while_a_spreadsheet_holds_the_csv(monkeypatch):

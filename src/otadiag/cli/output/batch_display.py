@@ -72,6 +72,7 @@ def _unit_sections(tally: Tally) -> list[Section]:
         sections.append(Section(f"{title} ({len(serials)})", list(map(serial_text, serials))))
     golden = [f"{serial_text(serial)}: {entry.word}" for serial, entry in tally.golden.items()]
     sections.append(Section("Golden, so not in the yield", golden))
+    sections.append(Section("Unreadable", [printable(tally.error)] if tally.error else []))
     return [section for section in sections if section.lines]
 
 

@@ -55,6 +55,8 @@ class Entry:
     """The command that tests a simulated unit alone."""
     golden: tuple[str, ...]
     """The golden units that it tells of: its calibration's, and its own unit if that became one."""
+    lost: bool = False
+    """Its files can't be read, so it may have had any verdict."""
     void: bool = False
     unvoided: int = 0
     """How often a void of it was undone."""

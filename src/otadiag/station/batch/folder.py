@@ -12,12 +12,12 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from otadiag.errors import BenchError, ConfigError, UsageError, warn
+from otadiag.errors import BenchError, ConfigError, ExitCode, UsageError, warn
 from otadiag.events import Run
 from otadiag.model.panel import Panel
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.text import file_stem
-from otadiag.report.summary import summarise, to_json
+from otadiag.report.summary import no_verdict, summarise, to_json
 from otadiag.station.batch import sheet
 from otadiag.station.batch.entry import Entry
 from otadiag.storage.files import read_limited, write_atomically
@@ -50,12 +50,14 @@ class BatchFolder:
         for name in sorted({file.partition(".")[0] for file in files} | sheet.listed(self.csv)):
             if _NUMBERED.fullmatch(name) and label in (None, _label(name)):
                 self._last_number = max(self._last_number, _number(name))
-                if entry := self._read(name):
-                    if name + sheet.VOID in files or name in undone:
-                        is_void = name + sheet.VOID in files
-                        entry = replace(entry, void=is_void, unvoided=undone[name])
-                    self.entries.append(_golden(entry) if name + GOLDEN in files else entry)
+                entry = self._read(name)
+                if name + sheet.VOID in files or name in undone:
+                    entry = replace(entry, void=name + sheet.VOID in files, unvoided=undone[name])
+                self.entries.append(_golden(entry) if name + GOLDEN in files else entry)
         self.entries.sort(key=lambda entry: entry.number)
+        for at in reversed(range(len(self.entries) - 1)):
+            if self.entries[at].lost:
+                self.entries[at] = replace(self.entries[at], time=self.entries[at + 1].time)
 
     def check_fits(self, panel: Panel, simulated: bool) -> None:
         """Refuse to mix designs, or simulated units with real ones, in one yield."""
@@ -127,7 +129,7 @@ class BatchFolder:
         self.entries[self.entries.index(entry)] = changed
         self.changes += 1
 
-    def _read(self, name: str) -> Entry | None:
+    def _read(self, name: str) -> Entry:
         with suppress(*MALFORMED):
             text = read_limited(self.units / f"{name}.json", "summary", MAX_DATA_FILE_BYTES)
             summary = json.loads(text)
@@ -135,11 +137,23 @@ class BatchFolder:
                 summary["instruments"] = read_instruments(self.units / f"{name}.jsonl")
             return Entry.of(_number(name), name, summary)
         record = self.units / f"{name}.jsonl"
-        try:
-            return Entry.of(_number(name), name, summarise(read_record(record), record))
-        except ConfigError as error:
-            warn(f"Test {name} is left out of the yield. {error}")
-            return None
+        with suppress(ConfigError):
+            run = read_record(record)
+            if run.ended or not record.with_suffix(".json").exists():  # else it lost its end later
+                return Entry.of(_number(name), name, summarise(run, record))
+        return self._lost(name)
+
+    def _lost(self, name: str) -> Entry:
+        """It is dated as late as it can have been, so that no earlier pass stands in its place."""
+        number, label = _number(name), _label(name)
+        summary = no_verdict(
+            ExitCode.USAGE,
+            f"The files of test {number} can't be read, so its result is unknown. Restore "
+            f"{self.units / name}.jsonl, or void the test.",
+        )
+        summary["dut"] = label if label and "_" not in label else name  # "_" may be any character
+        summary["time"] = datetime.fromtimestamp(int(self.units.stat().st_mtime), UTC).isoformat()
+        return replace(Entry.of(number, name, summary), lost=True)
 
 
 def tests_of_unit(record: Path) -> tuple[list[Entry], Entry] | None:

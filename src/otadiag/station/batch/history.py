@@ -105,7 +105,7 @@ class Tally:
     first: dict[str, Entry]
     latest: dict[str, Entry]
     unjudged: dict[str, Entry]
-    """Units that never got a verdict, with their last attempt."""
+    """Units that never got a verdict, or whose last one is lost, with their last attempt."""
     golden: dict[str, Entry]
     """Units that a calibration was made on, with the test that stands. They are in no yield."""
     recurrence: Counter[Element]
@@ -115,8 +115,10 @@ class Tally:
     def of(cls, entries: Sequence[Entry]) -> Self:
         named = {serial for entry in entries for serial in entry.golden}
         kept = [entry for entry in entries if not entry.void]
-        standing = {e.serial: e for e in kept} | {e.serial: e for e in kept if e.judged}
-        judged = [entry for entry in kept if entry.judged and entry.serial not in named]
+        told = [entry for entry in kept if entry.judged or entry.lost]
+        standing = {e.serial: e for e in kept} | {e.serial: e for e in told}
+        in_yield = {serial for serial, entry in standing.items() if entry.judged} - named
+        judged = [entry for entry in kept if entry.judged and entry.serial in in_yield]
         faults = {(entry.serial, element) for entry in judged for element in entry.defective}
         return cls(
             first={entry.serial: entry for entry in reversed(judged)},
@@ -130,6 +132,10 @@ class Tally:
     def standing(self) -> list[Entry]:
         """The test that speaks for each unit."""
         return [*(self.latest | self.unjudged | self.golden).values()]
+
+    @property
+    def error(self) -> str | None:
+        return " ".join(entry.message for entry in self.standing if entry.lost) or None
 
     def units(self, accepted: bool | None) -> list[str]:
         return [serial for serial, entry in self.latest.items() if entry.accepted is accepted]

@@ -80,7 +80,7 @@ def summarise_lot(tests: Sequence[Test], checks: Sequence[Summary] = ()) -> Summ
     return {
         "format": FORMAT,
         "version": __version__,
-        "error": None,
+        "error": tally.error,
         **overview(entries),
         "over_time": _over_time(tally),
         "by_kind": _pareto("kind", kinds),
