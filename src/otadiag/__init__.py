@@ -14,6 +14,7 @@ from otadiag.model.version import __version__
 if TYPE_CHECKING:
     from otadiag.api import analyse, calibrate, diagnose
     from otadiag.characterise.element_map import ElementMap
+    from otadiag.characterise.endurance import Soak
     from otadiag.errors import BenchError, ConfigError, OtadiagError, TransientError, UsageError
     from otadiag.events import Run
     from otadiag.model.calibration import Calibration
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from otadiag.model.result import FaultKind, Result, Verdict
     from otadiag.station.characterising import characterise
     from otadiag.station.setup import open_bench
+    from otadiag.station.soaking import soak
     from otadiag.storage.record import read_record
 
 __all__ = [
@@ -38,6 +40,7 @@ __all__ = [
     "Panel",
     "Result",
     "Run",
+    "Soak",
     "TransientError",
     "UsageError",
     "Verdict",
@@ -49,6 +52,7 @@ __all__ = [
     "diagnose",
     "open_bench",
     "read_record",
+    "soak",
 ]
 
 # Loaded on first use, lightest first, so that `otadiag --help` does not wait for numpy.
@@ -65,6 +69,7 @@ _PROVIDERS = (
     "api",
     "station.setup",
     "station.characterising",
+    "station.soaking",
 )
 
 

@@ -21,6 +21,7 @@ from otadiag.cli.commands.plan import plan
 from otadiag.cli.commands.replay import replay
 from otadiag.cli.commands.report import report
 from otadiag.cli.commands.serve import serve
+from otadiag.cli.commands.soak import soak
 from otadiag.cli.flags.flag_groups import with_flag_groups
 from otadiag.model.version import __version__
 
@@ -65,6 +66,7 @@ for command in (
     batch,
     serve,
     report,
+    soak,
     plan,
     analyse,
     replay,

@@ -23,6 +23,7 @@ class Dimension:
 
 FREQUENCY = Dimension("5.53 GHz", {"": 1, "hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12})
 DURATION = Dimension("2 ms", {"": 1, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9})
+LONG_DURATION = Dimension("90min or 8h", {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400})
 LENGTH = Dimension("20 mm", {"": 1, "m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6})
 POWER = Dimension("-10 dBm", {"": 1, "dbm": 1})
 GAIN = Dimension("20 dB", {"": 1, "db": 1})

@@ -29,13 +29,19 @@ MOST_RETRIES = 50
 MOST_NOTEBOOK_LINES = 10
 
 
-def render_html(run: Run, extra: Iterable[Section] = (), outcome: Outcome | None = None) -> str:
-    """`outcome` replaces the run's own headline."""
+def render_html(
+    run: Run,
+    extra: Iterable[Section] = (),
+    outcome: Outcome | None = None,
+    template: str = "report.html",
+    **more: object,
+) -> str:
+    """`outcome` replaces the run's own headline. A `template` may add `more` to the page."""
     started, result = run.started, run.result
     error = error_of(run)
     return (
         templates()
-        .get_template("report.html")
+        .get_template(template)
         .render(
             run=run,
             steps=timeline.steps(run.slots, started.channels.measures_phase),
@@ -50,6 +56,7 @@ def render_html(run: Run, extra: Iterable[Section] = (), outcome: Outcome | None
             sections=[*(element_sections(result) if result else []), *extra],
             maps=result and maps_of(result),
             bench=_bench(run),
+            **more,
         )
     )
 
