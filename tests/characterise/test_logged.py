@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import otadiag
-from tests.simulated import LinearUnit, golden, lab_unit, random_phases
+from tests.docs.pages import ROOT
+from tests.simulated import LinearUnit, lab_unit, random_phases
 
 SMALL = otadiag.Panel(6, 4, (1, 1j, -1, -1j))
 
@@ -25,7 +26,8 @@ def test_stuck_elements_are_suspects_despite_drift_and_outliers(calibrated):
     patterns = random_patterns(unit.scene.panel, 1000)
     readings = log_of(unit, patterns) * np.exp(5e-4j * np.arange(1000))[:, None]
     readings[[17, 600]] += [[500], [60j]]
-    result = otadiag.analyse(unit.scene.panel, patterns, readings, golden() if calibrated else None)
+    golden = otadiag.Calibration.load(ROOT / "calibration/simulated.npz")
+    result = otadiag.analyse(unit.scene.panel, patterns, readings, golden if calibrated else None)
     assert (result.verdict, result.defective, result.confirmed) == ("inconclusive", [], False)
     assert set(unit.faults.defective) <= set(result.suspects)
     assert len(result.suspects) <= len(unit.faults.defective) + 3

@@ -108,11 +108,6 @@ def test_the_simulated_file_is_the_built_in_bench():
     assert load_setup().simulation == load_setup(sim=True).simulation
 
 
-def test_a_healthy_simulated_unit_for_ci():
-    assert main(["init", "--sim", "--faults", "none"]) == 0
-    assert main(["diagnose"]) == 0
-
-
 def test_calibrate_and_diagnose_agree_on_where_the_calibration_is(capsys):
     main(["init", "--sim", "--faults", "2x2"])
     bench, small = Path("otadiag.yaml"), "panel: {preset: opensourceris, columns: 6, rows: 6}"

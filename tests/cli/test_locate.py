@@ -11,17 +11,18 @@ from otadiag.cli import main
 from otadiag.errors import BenchError
 from otadiag.events import Started
 from otadiag.model.panel import elements_of
-from otadiag.model.presets import ideal_panel
+from otadiag.model.presets import OPEN_SOURCE_RIS, ideal_panel
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
 from otadiag.storage.record import record_failure
 from otadiag_drivers.emulators.board import OpenSourceRisEmulator
+from tests.simulated import SMALL_BOARD
 
 
 class WatchedUnit(SimulatedUnit):
-    def __init__(self):
+    def __init__(self, panel):
         self.shown, self.was_lit = [], threading.Event()
-        super().__init__(lab_scene())
+        super().__init__(lab_scene(panel=panel))
 
     def apply(self, states):
         super().apply(states)
@@ -32,12 +33,19 @@ class WatchedUnit(SimulatedUnit):
 
 @pytest.fixture
 def board():
-    with OpenSourceRisEmulator(WatchedUnit()) as board:
+    with OpenSourceRisEmulator(WatchedUnit(OPEN_SOURCE_RIS)) as board:
         yield board
 
 
-def recorded(faults, **scene):
-    unit = SimulatedUnit(lab_scene(**scene), faults)
+@pytest.fixture
+def small_board():
+    Path("otadiag.yaml").write_text("panel: {preset: opensourceris, columns: 8, rows: 8}")
+    with OpenSourceRisEmulator(WatchedUnit(SMALL_BOARD)) as board:
+        yield board
+
+
+def recorded(faults, panel=SMALL_BOARD):
+    unit = SimulatedUnit(lab_scene(panel=panel), faults)
     otadiag.diagnose(unit.bench(), record="run.jsonl")
     return unit.faults.defective
 
@@ -49,13 +57,14 @@ def test_elements_are_lit_without_any_receiver(board, capsys):
     assert "Column 14, row 3: on the solder side, number 3 from the left" in capsys.readouterr().out
 
 
-def test_a_records_faults_are_lit(board):
-    defective = recorded("scattered")
+def test_a_records_faults_are_lit(small_board):
+    board, defective = small_board, recorded("scattered")
     assert main(["locate", "--irs", board.address, "run.jsonl", "--seconds", "0"]) == 0
     assert board.unit.shown == [defective]
 
 
-def test_a_healthy_units_record_lights_nothing(board, capsys):
+def test_a_healthy_units_record_lights_nothing(small_board, capsys):
+    board = small_board
     recorded("none")
     assert main(["locate", "--irs", board.address, "run.jsonl"]) == 0
     assert "no defective" in capsys.readouterr().out
