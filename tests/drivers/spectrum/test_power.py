@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from structlog.testing import capture_logs
 
 from otadiag.errors import BenchError, ConfigError, RfMayBeOn, TransientError, UsageError
 from otadiag.model.devices import Bench
@@ -295,17 +294,16 @@ def test_a_generator_may_lose_its_connection_in_mid_run_but_not_its_settings(tim
 
 
 @patient
-def test_a_generator_that_lacks_its_familys_alarm_is_used_with_a_warning(timeout):
+def test_a_generator_that_lacks_its_familys_alarm_is_used_with_a_warning(capsys, timeout):
     alarms = {"alarms": [{"query": "OUTP:PROT:TRIP?", "means": "tripped"}]}
     with GENERATORS["rohde-schwarz-sgs"](quiet_unit(PANEL)) as emulator:
         with (
-            capture_logs() as logs,
             opened(GENERATOR, emulator, timeout, commands=alarms) as source,
         ):
             source.rf_on()
             assert emulator.rf_on
         assert emulator.errors == []
-    assert "tripped protection may go unnoticed" in str(logs)
+    assert "tripped protection may go unnoticed" in capsys.readouterr().err
 
 
 @patient
