@@ -80,6 +80,15 @@ def test_a_diagnosis_through_files(flags, write):
     assert 'failures="1"' in Path("a.xml").read_text(encoding="utf-8")
 
 
+def test_decibels_given_as_powers_put_the_scale_in_doubt_first():
+    def save_decibels(readings, number):
+        save_array(np.log(1e9 * abs(readings)), number)
+
+    plan("--power", "--max-slots", 200)
+    summary = finish(small_unit(direct_path=1), save_decibels).json
+    assert summary["reason"].startswith("First check the scale")
+
+
 def test_the_limits_and_the_calibration_are_those_of_the_plan(bench):
     bench.write_text(bench.read_text() + "limits: {max_defective: 1}\n")
     golden(panel=PANEL).save("golden.npz")

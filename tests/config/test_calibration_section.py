@@ -10,7 +10,7 @@ import otadiag
 from otadiag.model.arrays import complex_normal
 from otadiag.model.calibration import Calibration
 from otadiag.station.setup import load_setup
-from otadiag.storage.importers.tables import parse_number
+from otadiag.storage.importers.numbers import parse_number
 from tests.config.files import load, refusal, write
 
 PANEL = "frequency: 5 GHz\npanel: {columns: 3, rows: 2, reflections: [1, -1]}\n"

@@ -18,7 +18,7 @@ from otadiag.model.sizes import MAX_STATES
 from otadiag.model.text import quoted, shortened
 from otadiag.plugin import Gain, Settings
 from otadiag.storage.importers.curves import MAX_MAGNITUDE, Curves, read_curves
-from otadiag.storage.importers.tables import parse_number
+from otadiag.storage.importers.numbers import parse_number
 
 TOO_ALIKE = 0.5  # of the swing between evenly spaced phases; 60° apart, for two states
 MAX_GAIN_DB = 100.0

@@ -43,6 +43,11 @@ UNPROVED_ROUNDS = (
     f"The rounds that otadiag {UNTOSSED} planned have no tosses, so they prove nothing. The "
     "suspects are those that the first of them shows."
 )
+WRONG_SCALE = (
+    "First check the scale of the readings. Their files give no unit, and magnitudes or decibels "
+    "that are taken for linear powers end like this. Save linear powers, or a CSV headed dBm or "
+    "magnitude, and plan again. If the scale is right, the cause is as follows. "
+)
 
 
 @dataclass
@@ -59,6 +64,7 @@ class Job:
     instruction: str = ""
     frequency: float | None = None
     """Of the earlier rounds, if their files name just one."""
+    scale_is_assumed: bool = False
 
     @property
     def run(self) -> Run:
@@ -121,6 +127,7 @@ class Job:
             )
         panel = started.panel
         assert panel is not None
+        self.scale_is_assumed |= readings.scale_is_assumed
         self._check_frequencies(file, readings, panel.frequency)
         if abs(values).max() > LARGEST:
             raise ConfigError(f"{file} has a value over {LARGEST:g}. Measure that slot again.")
@@ -200,7 +207,7 @@ def _diagnose(job: Job) -> Finding:
         if (patterns := folder.patterns(number, panel)) is None:
             is_done = bool(examination.log) and folder.slots_of_verdict() == len(job.slots)
             if is_done or not (planned := _round(examination, number)):
-                return conclude(examination)
+                return _doubting_the_scale(job, conclude(examination))
             folder.write_round(number, planned)
             patterns = np.vstack([block.patterns for block in planned])
         was_tossed = job.started.version != UNTOSSED or folder.tosses_file(number).exists()
@@ -226,6 +233,13 @@ def _diagnose(job: Job) -> Finding:
             raise job.out_of_order(number)
     shown = no_verdict("") if examination.log else unproved
     return replace(shown, verdict=Verdict.INCONCLUSIVE, reason=job.instruction)
+
+
+def _doubting_the_scale(job: Job, finding: Finding) -> Finding:
+    """A wrong scale passes for coupling, noise or a fixed field, as the direct path has it."""
+    if job.scale_is_assumed and np.any(finding.suspects):
+        return replace(finding, reason=WRONG_SCALE + finding.reason)
+    return finding
 
 
 def _own_seed(started: Started) -> int:

@@ -18,7 +18,7 @@ from otadiag.model.panel import Panel
 from otadiag.storage.event_lines import decode_mask, decode_started, encode_event, encode_mask
 from otadiag.storage.files import read_limited, unreadable, write_atomically
 from otadiag.storage.importers.arrays import ARRAY_SUFFIXES
-from otadiag.storage.importers.tables import TABLE_SUFFIXES
+from otadiag.storage.importers.tables import EXPORT_SUFFIXES, TABLE_SUFFIXES
 from otadiag.storage.record import MAX_FIRST_LINE_BYTES
 from otadiag.storage.values import MALFORMED, check_format, decoding
 
@@ -149,6 +149,7 @@ class JobFolder:
         found = [file for file in named if file.is_dir() or file.suffix.lower() in readable]
         if named and not found:
             raise ConfigError(f"{named[0]} can't be read. Save it as one of {', '.join(readable)}.")
+        found = [file for file in found if file.suffix.lower() not in EXPORT_SUFFIXES] or found
         if len(found) > 1:
             raise ConfigError(f"{self.path} has {found[0].name} and {found[1].name}. Keep one.")
         return found[0] if found else None

@@ -21,8 +21,13 @@ def test_a_mat_file_of_version_7_3_keeps_matlabs_order():
         file["g"] = np.rec.fromarrays([G.T.real, G.T.imag], names="real,imag")
         file["frequency"] = [[5e9]]
         file["note"] = np.array([[104], [105]], np.uint16)
+        file["note"].attrs["MATLAB_class"] = np.bytes_("char")
         file.create_group("#refs#")
-    assert np.array_equal(read_array(MAT, "file"), G)
+    assert np.array_equal(read_array(MAT, "file", default="y"), G)
+    with h5py.File(MAT, "a") as file:
+        file.create_group("y")
+    with pytest.raises(ConfigError, match="no array of numbers called y"):
+        read_array(MAT, "file", default="y")
 
 
 def test_it_reads_no_other_file():

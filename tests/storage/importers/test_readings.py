@@ -1,8 +1,12 @@
+import struct
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.io import savemat
 
 from otadiag import ConfigError
@@ -43,12 +47,39 @@ COMPLEX, POWERS = np.array([[0.1], [-1j]]), np.array([[0.01], [1.0]])
         (",0\n0,(0.1+0j)\n1,-1j", COMPLEX),
         ("1,0.1+0i\n2,0-1i", COMPLEX),
         ("0.1+0i,0-1i", COMPLEX),
+        ("magnitude\n0.1\n1", POWERS),
+        ("real imag\n0,1 0\n0 -1,0", COMPLEX),
+        ("time dBm\n10:00 -20,0\n10:01 0,0", POWERS),
+        ("Board 7\n# time,y\n10:00,0.1+0i\n10:01,0-1i", COMPLEX),
+        ("note,dBm\nok,-20\n,0", POWERS),
+        ("Power dBm\n-20,0\n0,0", POWERS),
+        ("real,\timag\n0.1,\t0\n0,\t-1", COMPLEX),
+        ("real,imag\n0.1,0\nreal,imag\n0,-1\nEnd of log", COMPLEX),
+        ('"re" "im"\n"1" 0.1 0\n"2" 0 -1', COMPLEX),
+        ("time,re,im\ns,V,V\n0.5,0.1,0\n0.7,0,-1", COMPLEX),
+        ("time,value,unit\n0.5,-20,dBm\n0.7,0,dBm", POWERS),
+        # Further columns
+        ("id,time,rssi_dbm,file\n7,2026-01-05 10:00:00.1,-20,a.csv\n9,10:01,0,a.csv", POWERS),
+        (
+            "time,pattern,gain_db,rssi_dbm,angle,n\n10:00,0110,30,-20,5,16\n10:01,0F,30,0,5,16",
+            POWERS,
+        ),
+        ("bias_v,I,Q,rssi_dbm,status\n3.1,0.1,0,-20,0\n3.2,0,-1,0,bad", COMPLEX),
+        ("file,power_mw,power_dbm,meta\na,0.01,-20,x=1;y=2\nb,1,0,x=1;y=2", POWERS),
+        ('element,place,dBm\n"(1,2)",,-20\n"(2,2)",,0', POWERS),
+        ('place,dBm\n"(0.5,2)",-20\n"(0.5,2)",0', POWERS),
+        ("time,y\n10:00,(0.1,0)\n10:01,(0,-1)", COMPLEX),
+        ("dBm1,dBm2\n-20,-20\n0,-20", np.array([[0.01, 0.01], [1, 0.01]])),
+        # One of a pair names the parameter
+        ("S21 (dB),id,Phase (deg)\n-20,7,0\n0,7,-90", COMPLEX),
+        ("S11 (dB),Phase (deg),S21 (dB),Phase (deg)\n-3,4,-20,0\n-3,5,0,-90", COMPLEX),
+        ("Mag (dB),S11 (deg),Mag (dB),S21 (deg)\n-3,4,-20,0\n-2,5,0,-90", COMPLEX),
     ],
 )
 def test_a_table_has_a_line_for_each_slot(text, values):
     readings = read_readings(write(text, "r.csv"))
     assert readings.values == pytest.approx(values)
-    assert readings.channels == Channels(measures_phase=values is not POWERS)
+    assert readings.channels == Channels(measures_phase=np.iscomplexobj(values))
 
 
 @pytest.mark.parametrize(
@@ -63,11 +94,100 @@ def test_a_table_has_a_line_for_each_slot(text, values):
         ("real,imag\nNaN,NaN\n1,1", "line 2: column 1 has 'NaN'"),
         ("dB,rad\n-20,0\n0,-90", "seems to be in degrees"),
         ("0.5,1+1i\n0.7,2+1i", "real numbers beside complex"),
+        ("re,im\nO.5,1\n1,1", "line 2: column 1 has 'O.5'"),
+        ("id,rssi\n1,-20\n2,0", "nothing says what the numbers under 'id, rssi'"),
+        ("S21 (dB),Phase\n-20,0\n0,-90", r"'Phase' holds. Add its unit"),
+        ("dB,deg\n-20,1,0,5\n0,5,-90,2", "line 2: there are 4 cells under 2 headings"),
+        ("slot,dBm\n1,-20,5\n2,0,5", "3 cells under 2 headings"),
+        ("dBm,note\n-20,5,ok\n0,5,ok", "3 cells under 2 headings"),
+        ("time,dBm\n10:00,-20\n10:01,\n10:02,0", "line 3: column 2 is empty"),
+        ("slot,dBm\n1,-20\nslot,mW\n2,1", "line 3: column 1 has 'slot'"),
+        ("0.1∠0°\n1∠-90°", r"written like -20.5 or 1\+2i"),
     ],
 )
 def test_a_doubtful_table_is_refused(text, cause):
     with pytest.raises(ConfigError, match=cause):
         read_readings(write(text, "r.csv"))
+
+
+SCRAPS = ["re", "im", "dBm", "Y Unit", "Hz", "1", "0,5", "1+2i", "(", ")", *'#"-,;\t \n\n\n']
+
+
+@given(st.lists(st.sampled_from(SCRAPS), max_size=30))
+def test_any_text_is_read_or_refused_by_name(scraps):
+    try:
+        assert len(read_readings(write("".join(scraps), "r.csv")).values)
+    except ConfigError as error:
+        assert str(error).startswith("r.csv")  # noqa: PT017
+
+
+@pytest.mark.parametrize("mark", ["# ", "%", "// Columns: ", ""])
+def test_headings_may_be_commented_and_split_otherwise_than_the_values(mark):
+    for between, separator in product([" ", ", ", "\t"], ["  ", ",", "\t", ";"]):
+        lines = [["S21 (dB)", "Phase (deg)"], ["-20", "0"], ["0.0", "-90"]]
+        headings = f"# run 3\n{mark}{between.join(lines[0])}\n# by Jo, today\n"
+        table = write(headings + "\n".join(map(separator.join, lines[1:])), "r.txt")
+        assert read_readings(table).values == pytest.approx(COMPLEX), table.read_text()
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *("({},{})", '"( {} , {} )"', "<{}; {}>", "Complex[{}, {}]", "{} + {}im", "[{}{:+}j]"),
+        *("{}*^0 + {}*I", "{} + {} I", "{}D0{:+}D0i", "np.complex128({}{:+}j)", "{} + j*{}"),
+    ],
+)
+def test_a_complex_number_as_each_language_spells_it(spelling):
+    values = [0.1 + 2j, -0.5 + 0.25j]
+    table = write("\n".join(spelling.format(z.real, z.imag) for z in values), "r.csv")
+    assert read_readings(table).values[:, 0] == pytest.approx(values)
+
+
+@pytest.mark.parametrize(
+    ("units", "names", "lines", "values"),
+    [
+        ("Volts|Volts", "Real|Imag", ["0.0|0.1|0", "1.0|0|-1.0|late"], COMPLEX),
+        ("dBm", "Untitled", ["|-20.0", "|0.0"], POWERS),
+        ("dB||deg", "Untitled|X_Value|Untitled 1", ["0|-20|0|0", "0|0.0|0|-90"], COMPLEX),
+    ],
+)
+def test_labviews_measurement_file_has_one_header_or_one_for_each_slot(units, names, lines, values):
+    top = "LabVIEW Measurement|\nWriter_Version|2\n***End_of_Header***|\n|\n"
+    header = (
+        f"Samples|1|1|\nTime|10:00:0{{}}.5|\nY_Unit_Label|{units}|\nDelta_X|1.0|1.0|\n"
+        f"***End_of_Header***||\nX_Value|{names}|Comment\n"
+    ).format
+    for again, (separator, mark) in product(["", header(2)], ["\t.", "\t,", ",."]):
+        text = f"{top}{header(1)}{lines[0]}\n{again}{lines[1]}\n"
+        file = write(text.replace(".", mark).replace("|", separator), "r.lvm")
+        assert read_readings(file).values == pytest.approx(values)
+
+
+@pytest.mark.parametrize(
+    "export",
+    [
+        "Y Axis Unit,dBm\nAverage Type,Power\nRBW,1e5,Auto\nTrace Data\n5e9,-20,,,\n6e9,0,,,",
+        "Swept SA\n526 B25,1\nX Axis Units,Hz\nY Axis Units,dBm\nDATA\n5e9,-20\n6e9,0",
+        "TRACE 1:\nx-Unit;Hz;\ny-Unit;W;\nValues;2;\n5e9;1,0e-5;0\n6e9;1e-3;0\nTRACE 2:",
+        "! DATA Freq,SA Write,SA Off\n! FREQ UNIT GHz\n! DATA UNIT dBm\nBEGIN\n5,-20,0\n6,0,0\nEND",
+        "Ref Level,-20,dBm\n\nFrequency [Hz],Magnitude [dBm],\n5e9,-20,\n6e9,0,",
+        "Unit,dBm\nPoints,2\n5e9,-20\n6e9,0",
+        "5e9,Hz,-20,dBm\n6e9,Hz,0,dBm",
+    ],
+)
+def test_a_spectrum_analysers_export_has_its_units_among_its_settings(export):
+    write(export, "r/trace1.dat")
+    readings = read_readings(Path("r"))
+    assert readings.values == pytest.approx(POWERS.T[None])
+    assert readings.channels == Channels(measures_phase=False, frequencies=(5e9, 6e9))
+
+
+def test_a_zero_span_trace_is_averaged_but_two_traces_are_not_mingled():
+    write("Y Axis Unit,dBm\nTrace Data\n0,-20\n0.001,0", "r/1.csv")
+    assert read_readings(Path("r")).values.tolist() == [[pytest.approx(0.505)]]
+    write(2 * "TRACE 1:\ny-Unit;dBm;\n5e9;-20\n6e9;0\n", "r/1.csv")
+    with pytest.raises(ConfigError, match="several traces"):
+        read_readings(Path("r"))
 
 
 @pytest.mark.parametrize("values", [COMPLEX, POWERS, COMPLEX * [1, 2]], ids=range(3))
@@ -102,12 +222,51 @@ def test_powers_in_a_complex_array_are_not_squared_again():
     assert not read_readings(Path("r.npy")).channels.measures_phase
 
 
+def test_powers_with_no_unit_are_known_as_such():
+    tables = [write(f"{name}\n1\n2", f"{name}.csv") for name in ("power", "dBm", "power_mW")]
+    assert [read_readings(table).scale_is_assumed for table in tables] == [True, False, False]
+
+
 def test_of_a_whole_workspace_it_takes_y():
     savemat("r.mat", {"patterns": np.ones((2, 9)), "y": COMPLEX})
     assert np.array_equal(read_readings(Path("r.mat")).values, COMPLEX)
     savemat("r.mat", {"a": POWERS, "b": POWERS})
     with pytest.raises(ConfigError, match="call the right one y"):
         read_readings(Path("r.mat"))
+
+
+def add_an_object(path):
+    """As MATLAB stores a string or a table, before the other variables."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    names = b"".join(element(1, name) for name in (b"note", b"MCOS", b"table"))
+    opaque = element(14, element(6, struct.pack("<II", 17, 0)) + names + element(14, b""))
+    path.write_bytes(path.read_bytes()[:128] + opaque + path.read_bytes()[128:])
+
+
+def test_no_other_array_stands_in_for_y():
+    file = Path("r.mat")
+    for others, cause in [
+        ({"y": COMPLEX.astype(object)}, "no array of numbers called y"),
+        ({"y": np.array([1, 2], np.int16)}, "no array of numbers called y"),
+        ({"data": {"y": COMPLEX}}, "has golden, data"),
+    ]:
+        savemat(file, {"golden": POWERS} | others)
+        with pytest.raises(ConfigError, match=cause):
+            read_readings(file)
+    savemat(file, {"s21": COMPLEX, "frequency": 5e9, "note": "unit 7"})
+    assert np.array_equal(read_readings(file).values, COMPLEX)
+    add_an_object(file)
+    with pytest.raises(ConfigError, match="has s21, an object"):
+        read_readings(file)
+
+
+def test_an_object_may_lie_beside_y():
+    savemat("r.mat", {"y": COMPLEX}, do_compression=True)
+    add_an_object(Path("r.mat"))
+    assert np.array_equal(read_readings(Path("r.mat")).values, COMPLEX)
 
 
 @pytest.mark.parametrize("name", ["slot{}_5.53GHz", "{}_S21", "u7-{0:03}-2024-01-01-12{0}5"])

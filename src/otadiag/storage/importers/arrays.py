@@ -20,9 +20,11 @@ MAX_VALUES = MAX_ELEMENTS * MAX_ANTENNAS
 
 _HDF5_SIGNATURE = b"\x89HDF"
 _MAT_HEADER_BYTES = 516  # a v7.3 file's HDF5 data begin after 512
-_FLOATS = ("double", "single")
+_FLOATS, _NO_VALUES = ("double", "single"), ("char", "logical")
+_OBJECT = "None"  # SciPy does not read an object's name
 
-_Shapes = dict[str, tuple[int, ...]]
+_Shapes = dict[str, tuple[int, ...] | None]
+"""None for a variable that is no plain array of floats."""
 _Choose = Callable[[_Shapes], str]
 
 
@@ -60,10 +62,18 @@ def _from_npy(path: Path, data: bytes) -> NDArray[Any]:
 
 def _from_mat(data: bytes, choose: _Choose) -> NDArray[Any]:
     from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import matfile_version, varmats_from_mat
 
-    shapes = {name: shape for name, shape, kind in whosmat(io.BytesIO(data)) if kind in _FLOATS}
+    file, shapes = io.BytesIO(data), _Shapes()
+    # One by one, since SciPy can't list a file that has an object, such as a string or a table.
+    for name, part in varmats_from_mat(file) if matfile_version(file)[0] else [("v4", file)]:
+        if name == _OBJECT:
+            shapes["an object"] = None
+        elif name:  # the objects' contents have none
+            listed = (entry for entry in whosmat(part) if entry[2] not in _NO_VALUES)
+            shapes |= {name: shape if kind in _FLOATS else None for name, shape, kind in listed}
     name = choose(shapes)
-    return np.asarray(loadmat(io.BytesIO(data), variable_names=[name])[name])
+    return np.asarray(loadmat(file, variable_names=[name])[name])
 
 
 def _from_hdf5(data: bytes, choose: _Choose) -> NDArray[Any]:
@@ -74,10 +84,12 @@ def _from_hdf5(data: bytes, choose: _Choose) -> NDArray[Any]:
         own = {n: file[n] for n in file if isinstance(file.get(n, getlink=True), h5py.HardLink)}
         shapes = {
             name: item.shape
-            for name, item in own.items()
             if isinstance(item, h5py.Dataset)
             and not (item.external or item.is_virtual)
             and (item.dtype.kind in "fc" or _is_float_pair(item.dtype))
+            else None
+            for name, item in own.items()
+            if name[0] != "#" and item.attrs.get("MATLAB_class") not in map(str.encode, _NO_VALUES)
         }
         stored = own[choose(shapes)][()]
     array = stored["real"] + 1j * stored["imag"] if stored.dtype.names else stored
@@ -89,19 +101,25 @@ def _is_float_pair(dtype: np.dtype[Any]) -> bool:
 
 
 def _choose_variable(path: Path, shapes: _Shapes, variable: str | None, default: str | None) -> str:
-    arrays = [name for name, shape in shapes.items() if prod(shape) > 1]
-    if not arrays:
-        raise ConfigError(f"{path} has no array of numbers. Save one, outside any struct or cell.")
-    if variable is None and default in arrays:
+    arrays = [name for name, shape in shapes.items() if shape and prod(shape) > 1]
+    # A cell, a struct or a table may hold what was meant, so the one plain array is no safe guess.
+    rivals = [name for name, shape in shapes.items() if default and not shape]
+    if variable is None and default in shapes:
         variable = default
-    if variable is None and len(arrays) > 1:
+    if not arrays or (variable in shapes and variable not in arrays):
+        called = f" called {variable}" * bool(variable)
+        raise ConfigError(
+            f"{path} has no array of numbers{called}. Save one of type double, outside any struct, "
+            "cell or table."
+        )
+    if variable is None and len(arrays + rivals) > 1:
         remedy = f"Choose one, like `variable: {arrays[0]}`"
         if default:
-            remedy = f"Save one array alone, or call the right one {default}"
-        raise ConfigError(f"{path} has {', '.join(arrays)}. {remedy}.")
+            remedy = f"Save one plain array alone, or call the right one {default}"
+        raise ConfigError(f"{path} has {', '.join(arrays + rivals)}. {remedy}.")
     name = variable or arrays[0]
     if name not in arrays:
         raise ConfigError(f"{path} has no array called {name!r}. {suggest(name, arrays)}")
-    if prod(shapes[name]) > MAX_VALUES:
+    if prod(shapes[name] or ()) > MAX_VALUES:
         raise ConfigError(f"{name} in {path} has over {MAX_VALUES:,} values. Choose another.")
     return name

@@ -41,6 +41,7 @@ _OTHER_QUANTITY = re.compile(
 )
 _CASED_UNIT = re.compile(r"dB([um]?V|m|W|FS)?|(?<![A-Za-z])[munp]W(?![A-Za-z])")
 _ANGLE_UNIT = re.compile(r"\[(deg|rad)\]$")  # HFSS's, which overrules the name before it
+_UNIT = re.compile(r"[\[(]?([kmgt]?hz|db[a-z]{0,2}|deg(rees)?|°c?|rad|[mu]?[svw]|-|)[\])]?")
 _QUADRATURE = re.compile(r"(?i)([iq])[ _]?([0-9]*)")
 _TRACE_NUMBER = re.compile(r"\b(tr|trc|trace) [0-9]+\b")
 _LIBREVNA = re.compile(r".+_(Magnitude|Phase|Unwrapped Phase|Real|Imaginary)")
@@ -53,6 +54,10 @@ def words(heading: str) -> list[str]:
     spaced = _CASED_UNIT.sub(lambda unit: f" {unit[0].lower()} ", spaced)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced)
     return re.findall(r"[a-z]+|[0-9]+|°", units.plain(spaced))
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(units.plain(cell)))
 
 
 def with_units(headings: list[str]) -> list[str]:
@@ -91,13 +96,13 @@ class Heading:
 
     @classmethod
     def of(cls, text: str) -> Self:
-        found = words(text)
+        found = words(re.sub(r"Untitled ?[0-9]*", "", text))  # LabVIEW's name for any channel
         part = next((part for part, names in _PARTS.items() if names & set(found)), "")
         if part == "mag" and "log" in found:
             part = "db"
         elif not part and _PHASE_WORDS & set(found):
             part = "phase"
-        elif not part and found[-1:] == ["w"]:
+        elif not part and found[-1:] in (["w"], ["watt"], ["watts"]):
             part = "power"
         elif not part and _AMPLITUDE_WORDS & set(found):
             part = "mag"

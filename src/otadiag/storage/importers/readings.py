@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import tau
 from pathlib import Path
 
@@ -16,16 +16,23 @@ from otadiag.model.channels import Channels
 from otadiag.model.sizes import MAX_ANTENNAS, MAX_FREQUENCIES
 from otadiag.storage.importers.arrays import ARRAY_SUFFIXES, read_array
 from otadiag.storage.importers.headings import Heading, frequency_scale, names_an_index, words
-from otadiag.storage.importers.tables import TABLE_SUFFIXES, Table, read_table
+from otadiag.storage.importers.numbers import parse_number
+from otadiag.storage.importers.tables import EXPORT_SUFFIXES, TABLE_SUFFIXES, Table, read_table
 from otadiag.storage.importers.touchstone import is_touchstone, read_touchstone
-from otadiag.storage.importers.traces import check_phase_units, linear, traces, value_columns
+from otadiag.storage.importers.traces import (
+    LEVELS,
+    check_phase_units,
+    linear,
+    traces,
+    value_columns,
+    whole_values,
+)
 
 FEWEST_TO_COMPARE, LEAST_TURN = 30, 0.15  # radians taken for degrees turn by 1/57
 
 _WHAT = "file of readings"
 _VARIABLE = "y"  # among several in a MAT-file
 _FREQUENCY_WORDS = (["frequency"], ["freq"], ["f"])
-_BESIDE_THE_VALUES = (["time"], ["timestamp"], ["t"], ["elapsed"], ["date"], *_FREQUENCY_WORDS)
 _MILLIWATTS = {"w": 1e3, "mw": 1.0, "uw": 1e-3, "nw": 1e-6, "pw": 1e-9}
 
 Track = Callable[[list[Path]], Iterable[Path]]
@@ -39,17 +46,21 @@ class Readings:
     channels: Channels
     frequency: float | None = None
     """If the files name just one."""
+    scale_is_assumed: bool = False
+    """For powers: the file gives no unit, so it may hold magnitudes or decibels in their place."""
 
 
 def read_readings(path: Path, variable: str | None = None, track: Track = iter) -> Readings:
     """An array is [slot, antenna], a table has a line for each slot, and a folder a file."""
     frequencies: tuple[float, ...] = ()
+    has_unit = path.is_dir()
     if path.is_dir():
         values, frequencies = _from_folder(path, track)
     elif path.suffix.lower() in ARRAY_SUFFIXES:
         values = _from_array(path, variable)
     else:
-        values, frequencies = _from_table(read_table(path, _WHAT))
+        values, frequencies = _from_table(table := read_table(path, _WHAT))
+        has_unit = any(map(_is_a_levels_unit, table.headings))
     if not (finite := np.isfinite(values).reshape(len(values), -1).all(axis=1)).all():
         raise ConfigError(f"{path}: reading {finite.argmin() + 1} is not finite. Measure it again.")
     if values.shape[1] > MAX_ANTENNAS:
@@ -65,9 +76,13 @@ def read_readings(path: Path, variable: str | None = None, track: Track = iter) 
             f"{path} has real values, some negative. With phase, save complex values rather than "
             "columns of parts. Without, save linear powers, or a CSV headed dBm."
         )
-    if len(frequencies) == 1:
-        return Readings(values, Channels(measures_phase=has_phase), frequencies[0])
-    return Readings(values, Channels(measures_phase=has_phase, frequencies=frequencies))
+    frequency, band = (frequencies[0], ()) if len(frequencies) == 1 else (None, frequencies)
+    channels = Channels(measures_phase=has_phase, frequencies=band)
+    return Readings(values, channels, frequency, scale_is_assumed=not (has_phase or has_unit))
+
+
+def _is_a_levels_unit(heading: str) -> bool:
+    return Heading.of(heading).part == "db" or not _MILLIWATTS.keys().isdisjoint(words(heading))
 
 
 def _from_array(path: Path, variable: str | None) -> Reading:
@@ -89,7 +104,7 @@ def _from_table(table: Table) -> tuple[Reading, tuple[float, ...]]:
                 f"{table.path}, line {table.lines[skips.argmax() + 1]}: a slot is missing or out "
                 "of order. Give a line for each, in the order played."
             )
-    values = _values(table, indices)
+    values = _values(table, _without_settings(table, _value_columns(table, indices)))
     if len(values) == 1 and not any(table.headings):  # a row, as for an array
         return values.T, ()
     if np.iscomplexobj(values) and not any(table.headings) and not values.imag.any(axis=0).all():
@@ -101,12 +116,13 @@ def _from_table(table: Table) -> tuple[Reading, tuple[float, ...]]:
 
 
 def _is_index(table: Table, column: int) -> bool:
-    if len(table.headings) == 1:
+    heading, count = table.headings[column], len(table.lines)
+    if len(table.headings) == 1 or not names_an_index(heading) or table.is_remark(column):
         return False
-    if any(table.headings):
-        return names_an_index(table.headings[column]) and not table.is_remark(column)
-    counts = table.numbers(column) - np.arange(len(table.lines))
-    return set(counts.tolist()) in ({0}, {1})
+    if any(table.headings):  # `pattern` may also head a pattern's bits, and `n` the averages
+        numbers = set(map(parse_number, table.cells[column]))
+        return 2 * len(numbers.intersection(range(2 * count))) > count
+    return set((table.numbers(column) - np.arange(count)).tolist()) in ({0}, {1})
 
 
 def _frequencies(table: Table) -> list[float]:
@@ -117,29 +133,45 @@ def _frequencies(table: Table) -> list[float]:
     return []
 
 
-def _is_beside_the_values(heading: str) -> bool:
-    is_named = words(heading)[:1] in _BESIDE_THE_VALUES and not Heading.of(heading).part
-    return is_named or bool(frequency_scale(heading))
-
-
-def _values(table: Table, indices: list[int]) -> Reading:
-    """[line, antenna]. Levels that have no phase beside them are powers."""
-    columns = [c for c, text in enumerate(table.headings) if not _is_beside_the_values(text)]
-    headings = _transmissions(value_columns(table, [c for c in columns if c not in indices]))
-    parts = {heading.part for heading in headings.values()}
-    if parts == {"db"}:
-        with np.errstate(over="ignore"):
-            return np.stack([linear(table, c, h) ** 2 for c, h in headings.items()], axis=-1)
-    if parts == {"power"}:
-        return np.stack([_milliwatts(table, column) for column in headings], axis=-1)
-    is_real = parts == {""} and not any(table.numbers(column).imag.any() for column in headings)
-    if parts == {"mag"} or (is_real and len(headings) == 1):
-        heading = table.headings[min(headings)]
-        under = f" under {heading!r:.60}" if heading else ""
+def _value_columns(table: Table, indices: list[int]) -> dict[int, Heading]:
+    """A log may have any further columns. Readings are complex, or have a heading that says so."""
+    columns = [column for column in range(len(table.headings)) if column not in indices]
+    headings = value_columns(table, columns)
+    whole = {c: replace(h, part="") for c, h in headings.items() if table.is_complex(c)}
+    if whole and not any(table.headings):
+        return headings
+    named = {c: h for c, h in headings.items() if (h.part or h.parameter) and c not in whole}
+    has_parts = {heading.part for heading in named.values()} >= {"re", "im"}
+    if not named or (not has_parts and any(map(table.varies, whole))):
+        named = whole
+    if not named:
+        under = f" under {', '.join(table.headings)!r:.80}" if any(table.headings) else ""
         raise ConfigError(
-            f"{table.path}: nothing says whether the numbers{under} are powers. Head them dBm, dB "
-            "or power; or give the phase too, under headings such as real,imag or dB,deg."
+            f"{table.path}: nothing says what the numbers{under} are. Head the readings dBm, dB, "
+            "power or magnitude; or give the phase too, under headings such as real,imag or dB,deg."
         )
+    return _transmissions(named)
+
+
+def _without_settings(table: Table, headings: dict[int, Heading]) -> dict[int, Heading]:
+    """A gain or an angle that stays the same in every slot is no reading.
+
+    A dead antenna stays the same too, but is named like the others.
+    """
+    names = {c: [word for word in h.label if not word.isdigit()] for c, h in headings.items()}
+    varying = [names[column] for column in headings if table.varies(column)]
+    return {c: h for c, h in headings.items() if names[c] in varying or h.parameter} or headings
+
+
+def _values(table: Table, headings: dict[int, Heading]) -> Reading:
+    """[line, antenna]. Levels that have no phase beside them give powers, from their best form."""
+    headings = whole_values(headings)
+    parts = {heading.part for heading in headings.values()}
+    if parts <= set(LEVELS):
+        best = min(parts, key=LEVELS.index)
+        with np.errstate(over="ignore"):
+            powers = [_powers(table, c, h) for c, h in headings.items() if h.part == best]
+        return np.stack(powers, axis=-1)
     found = traces(table, headings)
     check_phase_units(table, headings)
     for trace in found:
@@ -168,7 +200,9 @@ def _transmissions(headings: dict[int, Heading]) -> dict[int, Heading]:
     return headings
 
 
-def _milliwatts(table: Table, column: int) -> Real:
+def _powers(table: Table, column: int, heading: Heading) -> Real:
+    if heading.part != "power":
+        return linear(table, column, heading) ** 2
     sizes = (_MILLIWATTS[word] for word in words(table.headings[column]) if word in _MILLIWATTS)
     return next(sizes, 1.0) * table.real(column)
 
@@ -203,7 +237,10 @@ def _numbered_files(folder: Path) -> list[Path]:
             f"{folder} has no readings. Save a Touchstone or CSV file for each slot, like "
             "slot-1.s2p."
         )
-    suffixes = Counter(file.suffix.lower() for file in sorted(numbers, key=is_touchstone)[::-1])
+    ranked = sorted(
+        numbers, key=lambda f: (not is_touchstone(f), f.suffix.lower() in EXPORT_SUFFIXES)
+    )
+    suffixes = Counter(file.suffix.lower() for file in ranked)
     [(usual, _)] = suffixes.most_common(1)  # a log or a copy may lie among them
     files = [file for file in numbers if file.suffix.lower() == usual]
     shortest = min(len(numbers[file]) for file in files)
@@ -231,8 +268,9 @@ def _one_slot(file: Path) -> tuple[Reading, tuple[float, ...]]:
         received = network.s[:, 1:, 0] if network.s.shape[1] > 1 else network.s[:, 0]
         return received.T, tuple(network.frequencies.tolist())
     table = read_table(file, _WHAT)
-    indices = [c for c, heading in enumerate(table.headings) if heading and names_an_index(heading)]
     band = _frequencies(table)
     if not band and any(words(heading)[:1] in _FREQUENCY_WORDS for heading in table.headings):
         raise ConfigError(f"{file} gives no unit of frequency. Head that column like `Freq (Hz)`.")
-    return _values(table, indices).T, tuple(band)
+    if 1 < len(set(band)) < len(band) and band != sorted(band):
+        raise ConfigError(f"{file} has several traces, one below another. Save only one.")
+    return _values(table, _value_columns(table, [])).T, tuple(band)

@@ -1,6 +1,7 @@
 """Complex values from a table's columns, by what their headings say."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import pi, tau
 
 import numpy as np
@@ -14,8 +15,8 @@ FORMS_AGREE = 0.02  # of a trace's largest magnitude; allows for rounded cells
 ROUNDED_PI, WRAP = 3.15, 0.97 * tau  # the step of a phase in radians, where it wraps
 
 _PAIRS = "re and im, dB and deg, or mag and deg"
-_LEVELS, _PHASES = ("db", "mag", "power"), ("deg", "rad")
-_KINDS = dict.fromkeys(_LEVELS, "level") | dict.fromkeys((*_PHASES, "phase"), "phase")
+LEVELS, _PHASES = ("db", "mag", "power"), ("deg", "rad")
+_KINDS = dict.fromkeys(LEVELS, "level") | dict.fromkeys((*_PHASES, "phase"), "phase")
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,36 @@ def value_columns(table: Table, columns: list[int]) -> dict[int, Heading]:
         if not heading.is_derived and (heading.part or not table.is_remark(column))
     }
     given = {kind for column, kind in kinds.items() if not headings[column].is_second_best}
-    return {
+    kept = {
         column: headings[column]
         for column, kind in kinds.items()
         if not (headings[column].is_second_best and kind in given)
     }
+    return _sharing_parameters(kept)
+
+
+def _sharing_parameters(headings: dict[int, Heading]) -> dict[int, Heading]:
+    """Often only one of a pair names its parameter, as in `S21 (dB),Phase (deg)`."""
+    shared: dict[int, Heading] = {}
+    named = ((column, h) for column, h in headings.items() if h.part or h.parameter)
+    for (left, first), (right, second) in pairwise(named):
+        parts = [heading.part.replace("phase", "deg") for heading in (first, second)]
+        if left not in shared and _is_one_value(parts):
+            shared[left] = replace(first, parameter=first.parameter or second.parameter)
+            shared[right] = replace(second, parameter=second.parameter or first.parameter)
+    return headings | shared
+
+
+def whole_values(headings: dict[int, Heading]) -> dict[int, Heading]:
+    """Without the levels, or else the angles, that stand alone beside complex values."""
+    groups = _by_label(headings, in_any_trace=True)
+    whole = {
+        c for group in groups if _is_one_value([headings[c].part for c in group]) for c in group
+    }
+    others = {_KINDS.get(h.part) for column, h in headings.items() if column not in whole}
+    if whole and others in ({"level"}, {"phase"}):
+        return {column: heading for column, heading in headings.items() if column in whole}
+    return headings
 
 
 def check_phase_units(table: Table, headings: dict[int, Heading]) -> None:
@@ -102,30 +128,36 @@ def _refuse_unclear(table: Table, columns: list[int]) -> None:
                 f"head the columns in pairs: {_PAIRS}."
             )
         column = f"the column {heading!r:.60}" if heading else "a column of real numbers"
-        raise ConfigError(
-            f"{table.path}: nothing says what {column} holds. Remove it, write complex numbers "
-            f"like 1+2i, or head the columns in pairs: {_PAIRS}."
+        remedy = (
+            f"Remove it, write complex numbers like 1+2i, or head the columns in pairs: {_PAIRS}"
         )
+        if Heading.of(heading).part == "phase":
+            remedy = "Add its unit to that heading: (deg) or (rad)"
+        raise ConfigError(f"{table.path}: nothing says what {column} holds. {remedy}.")
 
 
 def _is_one_value(parts: list[str]) -> bool:
-    polar = any(part in _LEVELS for part in parts) and any(part in _PHASES for part in parts)
-    once = all(parts.count(part) <= 1 for part in ("re", "im", *_LEVELS))
+    polar = any(part in LEVELS for part in parts) and any(part in _PHASES for part in parts)
+    once = all(parts.count(part) <= 1 for part in ("re", "im", *LEVELS))
     return once and (polar or {"re", "im"} <= set(parts))
+
+
+def _by_label(headings: dict[int, Heading], in_any_trace: bool) -> list[list[int]]:
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for column, heading in headings.items():
+        label = heading.label_in_any_trace if in_any_trace else heading.label
+        groups.setdefault(label, []).append(column)
+    return list(groups.values())
 
 
 def _grouped(table: Table, headings: dict[int, Heading]) -> list[list[int]]:
     """Each value's columns: by their labels where that settles it, or else in pairs, in order."""
     for in_any_trace in (True, False):
-        by_label: dict[tuple[str, ...], list[int]] = {}
-        for column, heading in headings.items():
-            label = heading.label_in_any_trace if in_any_trace else heading.label
-            by_label.setdefault(label, []).append(column)
-        groups = list(by_label.values())
+        groups = _by_label(headings, in_any_trace)
         if groups and all(_is_one_value([headings[c].part for c in group]) for group in groups):
             return groups
     _refuse_unclear(table, [c for c, heading in headings.items() if heading.part == "phase"])
-    firsts = [column for column in headings if headings[column].part in ("re", *_LEVELS)]
+    firsts = [column for column in headings if headings[column].part in ("re", *LEVELS)]
     seconds = [column for column in headings if column not in firsts]
     pairs = [[first, second] for first, second in zip(firsts, seconds, strict=False)]
     ours, theirs = ({w for c in side for w in headings[c].label} for side in (firsts, seconds))
@@ -152,7 +184,7 @@ def _joined(table: Table, headings: dict[int, Heading]) -> Complex:
     if {"re", "im"} <= given.keys():
         value = given["re"] + 1j * given["im"]
     else:
-        level = next(given[part] for part in _LEVELS if part in given)
+        level = next(given[part] for part in LEVELS if part in given)
         value = level * np.exp(1j * next(given[part] for part in _PHASES if part in given))
     for column, heading in headings.items():
         if (part := heading.part) == "phase":
