@@ -140,7 +140,7 @@ def _start_and_headings(lines: list[_Line], separator: str) -> tuple[int, int | 
         line, first = lines[at], lines[start]
         if line.gives_units:
             continue
-        if _names_a_part(_own_cells(line, first, separator), first):
+        if not line.has_values and _names_a_part(_own_cells(line, first, separator), first):
             return start, at
         if line.is_comment:
             if comment is None and len(line.cells) == len(first.cells) and not line.numbers:

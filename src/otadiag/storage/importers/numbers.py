@@ -15,7 +15,7 @@ _RESPELLINGS = (
     (r"\+-", "-"),
     (rf"j ?\*? ?({_UNSIGNED})$", r"\1j"),
 )
-_LONGEST = 1000  # characters
+_MAY_BE_RESPELT = re.compile(r"(?=.*[dij^+-])[^:/]{1,1000}")
 _PAIR = re.compile(
     rf"(?i)(?<![a-z_])(?<![a-z] )(?:complex)?[(<{{\[] *({units.NUMBER}) *[,;] *({units.NUMBER})"
     r" *[)>}\]]"
@@ -26,7 +26,7 @@ _SPACED = re.compile(r"(?<=[0-9]) ?([+-][0-9][0-9.,eE+-]{0,30}) ([ij])\b")  # La
 def parse_number(text: str) -> complex | None:
     """A finite real or complex number, such as `1e-3`, `1 + 2i`, `1+j2` or `(1+2j)`."""
     text = units.plain(text)
-    if not _NUMBER.fullmatch(text) and len(text) < _LONGEST:
+    if not _NUMBER.fullmatch(text) and _MAY_BE_RESPELT.fullmatch(text):
         for spelling, usual in _RESPELLINGS:
             text = re.sub(spelling, usual, text)
     return complex(text) if _NUMBER.fullmatch(text) and isfinite(complex(text)) else None
