@@ -105,9 +105,9 @@ def _from_table(table: Table) -> tuple[Reading, tuple[float, ...]]:
                 "of order. Give a line for each, in the order played."
             )
     values = _values(table, _without_settings(table, _value_columns(table, indices)))
-    if len(values) == 1 and not any(table.headings):  # a row, as for an array
+    if len(values) == 1 and not table.has_headings:  # a row, as for an array
         return values.T, ()
-    if np.iscomplexobj(values) and not any(table.headings) and not values.imag.any(axis=0).all():
+    if np.iscomplexobj(values) and not table.has_headings and not values.imag.any(axis=0).all():
         raise ConfigError(
             f"{table.path} has real numbers beside complex ones. Remove those, or head each column."
         )
@@ -119,7 +119,7 @@ def _is_index(table: Table, column: int) -> bool:
     heading, count = table.headings[column], len(table.lines)
     if len(table.headings) == 1 or not names_an_index(heading) or table.is_remark(column):
         return False
-    if any(table.headings):  # `pattern` may also head a pattern's bits, and `n` the averages
+    if table.has_headings:  # `pattern` may also head a pattern's bits, and `n` the averages
         numbers = set(map(parse_number, table.cells[column]))
         return 2 * len(numbers.intersection(range(2 * count))) > count
     return set((table.numbers(column) - np.arange(count)).tolist()) in ({0}, {1})
@@ -138,14 +138,14 @@ def _value_columns(table: Table, indices: list[int]) -> dict[int, Heading]:
     columns = [column for column in range(len(table.headings)) if column not in indices]
     headings = value_columns(table, columns)
     whole = {c: replace(h, part="") for c, h in headings.items() if table.is_complex(c)}
-    if whole and not any(table.headings):
+    if whole and not table.has_headings:
         return headings
     named = {c: h for c, h in headings.items() if (h.part or h.parameter) and c not in whole}
     has_parts = {heading.part for heading in named.values()} >= {"re", "im"}
     if not named or (not has_parts and any(map(table.varies, whole))):
         named = whole
     if not named:
-        under = f" under {', '.join(table.headings)!r:.80}" if any(table.headings) else ""
+        under = f" under {', '.join(table.headings)!r:.80}" if table.has_headings else ""
         raise ConfigError(
             f"{table.path}: nothing says what the numbers{under} are. Head the readings dBm, dB, "
             "power or magnitude; or give the phase too, under headings such as real,imag or dB,deg."

@@ -39,11 +39,15 @@ class Table:
     """And each column."""
     _parsed: dict[int, Complex] = field(default_factory=dict)
 
+    @cached_property
+    def has_headings(self) -> bool:
+        return any(self.headings)
+
     def is_remark(self, column: int) -> bool:
         """By its heading, or for having no number. Without headings, every column counts."""
         if _REMARK_WORDS.intersection(words(self.headings[column])):
             return True
-        return any(self.headings) and not any(map(is_number, self.cells[column]))
+        return self.has_headings and not any(map(is_number, self.cells[column]))
 
     def varies(self, column: int) -> bool:
         return len(set(self.cells[column])) > 1

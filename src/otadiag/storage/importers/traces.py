@@ -109,7 +109,7 @@ def traces(table: Table, headings: dict[int, Heading]) -> list[Trace]:
     is_complex = {column: values.imag.any() for column, values in cells.items()}
     if any(is_complex.values()):
         # Under headings, a column of real numbers is more likely an index than a channel.
-        _refuse_unclear(table, [c for c in headings if any(table.headings) and not is_complex[c]])
+        _refuse_unclear(table, [c for c in headings if table.has_headings and not is_complex[c]])
         return [Trace(headings[column], cells[column]) for column in headings]
     _refuse_unclear(table, [column for column, heading in headings.items() if not heading.part])
     with np.errstate(all="ignore"):  # whoever uses the values refuses those that overflow
