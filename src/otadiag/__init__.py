@@ -13,6 +13,9 @@ from otadiag.model.version import __version__
 
 if TYPE_CHECKING:
     from otadiag.api import analyse, calibrate, diagnose
+    from otadiag.characterise.changes import Changes
+    from otadiag.characterise.cut import Cut
+    from otadiag.characterise.cuts import Cuts
     from otadiag.characterise.element_map import ElementMap
     from otadiag.characterise.endurance import Soak
     from otadiag.errors import BenchError, ConfigError, OtadiagError, TransientError, UsageError
@@ -23,6 +26,8 @@ if TYPE_CHECKING:
     from otadiag.model.panel import Panel, WiringGroup
     from otadiag.model.result import FaultKind, Result, Verdict
     from otadiag.station.characterising import characterise
+    from otadiag.station.comparing import compare
+    from otadiag.station.cuts import measure_cuts, predict_cuts, read_cuts
     from otadiag.station.setup import open_bench
     from otadiag.station.soaking import soak
     from otadiag.storage.record import read_record
@@ -31,7 +36,10 @@ __all__ = [
     "Bench",
     "BenchError",
     "Calibration",
+    "Changes",
     "ConfigError",
+    "Cut",
+    "Cuts",
     "ElementMap",
     "FaultKind",
     "Identity",
@@ -49,8 +57,12 @@ __all__ = [
     "analyse",
     "calibrate",
     "characterise",
+    "compare",
     "diagnose",
+    "measure_cuts",
     "open_bench",
+    "predict_cuts",
+    "read_cuts",
     "read_record",
     "soak",
 ]
@@ -65,11 +77,15 @@ _PROVIDERS = (
     "model.calibration",
     "events",
     "characterise.element_map",
+    "characterise.cuts",
+    "characterise.changes",
     "storage.record",
     "api",
     "station.setup",
     "station.characterising",
     "station.soaking",
+    "station.cuts",
+    "station.comparing",
 )
 
 

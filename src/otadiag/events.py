@@ -62,6 +62,8 @@ class Slot:
     """The part of a large panel that it examines."""
     ends_block: bool = False
     """A block's patterns were all chosen before any of its readings."""
+    angle: float | None = None
+    """Where a positioner stood, in degrees."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from otadiag.characterise.element_map import ElementMap
+from otadiag.report.changes import save_changes, summarise_changes
+from otadiag.report.cuts import summarise_cuts
+from otadiag.report.cuts_files import save_cuts
 from otadiag.report.elements import Findings
 from otadiag.report.elements_page import render_elements, render_elements_for_notebook
 from otadiag.report.figure import plot_result
@@ -23,7 +26,11 @@ __all__ = [
     "render_elements_for_notebook",
     "render_for_notebook",
     "save_calibration",
+    "save_changes",
+    "save_cuts",
     "save_map",
+    "summarise_changes",
+    "summarise_cuts",
     "summarise_elements",
     "summarise_result",
 ]

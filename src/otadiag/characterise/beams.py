@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from otadiag.characterise.beam import Beam, Direction, Position, Target
+from otadiag.characterise.beam import Beam, Direction, Position, Target, name_of
 from otadiag.characterise.element_map import ElementMap
 from otadiag.characterise.focusing import added_by, strongest_states
 from otadiag.characterise.states import channels_of, measure_states
@@ -54,7 +54,7 @@ def design_beams(
     beams, measured_path = [], _path(panel, receiver)
     for target in targets:
         towards = scattered * (_path(panel, target) / measured_path)[:, None]
-        beams.append(beam(_name(target), strongest_states(towards, 0), towards))
+        beams.append(beam(name_of(target), strongest_states(towards, 0), towards))
     return beams
 
 
@@ -87,9 +87,3 @@ def _path(panel: Panel, target: Target) -> Complex:
     across, up = np.cos(elevation) * np.sin(azimuth), np.sin(elevation)
     plane_wave: Complex = np.exp(1j * k * (positions[:, :2] @ [across, up]))
     return plane_wave
-
-
-def _name(target: Target) -> str:
-    if isinstance(target, Direction):
-        return f"azimuth {target.azimuth:g} elevation {target.elevation:g}"
-    return "point x {:g} y {:g} z {:g}".format(*target)

@@ -13,6 +13,7 @@ from otadiag import conveniences
 from otadiag.characterise.focusing import strongest_states
 from otadiag.errors import UsageError
 from otadiag.model.arrays import Complex, Mask, Pattern, Real, power
+from otadiag.model.channels import Channels
 from otadiag.model.devices import Identity
 from otadiag.model.panel import Panel
 
@@ -53,10 +54,7 @@ class ElementMap:
     @property
     def test_point(self) -> int:
         """The index of the frequency nearest to the panel's, or else to the band's middle."""
-        if not self.frequencies:
-            return 0
-        band = np.array(self.frequencies)
-        return int(abs(band - (self.panel.frequency or band.mean())).argmin())
+        return Channels(frequencies=self.frequencies).test_point(self.panel.frequency)
 
     @property
     def test_frequency(self) -> float | None:

@@ -7,10 +7,12 @@ import typer
 from otadiag.cli.commands.analyse import analyse
 from otadiag.cli.commands.apply import apply
 from otadiag.cli.commands.batch import batch
+from otadiag.cli.commands.beam import beam
 from otadiag.cli.commands.benchmark import benchmark
 from otadiag.cli.commands.calibrate import calibrate
 from otadiag.cli.commands.characterise import characterise
 from otadiag.cli.commands.codebook import codebook
+from otadiag.cli.commands.compare import compare
 from otadiag.cli.commands.demo import demo
 from otadiag.cli.commands.diagnose import diagnose
 from otadiag.cli.commands.doctor import doctor
@@ -73,6 +75,8 @@ for command in (
     characterise,
     codebook,
     apply,
+    beam,
+    compare,
     emulate,
     benchmark,
 ):

@@ -21,6 +21,7 @@ class Description:
     surface: Device | None = None
     receiver: Device | None = None
     transmitter: Device | None = None
+    positioner: Device | None = None
     needs_transmitter: bool = False
     """The bench file has one, though perhaps with no address."""
     simulation: Simulation | None = None

@@ -16,14 +16,14 @@ from otadiag.config.fields import Part
 from otadiag.config.limits_section import read_limits
 from otadiag.config.locations import find_bench_file
 from otadiag.config.node import Node
-from otadiag.config.own_devices import read_own_devices
+from otadiag.config.own_devices import OwnRole, read_own_devices
 from otadiag.config.panel_section import PRESET, read_panel, with_tiles
 from otadiag.config.simulator_section import Simulation, built_in_simulation, read_simulation
 from otadiag.config.validation import read
 from otadiag.errors import UsageError, warn
 from otadiag.model import units
 from otadiag.model.band import read_band
-from otadiag.plugin import Role, Settings
+from otadiag.plugin import Settings
 
 FORMAT = 2
 FREQUENCY_RANGE = (10e6, 10e12)
@@ -133,6 +133,7 @@ def describe(
         surface=devices.get("surface"),
         receiver=devices.get("receiver"),
         transmitter=devices.get("transmitter"),
+        positioner=devices.get("positioner"),
         needs_transmitter=file.transmitter is not None,
         simulation=simulation,
         calibration_source=source,
@@ -155,11 +156,11 @@ def _over_band(simulation: Simulation, band: str | None) -> Simulation:
     return replace(simulation, scene=scene)
 
 
-def _read_devices(file: BenchFile, flags: dict[str, str]) -> dict[Role, Device | None]:
+def _read_devices(file: BenchFile, flags: dict[str, str]) -> dict[OwnRole, Device | None]:
     if "vna" in flags and "generator" in flags:
         raise UsageError("A network analyser has its own source. Leave out --generator.")
     own = read_own_devices(Path(flags["devices"])) if "devices" in flags else {}
-    devices: dict[Role, Device | None] = {}
+    devices: dict[OwnRole, Device | None] = {"positioner": own.get("positioner")}
     for role, its_flags in FLAGS.items():
         naming = [flag for flag in its_flags if flag in flags] + ["devices"] * (role in own)
         if len(naming) > 1:

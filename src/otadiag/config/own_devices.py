@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, redire
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
 from otadiag.config.devices import Device
 from otadiag.errors import (
@@ -21,10 +21,12 @@ from otadiag.model.panel import Panel
 from otadiag.plugin import Driver, Role, Settings
 
 MODULE_NAME = "otadiag_own_devices"
-_METHODS: dict[Role, tuple[str, ...]] = {
+OwnRole = Role | Literal["positioner"]
+_METHODS: dict[OwnRole, tuple[str, ...]] = {
     "surface": ("apply",),
     "receiver": ("read",),
     "transmitter": ("rf_on", "rf_off"),
+    "positioner": ("move_to",),
 }
 
 
@@ -33,7 +35,7 @@ class _Source(Settings):
     """The file, which is locked in place of the devices that it hides."""
 
 
-def read_own_devices(path: Path) -> dict[Role, Device]:
+def read_own_devices(path: Path) -> dict[OwnRole, Device]:
     """Run the file. Its functions are called when a device is opened."""
     names, source = vars(_run(path)), _Source(address=str(path.resolve()))
     devices = {}
@@ -45,7 +47,8 @@ def read_own_devices(path: Path) -> dict[Role, Device]:
         devices[role] = Device(Driver(_Source, partial(_open, path, role, names[role])), source)
     if not devices:
         raise ConfigError(
-            f"{path} has no device. Define surface(panel), receiver(panel) or transmitter(panel)."
+            f"{path} has no device. Define surface(panel), receiver(panel), transmitter(panel) "
+            "or positioner(panel)."
         )
     return devices
 
@@ -69,7 +72,7 @@ def _run(path: Path) -> ModuleType:
 
 @contextmanager
 def _open(
-    path: Path, role: Role, make: Callable[[Panel], Any], _source: _Source, panel: Panel
+    path: Path, role: OwnRole, make: Callable[[Panel], Any], _source: _Source, panel: Panel
 ) -> Iterator[Any]:
     """A device that transmits is switched off when it opens, and again before it closes."""
     blamed = partial(_blamed, path)
@@ -93,7 +96,8 @@ def _open(
                 entered = held.enter_context(device)
                 device = device if entered is None else entered
         _check_fits(path, role, device)
-        if role != "surface" and hasattr(device, "rf_on") and hasattr(device, "rf_off"):
+        may_transmit = role in ("receiver", "transmitter")
+        if may_transmit and hasattr(device, "rf_on") and hasattr(device, "rf_off"):
             switch_off()
             held.callback(switch_off)
         yield device
@@ -106,7 +110,7 @@ def _open(
     close()
 
 
-def _check_fits(path: Path, role: Role, device: object) -> None:
+def _check_fits(path: Path, role: OwnRole, device: object) -> None:
     for method in _METHODS[role]:
         if not callable(getattr(device, method, None)):
             raise ConfigError(

@@ -38,6 +38,14 @@ class Channels:
             frequencies=tuple(frequencies.tolist()),
         )
 
+    def test_point(self, wanted: float | None) -> int:
+        """The index of the frequency nearest to `wanted`, or else to the band's middle."""
+        band = np.array(self.frequencies or [0.0])
+        return int(abs(band - (wanted or band.mean())).argmin())
+
+    def test_frequency(self, wanted: float | None) -> float | None:
+        return self.frequencies[self.test_point(wanted)] if self.frequencies else wanted
+
     def reading(self, values: object) -> Reading:
         """What a receiver returned, as [antenna] or [antenna, frequency]."""
         try:

@@ -29,6 +29,12 @@ def element_positions(panel: Panel) -> Real:
     return np.stack([x, y, np.zeros(panel.shape)], axis=-1)
 
 
+def on_arc(degrees: float, distance: float) -> Real:
+    """The point at that angle from the normal, towards higher columns, level with the centre."""
+    angle = np.radians(degrees)
+    return np.array([distance * np.sin(angle), 0, distance * np.cos(angle)])
+
+
 def line_of_sight(source: Real, targets: Real, k: float) -> Complex:
     """exp(−jkd) from one point to each of `targets`."""
     channel: Complex = np.exp(-1j * k * np.linalg.norm(targets - source, axis=-1))

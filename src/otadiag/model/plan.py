@@ -18,6 +18,7 @@ class Request:
     tossed: Mask | None = None
     section: int = 0
     ends_block: bool = False
+    angle: float | None = None
 
 
 _Outcome = TypeVar("_Outcome")

@@ -9,7 +9,7 @@ from otadiag.model.arrays import Real
 
 WIDTH, HEIGHT = 400, 220
 LEAST_SPAN = 3.0  # dB or degrees, so that a flat curve looks flat
-MOST_TICKS, MOST_POINTS = 7, 201
+MOST_TICKS, MOST_POINTS = 7, 401
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Chart:
 
 
 def chart(x: Real, curves: Sequence[tuple[str, Real]], x_label: str, y_label: str) -> Chart:
-    """`x` rises, and each curve has a CSS class."""
+    """`x` rises, and each curve has a CSS class. A curve is NaN beyond its ends."""
     x_marks, y_marks = (
         _round_values(x, 0),
         _round_values(np.array([y for _, y in curves]), LEAST_SPAN),
@@ -37,7 +37,8 @@ def chart(x: Real, curves: Sequence[tuple[str, Real]], x_label: str, y_label: st
         return list(np.interp(values, y_marks[[0, -1]], [HEIGHT, 0]).round(1).tolist())
 
     def points(y: Real) -> str:
-        return " ".join(f"{a},{d}" for a, d in zip(across(x[shown]), down(y[shown]), strict=True))
+        own = shown[np.isfinite(y[shown])]
+        return " ".join(f"{a},{d}" for a, d in zip(across(x[own]), down(y[own]), strict=True))
 
     return Chart(
         x_label,
@@ -50,7 +51,7 @@ def chart(x: Real, curves: Sequence[tuple[str, Real]], x_label: str, y_label: st
 
 def _round_values(values: Real, least_span: float) -> Real:
     """Multiples of 1, 2 or 5 times a power of ten that enclose `values`."""
-    low, high = float(values.min()), float(values.max())
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
     margin = max(least_span - (high - low), 0) / 2
     low, high = low - margin, high + margin
     least = (high - low or 1) / (MOST_TICKS - 1)

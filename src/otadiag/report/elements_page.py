@@ -7,7 +7,8 @@ import numpy as np
 from otadiag.characterise.element_map import ElementMap
 from otadiag.characterise.states import channels_of
 from otadiag.characterise.statistics import TINY
-from otadiag.model.arrays import Complex, Real
+from otadiag.model.arrays import Complex, Mask, Real
+from otadiag.model.panel import Panel
 from otadiag.model.text import printable
 from otadiag.model.units import gigahertz
 from otadiag.report import charts, facts
@@ -44,6 +45,9 @@ def render_elements(elements: ElementMap) -> str:
         templates()
         .get_template("elements.html")
         .render(
+            title="Element map",
+            headline=found.headline,
+            subject=elements,
             found=found,
             elements=elements,
             panel=panel,
@@ -83,19 +87,24 @@ def _maps(elements: ElementMap, state: int) -> list[Map]:
     name = f"state {state}"
     if elements.panel.control == "dac":
         name = f"level {elements.panel.state_codes[state]}"
+    return heat_maps(elements.panel, name, levels, np.angle(values, deg=True), there)
+
+
+def heat_maps(panel: Panel, name: str, levels: Real, phases: Real, there: Mask) -> list[Map]:
+    """Of decibels and of degrees, [row, column]."""
 
     def drawn(
         what: str, of: Real, ends: tuple[int, int], colours: tuple[str, ...], unit: str
     ) -> Map:
         shades = np.where(there, np.interp(of, ends, (0, SHADES - 1)).round(), SHADES)
-        shades[~elements.panel.populated] = SHADES + 1
+        shades[~panel.populated] = SHADES + 1
         palette = blend(colours, SHADES) + bytes.fromhex(NO_RESPONSE[1:] + NO_ELEMENT[1:])
         image = png(shades.astype(np.uint8), palette, HEAT_PIXELS)
         return Map(f"{what}, {name}", image, colours, (f"{ends[0]}{unit}", f"+{ends[1]}{unit}"))
 
     return [
         drawn("Amplitude", levels, AMPLITUDE_RANGE, AMPLITUDE_COLOURS, " dB"),
-        drawn("Phase", np.angle(values, deg=True), (-180, 180), PHASE_COLOURS, "°"),
+        drawn("Phase", phases, (-180, 180), PHASE_COLOURS, "°"),
     ]
 
 

@@ -26,6 +26,7 @@ BAR_WIDTH = 30
 SLOTS_TO_TIME = 5  # before the time left is worth saying
 _DOING = {  # the commands that give no verdict
     "calibrate": "Calibrating on",
+    "beam": "Measuring the beams of",
     "characterise": "Characterising",
     "codebook": "Verifying beams on",
 }

@@ -40,7 +40,7 @@ class Orchestrator:
         self._began = time.perf_counter()
         self._channels = Channels.of(bench.receiver)
         self._antennas: int | None = None
-        self._busy_role = "surface"
+        self._busy_role, self._has_moved = "surface", False
         self._stop_if_asked: Callable[[], None] = lambda: None
 
     @property
@@ -62,6 +62,13 @@ class Orchestrator:
                 reading = self._with_retries(self._measure, request.pattern)
                 number, seconds = self.slots, self.seconds
                 self.emit(Slot(number=number, seconds=seconds, reading=reading, **vars(request)))
+
+    def move(self, move_to: Callable[..., object], *place: float) -> None:
+        """Between runs, and with RF off, as a person may be doing it."""
+        if self.bench.transmitter is not None and not self._has_moved:
+            self._rf_off(self.bench.transmitter.rf_off)
+        self._has_moved = True
+        self._with_retries(self._call, "positioner", move_to, *place)
 
     @contextmanager
     def _transmitting(self) -> Iterator[None]:
@@ -166,7 +173,7 @@ class Orchestrator:
             raise BenchError(f"{self._name(role)} failed: {with_line(error, file)}") from error
 
     def _name(self, role: str) -> str:
-        device = getattr(self.bench, role)
+        device = getattr(self.bench, role, None)
         return (
             f"The {role} ({identity_of(device)})" if hasattr(device, "identity") else f"The {role}"
         )

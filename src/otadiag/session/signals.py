@@ -26,12 +26,14 @@ CLOSING_PATIENCE = 1.5  # of them, for the exchange under way
 class _Holder:
     def __init__(self) -> None:
         self._pending: int | None = None
-        self.has_stopped = False
+        self.has_stopped = self.is_waiting = False
 
     def __call__(self, number: int, _frame: FrameType | None) -> None:
         if self._pending:
             raise Stopped(number)
         self._pending = number
+        if self.is_waiting:
+            self.stop_if_asked()
 
     def stop_if_asked(self) -> None:
         if self._pending:
@@ -58,6 +60,19 @@ def deferred_stop() -> Iterator[Callable[[], None]]:
         for number, handler in previous.items():
             signal.signal(number, handler)
     holder.stop_if_asked()
+
+
+@contextmanager
+def stop_at_once() -> Iterator[None]:
+    """For a wait within `deferred_stop` that no exchange is part of, as for a person's answer."""
+    handler = signal.getsignal(signal.SIGINT)
+    holder = handler if isinstance(handler, _Holder) else _Holder()
+    holder.is_waiting = True
+    try:
+        holder.stop_if_asked()
+        yield
+    finally:
+        holder.is_waiting = False
 
 
 @cache

@@ -5,7 +5,7 @@ import numpy as np
 from otadiag.errors import UsageError
 from otadiag.model.arrays import TINY, Complex, Integer, Pattern, Reading, Real
 from otadiag.model.devices import Bench, Clock, Identity
-from otadiag.model.geometry import element_positions
+from otadiag.model.geometry import element_positions, on_arc
 from otadiag.model.order import BYTE
 from otadiag.sim.elements import Elements
 from otadiag.sim.faults import Faults, draw_faults
@@ -104,6 +104,11 @@ class SimulatedUnit:
     def move(self, right: float, up: float) -> None:
         """Put the receive antennas so many metres from where they started."""
         self.place_receivers(self.scene.antenna_positions()[1] + [right, up, 0])
+
+    def move_to(self, degrees: float) -> None:
+        """As a positioner: the first antenna keeps its distance, and the others go with it."""
+        home = self.scene.antenna_positions()[1]
+        self.place_receivers(home - home[0] + on_arc(degrees, float(np.linalg.norm(home[0]))))
 
     def _reflections(self) -> Complex:
         if not (is_slow := self._time_constants > 0).any():

@@ -10,6 +10,7 @@ import numpy as np
 
 from otadiag.characterise.beam import Beam
 from otadiag.characterise.beams import reference_patterns, with_measured_gains
+from otadiag.characterise.cuts import SAME_BEAM
 from otadiag.characterise.element_map import ElementMap
 from otadiag.errors import UsageError
 from otadiag.events import Listener
@@ -24,7 +25,6 @@ from otadiag.session.orchestrator import Orchestrator
 from otadiag.session.starting import start_of
 from otadiag.station.setup import Setup
 
-SAME_BEAM = 0.01  # relative; a band's nearest point need not be the test frequency
 READS_A_BEAM = 3  # their median withstands an outlier
 
 
@@ -54,9 +54,9 @@ def verify_beams(
     started = replace(start_of("codebook", bench, 0, elements.dut, None, None), max_slots=None)
     references = reference_patterns(bench.panel)
     patterns = [*references, *[beam.pattern for beam in beams] * READS_A_BEAM]
-    band = np.array(started.channels.frequencies or [0.0])
-    at = abs(band - (elements.test_frequency or band.mean())).argmin()
-    designed, read_at = elements.test_frequency, band[at] or bench.panel.frequency
+    designed, band = elements.test_frequency, started.channels.frequencies
+    at = started.channels.test_point(designed)
+    read_at = band[at] if band else bench.panel.frequency
     if designed and read_at and not isclose(designed, read_at, rel_tol=SAME_BEAM):
         raise UsageError(
             f"The beams are for {gigahertz(designed)}, but this bench measures at "

@@ -35,7 +35,18 @@ def save_codebook(beams: Sequence[Beam], panel: Panel, path: Path) -> None:
 def read_patterns(path: Path, panel: Panel) -> dict[int, Pattern]:
     """[row, column], by number. Without headings, a line holds the states row by row, or the whole
     file is one pattern as seen from the front."""
-    table, wanted = read_table(path, "codebook"), _headings(panel.shape)
+    return _patterns(read_table(path, "codebook"), panel)
+
+
+def read_codebook(path: Path, panel: Panel) -> tuple[dict[int, Pattern], tuple[str, ...]]:
+    """The patterns, and their descriptions if it has any."""
+    table = read_table(path, "codebook")
+    columns = dict(zip(table.headings, table.cells, strict=True))
+    return _patterns(table, panel), columns.get("description", ())
+
+
+def _patterns(table: Table, panel: Panel) -> dict[int, Pattern]:
+    path, wanted = table.path, _headings(panel.shape)
     named = {h: at for at, h in enumerate(table.headings) if _ELEMENT.fullmatch(h)}
     shape = len(table.lines), len(table.headings)
     if not any(table.headings) and (shape[1] == panel.size or shape == panel.shape):

@@ -35,6 +35,7 @@ def encode_event(event: Event) -> Json:
             "phase": event.phase,
             "pattern": _encode_pattern(event.pattern),
             "reading": _encode_reading(event.reading),
+            **({} if event.angle is None else {"angle": event.angle}),
         } | _encode_tosses(event)
     if isinstance(event, Retry):
         return {"event": "retry", **asdict(event), "seconds": seconds}
@@ -137,6 +138,7 @@ def decode_event(line: Json, started: Started) -> Event:
             tossed=decode_mask(line["tossed"], _panel(started)) if "tossed" in line else None,
             section=int(line.get("section", 0)),
             ends_block=bool(line.get("ends_block")),
+            angle=_number_or_none(line.get("angle")),
         )
     if line["event"] == "retry":
         device, cause = str(line["device"]), str(line["cause"])

@@ -9,8 +9,8 @@ import typer
 from otadiag.cli.flags import options
 from otadiag.cli.flags.bench_flags import BenchFlags
 from otadiag.cli.flags.paths import check_outputs, new_record_path
-from otadiag.cli.output.measuring import deliver, print_sections
-from otadiag.errors import ExitCode, UsageError
+from otadiag.cli.output.measuring import deliver, deliver_unmeasured
+from otadiag.errors import UsageError
 from otadiag.session.signals import deferred_stop
 
 if TYPE_CHECKING:
@@ -33,10 +33,6 @@ Points = Annotated[
     list[str] | None,
     typer.Option("--point", metavar="X,Y,Z", help="Focus here, in metres. Repeat it for more."),
 ]
-ReceiverAt = Annotated[
-    str | None,
-    typer.Option("--receiver-at", metavar="X,Y,Z", help="Where the first receive antenna stood."),
-]
 Frames = Annotated[
     Path | None,
     typer.Option("--frames", metavar="FOLDER", help="A new folder for the board's own frames."),
@@ -50,7 +46,7 @@ def codebook(
     out: Out = Path("codebook.csv"),
     direction: Directions = None,
     point: Points = None,
-    receiver_at: ReceiverAt = None,
+    receiver_at: options.ReceiverAt = None,
     frames: Frames = None,
     verify: Verify = False,
     seed: options.Seed = 0,
@@ -68,7 +64,6 @@ def codebook(
         from otadiag.events import Listener
         from otadiag.model.text import counted, printable
         from otadiag.report.findings import Section
-        from otadiag.report.summary import no_verdict, to_json
         from otadiag.station.beams import check_same_panel, verify_beams
         from otadiag.station.procedure import Procedure
         from otadiag.storage.codebook_file import CODEBOOK, save_codebook
@@ -122,11 +117,8 @@ def codebook(
                 files=files,
             )
             raise typer.Exit(code)
-        if json:
-            keys = {"simulated": measured.simulated, "beams": listed, "files": files}
-            print(to_json(no_verdict(ExitCode.HEALTHY, None) | keys))
-        else:
-            print_sections(sections, last_line + " (simulated)" * measured.simulated)
+        keys = {"simulated": measured.simulated, "beams": listed, "files": files}
+        deliver_unmeasured(json, sections, last_line, keys)
 
 
 def _line(number: int, beam: "Beam") -> str:

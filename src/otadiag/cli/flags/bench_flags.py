@@ -21,7 +21,10 @@ _BOARD = "The board: COM3, /dev/ttyUSB0, usb:PRODUCT, socket://HOST:PORT or udp:
 _VNA = "A network analyser, such as TCPIP::HOST::5025::SOCKET, or a LiteVNA's port."
 _SPECTRUM = "A spectrum analyser or a power sensor."
 _GENERATOR = "A signal generator, as the transmitter."
-_DEVICES = "Run this Python file for its surface(panel), receiver(panel) or transmitter(panel)."
+_DEVICES = (
+    "Run this Python file for its surface(panel), receiver(panel), transmitter(panel) or "
+    "positioner(panel)."
+)
 
 Irs = Annotated[str | None, _flag("--irs", "PORT", _BOARD)]
 Vna = Annotated[str | None, _flag("--vna", "RESOURCE", _VNA)]

@@ -83,6 +83,10 @@ Meta = Annotated[
         help="A fact for the record and the reports, such as operator=Ana. Repeat it for more.",
     ),
 ]
+ReceiverAt = Annotated[
+    str | None,
+    Option("--receiver-at", metavar="X,Y,Z", help="Where the first receive antenna stood."),
+]
 BatchOut = Annotated[
     Path, Option("--out", metavar="FOLDER", help="The batch's folder. An existing batch goes on.")
 ]

@@ -38,6 +38,23 @@ def read_position(flag: str, written: str) -> Position:
     return x, y, z
 
 
+def read_angles(flag: str, given: Sequence[str]) -> list[float]:
+    try:
+        return [angle for written in given for angle in _angles(written)]
+    except ValueError:
+        raise UsageError(
+            f"Can't use {flag} {quoted(' '.join(given))}. Give degrees from -90 to 90, like 20, or "
+            f"FIRST:LAST:COUNT, like -60:60:121, counting 2 to {MOST_TARGETS}."
+        ) from None
+
+
+def read_distance(written: str) -> float:
+    try:
+        return units.parse(units.LENGTH, written)
+    except ValueError:
+        raise UsageError(f"Can't use --distance {quoted(written)}. Give metres, like 2.") from None
+
+
 def _read_direction(written: str) -> tuple[list[float], list[float]]:
     try:
         azimuths, elevations = map(_angles, written.split(","))

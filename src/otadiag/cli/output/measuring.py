@@ -1,8 +1,8 @@
-"""What `characterise`, `codebook` and `apply` share: runs that end in files, not in a verdict."""
+"""What the commands share whose work ends in figures and files, not in a verdict."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -46,3 +46,16 @@ def deliver(
         delivery.print_files()
         print_sections(sections, last_line and last_line + " (simulated)" * run.started.simulated)
     return delivery.finish()
+
+
+def deliver_unmeasured(
+    as_json: bool, sections: Sequence[Section], last_line: str, keys: Mapping[str, object]
+) -> ExitCode:
+    """For a result that needed no bench. `keys` include `simulated`."""
+    from otadiag.report.summary import no_verdict, to_json
+
+    if as_json:
+        print(to_json(no_verdict(ExitCode.HEALTHY, None) | dict(keys)))
+    else:
+        print_sections(sections, last_line + " (simulated)" * bool(keys["simulated"]))
+    return ExitCode.HEALTHY

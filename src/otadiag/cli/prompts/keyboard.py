@@ -27,8 +27,10 @@ def read_typed(prompt: str, drop_type_ahead: bool) -> str | None:
     """None at the end of input."""
     with _keys(drop_type_ahead) as keys:
         _echo(prompt)
-        line = edited(((key, time.monotonic()) for key in keys), _echo)
-    _echo("\n")
+        try:
+            line = edited(((key, time.monotonic()) for key in keys), _echo)
+        finally:
+            _echo("\n")
     if line is None:
         return None
     text, stray = line
