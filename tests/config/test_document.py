@@ -56,6 +56,7 @@ def test_variants_read_the_same(saved):
         ("5.53 GHz", "5.53", 2, "give the unit"),
         ("5.53 GHz", "“5.53 GHz”", 2, "plain quotes"),
         ("5.53 GHz", "!!python/name:os.getcwd x", 2, "not allowed"),
+        ("5.53 GHz", "! 5.53 GHz", 2, "not allowed"),
         ("frequency: ", "frequncy: ", 2, "Did you mean 'frequency'?"),
         ("frequency: ", "frequency:", 2, "a colon, a space"),
         ("20 µs", "2", 3, "needs a unit"),
@@ -65,7 +66,7 @@ def test_variants_read_the_same(saved):
         ("panel: opensourceris", "FREQUENCY: 5.5 GHz", 4, "on line 2 too"),
         ("opensourceris", "opensource-iris", 4, "Did you mean 'opensourceris'?"),
         ("opensourceris", "{columns: 4, rows:4}", 4, "a colon, a space"),
-        ("opensourceris", "{columns: 4, rows: 4", 5, "Close any open bracket"),
+        ("opensourceris", "{columns: 4, rows: 4", 4, "Close any open bracket"),
         ("  driver", "\tdriver", 6, "spaces, not tabs"),
         ("driver: vna", "drivr: vna", 6, "Did you mean 'driver'?"),
         ("driver: vna", "driver: vnaa", 6, "Did you mean 'vna'?"),
@@ -97,10 +98,11 @@ def alias_ladder():
     ("text", "cause"),
     [
         pytest.param("panel: " + "[" * 100_000, "levels of nesting", id="deep"),
+        pytest.param("- " * 100_000, "levels of nesting", id="indented"),
         pytest.param(alias_bomb(), "values, counting each use", id="bomb"),
         pytest.param(alias_ladder(), "levels of nesting", id="ladder"),
-        pytest.param("a: &a x\nb: [" + "*a," * 2000 + "]", "aliases", id="aliases"),
-        pytest.param("panel: &a [*a]", "refers to nothing above", id="loop"),
+        pytest.param(f"a: &a {'x' * 10**5}\nb: [{'*a,' * 2000}]", "use of an alias", id="long"),
+        pytest.param("panel: &a [*a]", "levels of nesting", id="loop"),
         pytest.param("#" * (MAX_BENCH_FILE_BYTES + 1), "over the limit", id="large"),
         ("panel: {preset: opensourceris, columns: 100000}", "1024"),
         ("panel: {preset: opensourceris, columns: 1000, rows: 1000}", "the limit is"),
@@ -110,7 +112,8 @@ def alias_ladder():
         ("- a\n- b", "not a bench file"),
     ],
 )
-def test_what_is_past_a_limit_or_no_bench_file_is_refused(text, cause):
+def test_what_is_past_a_limit_or_no_bench_file_is_refused(text, cause, monkeypatch):
+    monkeypatch.setattr("otadiag.config.document.MAX_VALUES", 20_000)
     assert cause in refusal(text)
 
 

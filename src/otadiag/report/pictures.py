@@ -1,13 +1,13 @@
 """The page's pictures, as SVG paths and small PNG files, with no plotting library."""
 
 import base64
-import struct
-import zlib
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
+from PIL import Image
 
 from otadiag.model.arrays import Integer, Mask, Pattern, Real
 from otadiag.report.evidence import RAMP, UNKNOWN
@@ -89,23 +89,8 @@ def blend(colours: Sequence[str], count: int) -> bytes:
 
 def png(indices: Integer, palette: bytes, pixels: int) -> str:
     """A data URI. `indices` is [row, column], into `palette`'s RGB triples."""
-
-    def chunk(kind: bytes, data: bytes) -> bytes:
-        checksum = zlib.crc32(kind + data)
-        return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", checksum)
-
-    scale = ceil(pixels / max(indices.shape))
-    image = indices.astype(np.uint8).repeat(scale, axis=0).repeat(scale, axis=1)
-    height, width = image.shape
-    unfiltered_lines = np.pad(image, ((0, 0), (1, 0)))
-    bit_depth, indexed_colour = 8, 3
-    file = b"".join(
-        [
-            b"\x89PNG\r\n\x1a\n",
-            chunk(b"IHDR", struct.pack(">IIBB3x", width, height, bit_depth, indexed_colour)),
-            chunk(b"PLTE", palette),
-            chunk(b"IDAT", zlib.compress(unfiltered_lines.tobytes())),
-            chunk(b"IEND", b""),
-        ]
-    )
-    return "data:image/png;base64," + base64.b64encode(file).decode()
+    scale, file = ceil(pixels / max(indices.shape)), io.BytesIO()
+    image = Image.fromarray(indices.astype(np.uint8).repeat(scale, axis=0).repeat(scale, axis=1))
+    image.putpalette(palette)
+    image.save(file, "PNG")
+    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()

@@ -70,6 +70,14 @@ def test_a_resaved_file_keeps_its_edits_and_gets_the_missing_rows(encoding, deli
     assert rows(encoding, delimiter)[-1]["serial"] in ("中", r"\u4e2d")
 
 
+def test_a_file_of_the_other_byte_order_is_not_mingled_with_this_one():
+    tests = entries(("A", []), ("é", []))
+    catch_up(CSV, tests[:1])
+    CSV.write_bytes(CSV.read_bytes().decode().encode("utf-16-be"))
+    catch_up(CSV, tests)
+    assert [row["serial"] for row in rows()] == ["A", "é"]
+
+
 def test_a_torn_row_is_written_again():
     tests = entries(("A", [(1, 1)]))
     catch_up(CSV, tests)

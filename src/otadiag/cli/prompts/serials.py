@@ -1,6 +1,5 @@
 """Serial numbers as they are typed, scanned or piped in."""
 
-import codecs
 import io
 import sys
 from collections.abc import Iterator
@@ -41,10 +40,10 @@ def _asked(drop_type_ahead: bool) -> Iterator[str]:
 
 def _piped() -> Iterator[str]:
     """Also as Notepad and PowerShell write it."""
+    from otadiag.storage.importers.text import encoding_of
+
     stdin = sys.stdin
     if isinstance(stdin, io.TextIOWrapper) and isinstance(stdin.buffer, io.BufferedReader):
-        if stdin.buffer.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-            stdin.reconfigure(encoding="utf-16", errors="backslashreplace", newline=None)
-        else:
-            stdin.reconfigure(encoding="utf-8-sig", errors="surrogateescape", newline=None)
+        encoding = encoding_of(stdin.buffer.peek(), among=("utf-16", "utf-8-sig", "utf-8"))
+        stdin.reconfigure(encoding=encoding, errors="backslashreplace", newline=None)
     return iter(stdin.readline, "")

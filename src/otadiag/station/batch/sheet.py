@@ -1,9 +1,7 @@
 """The batch's CSV. It is only appended to, in whatever form a spreadsheet last saved it."""
 
-import codecs
 import csv
 import io
-import locale
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,6 +19,7 @@ from otadiag.report.kinds import by_kind
 from otadiag.station.batch.entry import Entry
 from otadiag.station.batch.history import retest
 from otadiag.storage.files import read_limited, write_atomically
+from otadiag.storage.importers.text import encoding_of, separator_of
 
 UNITS = "units"
 VOID, UNVOID = ".void", ".unvoid"  # the suffixes of the files that void a test, and undo that
@@ -32,11 +31,9 @@ COLUMNS = (
 KEY = "record"  # the one column that no spreadsheet rewrites, and no two tests share
 LONGEST_CELL = 4000  # Excel holds 32,767 characters
 
-_MARKED_ENCODINGS = {
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
+_CODE_PAGE = "mbcs" if sys.platform == "win32" else "cp1252"  # the one that Excel saves in
+# With the separators beside it, since a lab's own headings may hold others.
+_KEYS_HEADING = re.compile(rf'(?im)^(?=.*[,;\t]).*?((?:^|[,;\t]) *"?{KEY}"? *(?:[,;\t]|\r?$))')
 _FORMULA_START = "=+\\-@＝＋－＠"
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _NOT_READ_AS_TEXT = re.compile(
@@ -59,7 +56,8 @@ class _Saved:
     """The file as it stands."""
 
     text: str
-    encoding: str
+    encoding: str | None
+    """None if it can't be appended to, as UTF-16 of the other byte order."""
     delimiter: str
     header: list[str]
     files: set[str]
@@ -81,7 +79,7 @@ def listed(path: Path) -> set[str]:
 def catch_up(path: Path, entries: Sequence[Entry]) -> None:
     """Append a row for each test and mark that has none. Others' columns and edits stay."""
     if not path.exists() or path.stat().st_size == 0:
-        write_atomically(path, codecs.BOM_UTF8 + f"{','.join(COLUMNS)}\r\n".encode())
+        write_atomically(path, f"{','.join(COLUMNS)}\r\n".encode("utf-8-sig"))
     saved = _read(path)
     missing = [entry for entry in entries if f"{entry.name}.jsonl" not in saved.files]
     marks = [(e, mark) for e in entries for mark in _marks(e) if e.name + mark not in saved.files]
@@ -99,13 +97,13 @@ def catch_up(path: Path, entries: Sequence[Entry]) -> None:
         *(_mark_cells(by_serial[entry.serial], entry, mark) for entry, mark in marks),
     ]:
         writer.writerow([cells.get(column, "") for column in saved.header])
-    if saved.encoding == "ascii" and not added.getvalue().isascii():
-        # ASCII is UTF-8 too, but Excel reads it so only with the mark.
+    if not saved.encoding or (saved.encoding == "ascii" and not added.getvalue().isascii()):
+        # Excel reads UTF-8 as such only with the mark.
         write_atomically(path, (saved.text + added.getvalue()).encode("utf-8-sig"))
         return
     try:
-        with path.open("ab") as file:
-            file.write(added.getvalue().encode(saved.encoding, "backslashreplace"))
+        with path.open("a", encoding=saved.encoding, errors="backslashreplace", newline="") as file:
+            file.write(added.getvalue())
     except OSError as error:
         raise UsageError(
             f"Can't add to {path}: {error.strerror}. Close it if it is open in a spreadsheet."
@@ -114,28 +112,19 @@ def catch_up(path: Path, entries: Sequence[Entry]) -> None:
 
 def _read(path: Path) -> _Saved:
     data = read_limited(path, "CSV", MAX_DATA_FILE_BYTES)
-    mark = next((mark for mark in _MARKED_ENCODINGS if data.startswith(mark)), b"")
-    encoding = _MARKED_ENCODINGS.get(mark) or _unmarked_encoding(data)
-    text = data[len(mark) :].decode(encoding, "replace")
-    for delimiter in ",;\t":
-        rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
-        with suppress(csv.Error):
-            for row in rows:
-                header = [cell.strip().lower() for cell in row]
-                if KEY in header and len(header) > 1:
-                    at = header.index(KEY)
-                    names = (row[at].rpartition("/")[2] for row in rows if len(row) > at)
-                    files = {name for name in names if name.endswith((".jsonl", VOID, UNVOID))}
-                    return _Saved(text, encoding, delimiter, header, files)
+    encoding = encoding_of(data).replace("cp1252", _CODE_PAGE)
+    text = data.decode(encoding, "replace")
+    if headings := _KEYS_HEADING.search(text):
+        delimiter = separator_of(headings[1])
+        rows = csv.reader(io.StringIO(text[headings.start() :], newline=""), delimiter=delimiter)
+        with suppress(csv.Error, ValueError):
+            header = [cell.strip().lower() for cell in next(rows)]
+            at = header.index(KEY)
+            names = (row[at].rpartition("/")[2] for row in rows if len(row) > at)
+            files = {name for name in names if name.endswith((".jsonl", VOID, UNVOID))}
+            is_native = data.startswith("".encode(encoding))
+            return _Saved(text, encoding if is_native else None, delimiter, header, files)
     raise UsageError(f"{path} has no column called {KEY}. Rename the file, and a new one is made.")
-
-
-def _unmarked_encoding(data: bytes) -> str:
-    for encoding in ("ascii", "utf-8"):
-        with suppress(UnicodeDecodeError):
-            data.decode(encoding)
-            return encoding
-    return locale.getencoding() if sys.platform == "win32" else "cp1252"  # Excel's code page
 
 
 def _cells(entries: Sequence[Entry], entry: Entry) -> dict[str, object]:

@@ -1,5 +1,6 @@
 """Text files, in whatever encoding, line endings and separator they were saved with."""
 
+import codecs
 import csv
 import re
 from pathlib import Path
@@ -15,16 +16,19 @@ _ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be",
 _SEPARATORS = ";\t|, "  # the comma late, since it may be the decimal mark
 
 
-def encoding_of(data: bytes) -> str:
-    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
-    return found["encoding"] or "utf-8"
+def encoding_of(data: bytes, among: tuple[str, ...] = _ENCODINGS) -> str:
+    """The last of `among` is for bytes that fit no other."""
+    found = chardet.detect(
+        data, max_bytes=len(data) + 1, include_encodings=among, no_match_encoding=among[-1]
+    )
+    return codecs.lookup(found["encoding"] or "utf-8").name
 
 
 def separator_of(line: str) -> str:
     """A space, if it has no other."""
     sniffer = csv.Sniffer()
     sniffer.preferred = list(_SEPARATORS)
-    return sniffer.sniff(re.sub("[\"']", "", line) + " ", _SEPARATORS).delimiter
+    return sniffer.sniff(re.sub("[\"'\r\n]", "", line) + " ", _SEPARATORS).delimiter
 
 
 def read_text(path: Path, what: str, limit: int) -> str:
