@@ -217,6 +217,11 @@ def test_a_table_gives_its_frequency_but_not_a_tones_offset():
         assert read_readings(table).frequency == frequency
 
 
+def test_a_slot_at_another_frequency_is_refused():
+    with pytest.raises(ConfigError, match=r"line 4: its frequency is not the 5\.5 GHz"):
+        read_readings(write("dBm,freq_hz\n-20,5.5e9\n0,5.5e9\n-3,2.4e9", "r.csv"))
+
+
 def test_powers_in_a_complex_array_are_not_squared_again():
     np.save("r.npy", POWERS + 0j)
     assert not read_readings(Path("r.npy")).channels.measures_phase

@@ -14,6 +14,7 @@ from otadiag.model.arrays import Complex, Reading, Real
 from otadiag.model.band import LOWEST
 from otadiag.model.channels import Channels
 from otadiag.model.sizes import MAX_ANTENNAS, MAX_FREQUENCIES
+from otadiag.model.units import gigahertz
 from otadiag.storage.importers.arrays import ARRAY_SUFFIXES, read_array
 from otadiag.storage.importers.headings import Heading, frequency_scale, names_an_index, words
 from otadiag.storage.importers.numbers import parse_number
@@ -29,6 +30,7 @@ from otadiag.storage.importers.traces import (
 )
 
 FEWEST_TO_COMPARE, LEAST_TURN = 30, 0.15  # radians taken for degrees turn by 1/57
+SAME_TONE = 0.01  # relative; a marker that seeks the peak wanders a little
 
 _WHAT = "file of readings"
 _VARIABLE = "y"  # among several in a MAT-file
@@ -112,7 +114,15 @@ def _from_table(table: Table) -> tuple[Reading, tuple[float, ...]]:
             f"{table.path} has real numbers beside complex ones. Remove those, or head each column."
         )
     band = _frequencies(table)
-    return values, (float(np.median(band)),) if band and min(band) >= LOWEST else ()
+    if not band or min(band) < LOWEST:
+        return values, ()
+    usual = float(np.median(band))
+    if (retuned := ~np.isclose(band, usual, SAME_TONE)).any():
+        raise ConfigError(
+            f"{table.path}, line {table.lines[retuned.argmax()]}: its frequency is not the "
+            f"{gigahertz(usual)} of the others. Measure every slot at the same frequency."
+        )
+    return values, (usual,)
 
 
 def _is_index(table: Table, column: int) -> bool:
