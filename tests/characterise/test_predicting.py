@@ -85,6 +85,24 @@ def test_a_flat_wavefront_from_power_alone_is_refused():
         otadiag.predict_cuts(from_power(elements, True), pattern, ANGLES, 30 * np.array(RECEIVER))
 
 
+def test_an_echo_does_not_pass_for_the_curve_of_a_small_panel():
+    _, elements, pattern = mapped(faulty=False, further=30)
+    across = np.linspace(-2.2, 2.2, 12)[:, None, None, None]
+    echoed = replace(elements, responses=elements.responses * (1 - 0.6j * np.exp(1j * across)))
+    with pytest.raises(otadiag.UsageError, match="wrong sign"):
+        otadiag.predict_cuts(from_power(echoed, False), pattern, ANGLES, 30 * np.array(RECEIVER))
+
+
+def test_a_map_with_large_errors_is_doubted_and_then_refused():
+    _, elements, pattern = mapped(faulty=False, further=30)
+    rough, useless = (
+        replace(elements, errors=share * abs(elements.responses)) for share in (0.25, 1)
+    )
+    assert "rough" in otadiag.predict_cuts(rough, pattern, ANGLES, RECEIVER).notes[0]
+    with pytest.raises(otadiag.UsageError, match="within their errors"):
+        otadiag.predict_cuts(useless, pattern, ANGLES, RECEIVER)
+
+
 def test_a_miswired_panel_is_doubted():
     _, elements, pattern = mapped(order="scrambled")
     cuts = otadiag.predict_cuts(elements, pattern, ANGLES, RECEIVER)

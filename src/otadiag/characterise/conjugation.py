@@ -7,6 +7,7 @@ import numpy as np
 from otadiag.characterise.beam import Position
 from otadiag.characterise.element_map import ElementMap
 from otadiag.characterise.states import channels_of
+from otadiag.characterise.statistics import TINY
 from otadiag.characterise.wavefront import polynomials, smooth_phase
 from otadiag.errors import UsageError
 from otadiag.model.arrays import frozen, power
@@ -41,7 +42,9 @@ def _by_bulge(elements: ElementMap, receiver: Position) -> int:
     lag = -wavenumber(panel) * np.linalg.norm(element_positions(panel) - receiver, axis=-1)[there]
     curve = lag - planes @ np.linalg.lstsq(planes, lag)[0]
     least, ripple = np.linalg.norm(curve), np.angle((field * np.exp(-1j * phase))[there] ** 2) / 2
-    scatter, bulge = np.sqrt(np.mean(ripple**2)), phase[there] @ curve
+    # On a small panel an echo's ripple passes for a bulge, but it shows in the amplitudes too.
+    scatter = np.hypot(np.sqrt(np.mean(ripple**2)), np.log(abs(field[there]) + TINY).std())
+    bulge = phase[there] @ curve
     bar = max(least, np.sqrt(len(curve)) * max(LEAST_BULGE, scatter), BULGE_SIGMAS * scatter)
     return int(np.sign(bulge) * (abs(bulge) > bar * least))
 

@@ -18,6 +18,11 @@ from otadiag.model.panel import Panel
 
 ODD_RESPONSE, ODD_RIPPLES, ODD_SIGMAS = 0.6, 2.5, 3.0  # off the neighbours' by more than each
 LEAST_COHERENCE = 0.75  # as under an echo 6 dB down
+MOST_ERROR = 0.2  # of a typical element's response
+NOISY = (
+    "Noise or coupling leaves large errors in this map, so the prediction is rough. More `--passes` "
+    "of `otadiag characterise` reduce them."
+)
 ROUGH = (
     "The map's phase does not run smoothly over the panel, so no faultless panel is drawn. If "
     "strong echoes are not the cause, the element order is wrong, and so is this prediction: "
@@ -29,8 +34,13 @@ def predicted_cuts(
     elements: ElementMap, patterns: Pattern, angles: Real, receiver: Position, distance: float
 ) -> Cuts:
     """On an arc at `distance`, level with the panel's centre."""
-    if not elements.responding.any():
-        raise UsageError("No element of this map responds, so it has no beam. Characterise again.")
+    is_noisy = _is_noisy(elements)
+    if is_noisy and elements.responding[elements.panel.populated].mean() < 1 / 2:
+        raise UsageError(
+            "Most responses in this map are within their errors, so it can't predict a beam. "
+            "Characterise with more signal or more `--passes`. If strong coupling is the cause, "
+            "measure the beam."
+        )
     elements = unconjugated(elements, receiver)
     panel, at = replace(elements.panel, frequency=elements.test_frequency), elements.test_point
     reflections = measure_states(elements).reflections
@@ -45,8 +55,8 @@ def predicted_cuts(
     faulty = np.zeros(panel.shape, bool)
     if is_smooth:
         expected = smooth_field(incident, phase)
-        faulty = ~elements.responding | _odd(swings, expected, reflections, errors)
-        incident = np.where(faulty, expected, incident)
+        faulty = _odd(swings, expected, reflections, errors, elements.responding)
+        incident = np.where(faulty | ~elements.responding, expected, incident)
     # The map can't tell the part that never switches from the direct path.
     unit = swings + incident[..., None] * reflections.mean()
     repaired = np.where(faulty[..., None], incident[..., None] * reflections, unit)
@@ -73,18 +83,26 @@ def predicted_cuts(
         predicted=predicted,
         faultless=cuts_of(np.array([*map(strengthened, states, predicted)])) if is_smooth else (),
         frequency=panel.frequency,
-        notes=() if is_smooth else (ROUGH,),
+        notes=(ROUGH,) * (not is_smooth) + (NOISY,) * is_noisy,
         dut=elements.dut,
         simulated=elements.simulated,
     )
 
 
-def _odd(swings: Complex, expected: Complex, reflections: Complex, errors: Real) -> Mask:
-    """[row, column]: reversed, faint, or wrong in some state, by more than an echo's ripple."""
+def _is_noisy(elements: ElementMap) -> bool:
+    at = elements.responding, ..., 0, elements.test_point
+    shares = elements.errors[at].max(axis=-1) / abs(elements.responses[at]).max(axis=-1)
+    return not len(shares) or bool(np.median(shares) > MOST_ERROR)
+
+
+def _odd(
+    swings: Complex, expected: Complex, reflections: Complex, errors: Real, responding: Mask
+) -> Mask:
+    """[row, column]: unlike its neighbours by more than its error, and than an echo's ripple."""
     due = expected[..., None] * (reflections - reflections.mean())
     misfit, size = abs(swings - due).max(axis=-1), abs(due).max(axis=-1)
-    ripple = np.median((misfit / size)[swings.any(axis=-1)])
-    least = max(ODD_RESPONSE, ODD_RIPPLES * ripple) * size
+    ripple = np.median((misfit / size)[responding])
+    least = np.maximum(ODD_RESPONSE, ODD_RIPPLES * ripple * responding) * size
     odd: Mask = misfit > np.maximum(least, ODD_SIGMAS * errors / 2)
     return odd
 
