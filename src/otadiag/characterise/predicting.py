@@ -20,8 +20,8 @@ ODD_RESPONSE, ODD_RIPPLES, ODD_SIGMAS = 0.6, 2.5, 3.0  # off the neighbours' by 
 LEAST_COHERENCE = 0.75  # as under an echo 6 dB down
 MOST_ERROR = 0.2  # of a typical element's response
 NOISY = (
-    "Noise or coupling leaves large errors in this map, so the prediction is rough. More `--passes` "
-    "of `otadiag characterise` reduce them."
+    "Noise or coupling leaves large errors in this map, so the prediction is rough. More "
+    "`--passes` of `otadiag characterise` reduce them."
 )
 ROUGH = (
     "The map's phase does not run smoothly over the panel, so no faultless panel is drawn. If "
