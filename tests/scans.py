@@ -15,7 +15,7 @@ def timed(*runs):
 SCANS = [
     (timed((0, SCANNER, "RIS-0001\t")), "RIS-0001", ""),
     (timed((0, 0, "x"), (0.5, SCANNER, "RIS-0001\n")), "RIS-0001", "x"),
-    (timed((0, HAND, "x "), (9, SCANNER, "RIS-0001\t")), "RIS-0001", "x"),
+    (timed((0, HAND, "asdf "), (9, SCANNER, "RIS-0001\t")), "RIS-0001", "asdf"),
     (
         timed((0, SCANNER, "RIS-0001"), (3, SCANNER, "RIS-0002"), (2, 0, "\n")),
         "RIS-0002",

@@ -3,6 +3,7 @@ const PAUSE_MS = 400; // which ends a run of keys
 const STALL_MS = 1000; // the longest in the middle of a scan
 const PACE_MS = 40;
 const FEWEST_KEYS = 4;
+const COMMAND = /^\s*(find|show|calibrate|retest|void|unvoid|blink)\s/i; // which a scan may follow
 const MODIFIERS = ["Shift", "Control", "Alt", "AltGraph", "CapsLock"];
 
 function isScan({ keys, first, last }) {
@@ -33,8 +34,7 @@ export function readScans(input, take) {
 
   input.form.addEventListener("submit", (event) => {
     event.preventDefault();
-    const before = isScan(run) ? input.value.slice(0, run.from) : "";
-    const stray = /^\s*[a-z]{4,} $/i.test(before) ? "" : before; // such as `find `, then a scan
+    const stray = isScan(run) && !COMMAND.test(input.value) ? input.value.slice(0, run.from) : "";
     const text = input.value.slice(stray.length);
     input.value = "";
     run = none;

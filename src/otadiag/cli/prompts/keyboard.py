@@ -14,12 +14,12 @@ from contextlib import contextmanager, suppress
 from rich.cells import cell_len
 
 from otadiag.model.text import printable
+from otadiag.station.batch.words import COMMANDS, read_command
 
 PAUSE_SECONDS = 0.4  # which ends a run of keys
 STALL_SECONDS = 1.0  # the longest in the middle of a scan
 PACE_SECONDS = 0.04
 FEWEST_KEYS = 4
-POLL_SECONDS = 0.005
 _ERASE, _ERASE_ALL, _END_OF_INPUT = "\b\x7f", "\x15", "\x04\x1a"
 
 
@@ -48,10 +48,8 @@ def edited(
     for key, now in keys:
         pause = now - run[-1] if run else float("inf")
         if key in "\r\n" or (key == "\t" and pause < STALL_SECONDS):
-            before = text[: -len(run)] if _is_scan(run) else ""
-            word = before.lstrip().removesuffix(" ")
-            if before.endswith(" ") and word.isalpha() and len(word) >= FEWEST_KEYS:
-                before = ""  # such as `find `, then a scan
+            is_command = read_command(text, COMMANDS)  # such as `find `, and then a scan
+            before = text[: -len(run)] if _is_scan(run) and not is_command else ""
             return text[len(before) :], before.strip()
         if key in _END_OF_INPUT and not text:
             break
@@ -78,6 +76,7 @@ def _echo(text: str) -> None:
 
 if sys.platform == "win32":
     import msvcrt
+    import signal
 
     @contextmanager
     def _keys(drop_type_ahead: bool) -> Iterator[Iterator[str]]:
@@ -88,9 +87,9 @@ if sys.platform == "win32":
 
     def _next_key() -> str:
         """Empty for a key that is no character, such as an arrow."""
-        while not msvcrt.kbhit():  # Ctrl-C is delivered only between waits
-            time.sleep(POLL_SECONDS)
         key = msvcrt.getwch()
+        if key == "\x03":  # Ctrl-C is a mere key while this waits
+            signal.raise_signal(signal.SIGINT)
         if key in "\0à":  # such a key begins so, and its second half then fills the one-key buffer
             try:
                 msvcrt.ungetwch(key)
