@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 
 from otadiag.config.devices import Device
+from otadiag.errors import TransientError
+from otadiag_drivers.scpi.visa import Session
 from tests.cli.running import otadiag, small_chamber
+from tests.cli.test_line import typed
 
 
 @pytest.fixture
@@ -78,6 +81,24 @@ def test_it_carries_on_after_the_bench_failed(monkeypatch, chamber, opened):
     assert opened[0].count(chamber.vna.address) == 2
     assert finished.code == 3
     assert "No verdict, so not in the yield (1)\n  A\n" in finished.out
+
+
+def test_each_prompt_warns_of_rf_until_stop_has_switched_it_off(monkeypatch, chamber):
+    monkeypatch.setattr("otadiag_drivers.scpi.instrument.RECONNECT_PAUSE", 0)
+    linked, ask, seen = [True], Session.ask, []
+
+    def cut_in_mid_run(*arguments, **options):
+        if linked[0] or not chamber.vna.rf_on:
+            return ask(*arguments, **options)
+        raise TransientError("No reply.")
+
+    monkeypatch.setattr(Session, "ask", cut_in_mid_run)
+    finished = typed(
+        *(lambda: linked.insert(0, False), "A", "help", "stop"),
+        *(lambda: seen.append(chamber.vna.rf_on), lambda: linked.pop(0), "stop"),
+        *(lambda: seen.append(chamber.vna.rf_on), "help"),
+    )
+    assert (seen, finished.err.count("RF MAY BE ON")) == ([True, False], 3)
 
 
 def test_a_board_that_does_not_open_shows_no_verdict_and_keeps_the_receiver(

@@ -214,13 +214,8 @@ def test_a_station_that_can_keep_no_calibration_says_how_before_it_asks():
 def test_each_test_has_a_seed_of_its_own_that_the_given_one_repeats():
     tiny_bench()
 
-    def seeds(given, *serials):
-        with desk_of(seed=given) as desk:
-            do(desk, *serials)
-        found = [json.loads(p.read_text())["seed"] for p in sorted(Path().glob("batch/*/*.json"))]
-        shutil.rmtree("batch")
-        return found
-
-    first = seeds(0, "A", "A", "B")
-    assert len({*first, *seeds(1, "A")}) == 4
-    assert seeds(0, "A") == first[:1]
+    with desk_of(seed=7) as desk:
+        do(desk, "A", "A")
+    seeds = {p.stem: json.loads(p.read_text())["seed"] for p in Path().glob("batch/units/*.json")}
+    assert seeds == {name: Procedure(seed=7).for_test(name).seed for name in ("0001-A", "0002-A")}
+    assert len({*seeds.values(), Procedure(seed=8).for_test("0001-A").seed}) == 3

@@ -17,6 +17,8 @@ from otadiag.station.doctor.examine import STEPS, examine
 from tests.simulated import golden
 from tests.station.doctor.flawed import Chamber, Clock, SlowChamber, device, setup_of
 
+SMALL = ideal_panel(4, 4)  # which spares the check of the order
+
 
 class Report:
     """A checkup, having checked what must hold for every one."""
@@ -98,13 +100,13 @@ def test_wild_readings_are_noticed_and_sway_nothing_else():
 
 
 def test_a_receiver_that_repeats_one_reading_fails():
-    chamber = Chamber()
+    chamber = Chamber(panel=SMALL)
     chamber.read = lambda: [0.01j]
     assert Report(chamber).flaws == {"noise": "failed", "signal": "failed"}
 
 
 def test_an_antenna_that_hears_nothing_is_named():
-    chamber = Chamber(antennas=2)
+    chamber = Chamber(panel=SMALL, antennas=2)
     chamber.read = lambda: chamber.unit.read() * [1, 0]
     report = Report(chamber)
     assert report.flaws == {"signal": "warning"}
@@ -137,7 +139,10 @@ def test_a_phase_that_keeps_turning_fails():
     ids=["10x10", "4x4", "weak signal", "eight states", "power alone"],
 )
 def test_the_slots_foreseen_are_about_those_of_a_diagnosis(scene, calibrated):
-    chamber, calibration = Chamber(**scene), golden(**scene) if calibrated else None
+    chamber, calibration = Chamber(**scene), None
+    if calibrated:  # measuring one takes longer than the rest, so once for each kind of receiver
+        is_measured = scene["panel"].size == 100 or "measures_phase" in scene
+        calibration = golden(**scene) if is_measured else chamber.unit.scene.nominal_calibration()
     chamber.measures_phase = chamber.unit.measures_phase
     foreseen = Report(chamber, **with_calibration(calibration))["time"].figures["slots"]
     assert 1 / 2 < foreseen / diagnose(chamber.unit.bench(), calibration).slots < 2
@@ -154,7 +159,7 @@ def test_headroom_must_cover_a_co_phased_pattern(headroom_db, status):
     ("time_constant", "status"), [(0.0006, "warning"), (0.002, "failed"), (0.05, "failed")]
 )
 def test_slow_settling_is_found_and_following_the_advice_mends_it(clock, time_constant, status):
-    chamber = SlowChamber(clock, time_constant)
+    chamber = SlowChamber(clock, time_constant, panel=SMALL)
     report = Report(chamber, settling_time=0.002)
     assert report.flaws == {"settling": status}
     assert report["settling"].figures["lag"] == pytest.approx(np.exp(-0.002 / time_constant), 0.2)
@@ -187,7 +192,7 @@ def test_the_time_follows_the_measured_slot_and_a_calibration_shortens_it(clock)
     [(9.1, 9.0, "ok", "9.00 V"), (0.02, 0.0, "warning", "USB"), (9, 6.5, "warning", "sags")],
 )
 def test_the_supply_is_read_under_load(idle, loaded, status, words):
-    chamber = Chamber()
+    chamber = Chamber(panel=SMALL)
     chamber.supply_voltage = lambda: loaded if chamber.unit.states.all() else idle
     step = Report(chamber)["supply"]
     assert (step.status, words in step.finding) == (status, True)
@@ -224,14 +229,14 @@ def test_without_the_board_the_receiver_is_still_checked():
 
 
 def test_a_board_that_opens_but_takes_no_pattern_fails():
-    chamber = Chamber()
+    chamber = Chamber(panel=SMALL)
     chamber.verify = lambda: False
     assert Report(chamber).flaws == {"surface": "failed"}
 
 
 @pytest.mark.parametrize(("receiver", "exit_code"), [(device(BenchError("Mute.")), 3), (None, 2)])
 def test_without_the_receiver_the_board_is_still_checked(receiver, exit_code):
-    chamber = Chamber()
+    chamber = Chamber(panel=SMALL)
     chamber.supply_voltage = lambda: 9.0
     report = Report(chamber, receiver=receiver)
     assert (report.flaws, report.exit_code) == ({"receiver": "failed"}, exit_code)
@@ -249,7 +254,7 @@ def test_a_bench_in_use_is_left_alone(monkeypatch):
 
 
 def test_the_bench_files_warnings_are_passed_on():
-    report = Report(Chamber(), warnings=("The states are too alike.",))
+    report = Report(Chamber(panel=SMALL), warnings=("The states are too alike.",))
     assert report.flaws == {"set-up": "warning"}
     assert "too alike" in report["set-up"].finding
 
@@ -282,7 +287,7 @@ def test_an_unreadable_calibration_fails_alone():
     def load():
         raise ConfigError("golden.npz does not exist.")
 
-    report = Report(Chamber(), calibration_source=CalibrationSource(load))
+    report = Report(Chamber(panel=SMALL), calibration_source=CalibrationSource(load))
     assert (report.flaws, report["time"].status) == ({"calibration": "failed"}, "ok")
 
 

@@ -1,9 +1,6 @@
 """Testing unit after unit into a batch's folder."""
 
 import re
-import shlex
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -25,6 +22,7 @@ from otadiag.station.batch.checks import keep_check
 from otadiag.station.batch.entry import Entry
 from otadiag.station.batch.folder import BatchFolder, open_folder
 from otadiag.station.batch.history import board_conflict, history_sections
+from otadiag.station.batch.repeat import command_for
 from otadiag.station.doctor.checkup import Checkup, Step
 from otadiag.station.procedure import Procedure
 from otadiag.station.setup import Setup
@@ -113,7 +111,8 @@ class Line:
 
         request = procedure.request("diagnose", serial, station.simulated)
         run = attempt(measure, request, record, watch)
-        repeat = None if unit is None else self._command_for(unit, procedure.seed)
+        named = self.rules.calibration_file
+        repeat = None if unit is None else command_for(station.setup, unit, procedure, named)
         entry = self.folder.add(run, record, repeat)
         self.folder.update_csv()
         history = history_sections(self.folder.entries, entry)
@@ -251,27 +250,6 @@ class Line:
         except Exception as failure:  # the verdict stands, and the line goes on
             warn(f"The report {report} was not written. {explain(failure)[1]}")
         return tested
-
-    def _command_for(self, unit: int, pattern_seed: int) -> str:
-        procedure, rules, bench = self.procedure, self.rules, self.station.setup.path
-        flags = {
-            "--bench": bench,
-            "--sim-unit": unit,
-            "--seed": procedure.seed or None,
-            "--pattern-seed": pattern_seed,
-            "--method": None if procedure.method == "auto" else procedure.method,
-            "--max-slots": procedure.max_slots,
-            "--risk": procedure.risk,
-            "--calibration": rules.calibration_file,
-        }
-        words = [
-            *("otadiag", "diagnose", *["--sim"] * (bench is None)),
-            *(str(word) for pair in flags.items() if pair[1] is not None for word in pair),
-            *["--no-calibration"] * rules.no_calibration,
-        ]
-        return printable(
-            (subprocess.list2cmdline if sys.platform == "win32" else shlex.join)(words)
-        )
 
 
 @contextmanager
