@@ -49,8 +49,8 @@ def tab(browser, station, **device):
     assert wrong == []
 
 
-def scan(page, text, headline=None, field="#entry"):
-    page.fill(field, text)
+def scan(page, text, headline=None):
+    page.fill("#entry", text)
     page.keyboard.press("Enter")
     if headline:
         expect(page.locator("h1")).to_have_text(headline)
@@ -150,7 +150,9 @@ def test_on_a_tablet_users_text_stays_text_and_no_verdict_outlives_its_station(b
             page.get_by_role("button", name="Yes").tap()
             expect(page.locator("h1")).to_have_text("VOID")
             scan(page, "another label", "NOT TESTED")
-            scan(page, "7*7", "VOID", "#wanted")
+            page.tap("#wanted")
+            page.keyboard.insert_text("7*7\t")
+            expect(page.locator("h1")).to_have_text("VOID")
             scan(page, "<RIS-2026-000123", "PASS")
 
             first.close()

@@ -32,12 +32,17 @@ export function readScans(input, take) {
     }
   });
 
+  // A scanner that is built into a tablet inserts text, and presses no key.
+  input.addEventListener("input", (event) => {
+    if (event.inputType === "insertText" && event.data?.endsWith("\t")) input.form.requestSubmit();
+  });
+
   input.form.addEventListener("submit", (event) => {
     event.preventDefault();
     const stray = isScan(run) && !COMMAND.test(input.value) ? input.value.slice(0, run.from) : "";
     const text = input.value.slice(stray.length);
     input.value = "";
     run = none;
-    if (text.trim()) take(text, stray.trim());
+    if (text.trim()) take(text.trim(), stray.trim());
   });
 }
