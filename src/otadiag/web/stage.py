@@ -82,7 +82,9 @@ def _gist(result: Result) -> list[Section]:
     hints = [printable(hint) for hint in repair_hints(result)]
     if len(hints) > MOST_IN_GIST:
         hints[MOST_IN_GIST - 1 :] = [f"{len(hints) - MOST_IN_GIST + 1} more hints are below."]
-    where = [some_of(places(result.defective), "; ", MOST_IN_GIST)] if result.defective else []
+    named = {hint.partition(":")[0] for hint in hints}
+    others = [place for place in places(result.defective) if place not in named]
+    where = [some_of(others, "; ", MOST_IN_GIST)] if others else []
     sections = Section("Limits broken", broken), Section("Repair", [*where, *hints])
     return [section for section in sections if section.lines]
 
