@@ -115,10 +115,10 @@ def test_a_hole_is_no_fault_and_does_not_hide_a_shared_part(calibrated):
 
 @pytest.mark.parametrize("calibrated", [False, True])
 def test_a_dead_polarisation_is_named(calibrated):
-    faults = "[{column: 2, row: 3, lost_bit: 0}, {column: 6, row: 7, lost_bit: 1}]"
+    faults = "[{column: 2, row: 3, lost_bit: 0}, {column: 4, row: 2, lost_bit: 1}]"
     text = file_with("states: 2, polarisations: [H, V]", f"simulator: {{faults: {faults}}}")
-    result = diagnosed(load(text), calibrated)
-    assert element_sections(result)[0].lines == ["column 2, row 3: H", "column 6, row 7: V"]
+    result = diagnosed(load(text.replace("columns: 8, rows: 8", "columns: 4, rows: 4")), calibrated)
+    assert element_sections(result)[0].lines == ["column 2, row 3: H", "column 4, row 2: V"]
     assert [lost["names"] for lost in result.to_dict()["lost_bits"]] == [["H"], ["V"]]
 
 

@@ -6,7 +6,7 @@ import pytest
 import otadiag
 from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import Faults
-from tests.simulated import LinearUnit, lab_unit, random_phases, small_golden, small_unit
+from tests.simulated import LinearUnit, lab_unit, random_phases, small_golden
 
 PANEL = ideal_panel(6, 4)
 
@@ -29,8 +29,8 @@ def test_a_model_of_the_coupling_explains_most_of_what_a_linear_one_leaves():
 
 
 def test_a_unit_with_a_silent_element_is_refused_by_name():
-    with pytest.raises(otadiag.UsageError, match=r"not known-good.*column 4, row 7"):
-        otadiag.calibrate(small_unit(Faults(frozenset({(4, 7)}))).bench())
+    with pytest.raises(otadiag.UsageError, match=r"not known-good.*column 4, row 3"):
+        otadiag.calibrate(lab_unit(Faults(frozenset({(4, 3)})), panel=PANEL).bench())
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -49,6 +49,12 @@ def named(unit, model, **identity):
     return unit.bench()
 
 
+@pytest.fixture(scope="module")
+def calibration():
+    unit = LinearUnit(PANEL, random_phases(PANEL))
+    return otadiag.calibrate(named(unit, "PNA", serial="1", address="here"))
+
+
 @pytest.mark.parametrize(
     ("panel", "antennas", "model", "trait"),
     [
@@ -59,17 +65,14 @@ def named(unit, model, **identity):
         (PANEL, 1, "Pluto", "receiver"),
     ],
 )
-def test_is_refused_on_another_kind_of_bench(panel, antennas, model, trait):
-    calibration = otadiag.calibrate(named(LinearUnit(PANEL, random_phases(PANEL)), "PNA"))
+def test_is_refused_on_another_kind_of_bench(calibration, panel, antennas, model, trait):
     bench = named(LinearUnit(panel, random_phases(panel, antennas)), model)
     with pytest.raises(otadiag.ConfigError, match=trait):
         otadiag.diagnose(bench, calibration)
 
 
-def test_addresses_and_serial_numbers_may_change():
-    unit = LinearUnit(PANEL, random_phases(PANEL))
-    calibration = otadiag.calibrate(named(unit, "PNA", serial="1", address="here"))
-    bench = named(unit, "PNA", serial="2", address="there")
+def test_addresses_and_serial_numbers_may_change(calibration):
+    bench = named(LinearUnit(PANEL, random_phases(PANEL)), "PNA", serial="2", address="there")
     assert otadiag.diagnose(bench, calibration).verdict == "healthy"
 
 

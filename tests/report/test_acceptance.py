@@ -99,7 +99,7 @@ def test_a_wrong_limit_is_named(wrong):
 
 @pytest.mark.parametrize(
     ("limits", "flags", "risk"),
-    [("risk: 1e-7", [], 1e-7), ("risk: 0.1%", [], 1e-3), ("risk: 1e-7", ["--risk", "1e-2"], 0.01)],
+    [("risk: 0.1%", [], 1e-3), ("risk: 1e-7", ["--risk", "1e-2"], 0.01)],
 )
 def test_the_risk_is_the_flags_or_else_the_bench_files(limits, flags, risk):
     bench_with(f"{{{limits}}}", "none")

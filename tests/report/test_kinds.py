@@ -34,8 +34,13 @@ def test_every_report_gives_the_kind_and_what_to_check(kind):
     summary = json.loads(to_json(summarise(run)))
     assert summary["faults"] == [{"element": [2, 1], "kind": kind.value}]
     assert (summary["format"], summary["hints"]) == (3, [f"{wording.name}: {wording.check}"])
-    drawn = [line for line in run.result.plot().axes[0].lines if len(line.get_xdata())]
-    assert [line.get_xydata().tolist() for line in drawn] == [[[2, 1]]]
+
+
+def test_the_figure_has_a_symbol_for_each_kind():
+    faults = {(column, 1): kind for column, kind in enumerate(FaultKind, start=1)}
+    lines = make_result(list(faults), faults=faults).plot().axes[0].lines
+    drawn = sorted(line.get_xydata().tolist() for line in lines if len(line.get_xdata()))
+    assert drawn == [[list(element)] for element in faults]
 
 
 def test_no_two_marks_look_alike():

@@ -12,7 +12,7 @@ from otadiag.model.text import counted, printable
 from otadiag.report.elements_page import heat_maps
 from otadiag.report.findings import Section
 from otadiag.report.hints import places
-from otadiag.report.html import templates
+from otadiag.report.html import render
 from otadiag.report.terminal import MAP_LINES
 from otadiag.report.text_map import Glyph, draw_map
 from otadiag.storage.files import AnyPath
@@ -110,17 +110,14 @@ def save_changes(changes: Changes, path: AnyPath) -> None:
     if (ratios := changes.ratios) is not None:
         levels, phases = 20 * np.log10(abs(ratios)), np.angle(ratios, deg=True)
         maps = heat_maps(changes.panel, "B over A", levels, phases, np.isfinite(ratios))
-    page = (
-        templates()
-        .get_template("changes.html")
-        .render(
-            title="Comparison",
-            headline=headline(changes),
-            subject=changes,
-            frequency=None,
-            sections=sections_of(changes),
-            maps=maps,
-        )
+    page = render(
+        "changes.html",
+        title="Comparison",
+        headline=headline(changes),
+        subject=changes,
+        frequency=None,
+        sections=sections_of(changes),
+        maps=maps,
     )
     save_output(path, HTML_REPORT, page.encode())
 

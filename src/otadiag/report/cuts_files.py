@@ -9,7 +9,7 @@ from otadiag.errors import UsageError
 from otadiag.model.units import gigahertz
 from otadiag.report import charts
 from otadiag.report import cuts as words
-from otadiag.report.html import templates
+from otadiag.report.html import render
 from otadiag.storage.files import AnyPath
 from otadiag.storage.outputs import HTML_REPORT, Kind, begins_with, save_output
 
@@ -34,19 +34,16 @@ def check_table_name(path: Path) -> None:
 
 
 def save_page(cuts: Cuts, path: AnyPath) -> None:
-    page = (
-        templates()
-        .get_template("cuts.html")
-        .render(
-            title="Beams",
-            headline=words.headline(cuts),
-            subject=cuts,
-            frequency=cuts.frequency and gigahertz(cuts.frequency),
-            words=words,
-            key=", ".join(f"{kind} is {COLOURS[kind]}" for kind in words.curves(cuts, 0)),
-            plots=[_chart(cuts, index) for index in range(min(len(cuts), MOST_CHARTS))],
-            charts=charts,
-        )
+    page = render(
+        "cuts.html",
+        title="Beams",
+        headline=words.headline(cuts),
+        subject=cuts,
+        frequency=cuts.frequency and gigahertz(cuts.frequency),
+        words=words,
+        key=", ".join(f"{kind} is {COLOURS[kind]}" for kind in words.curves(cuts, 0)),
+        plots=[_chart(cuts, index) for index in range(min(len(cuts), MOST_CHARTS))],
+        charts=charts,
     )
     save_output(path, HTML_REPORT, page.encode())
 

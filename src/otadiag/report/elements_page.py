@@ -14,7 +14,7 @@ from otadiag.model.units import gigahertz
 from otadiag.report import charts, facts
 from otadiag.report.charts import Chart, chart
 from otadiag.report.elements import Findings
-from otadiag.report.html import MOST_NOTEBOOK_LINES, templates
+from otadiag.report.html import MOST_NOTEBOOK_LINES, render
 from otadiag.report.pictures import HEAT_PIXELS, blend, png
 
 AMPLITUDE_COLOURS = ("#1b1f4b", "#2d6a8e", "#37a987", "#a8d94f", "#fdf3a0")
@@ -41,42 +41,36 @@ def render_elements(elements: ElementMap) -> str:
     found, panel = Findings(elements), elements.panel
     spread = np.linspace(0, len(panel.reflections) - 1, MOST_MAPPED_STATES + 1)[1:]
     frequency = elements.test_frequency
-    return (
-        templates()
-        .get_template("elements.html")
-        .render(
-            title="Element map",
-            headline=found.headline,
-            subject=elements,
-            found=found,
-            elements=elements,
-            panel=panel,
-            began=facts.timestamp(elements.created),
-            frequency=frequency and gigahertz(frequency),
-            maps=[m for state in np.unique(np.ceil(spread)) for m in _maps(elements, int(state))],
-            polar=_polar(found),
-            level_charts=_level_charts(found),
-            band_chart=_band_chart(found),
-            charts=charts,
-            bench={
-                printable(role).capitalize(): facts.instrument_facts(identity)
-                for role, identity in elements.instruments.items()
-            },
-        )
+    return render(
+        "elements.html",
+        title="Element map",
+        headline=found.headline,
+        subject=elements,
+        found=found,
+        elements=elements,
+        panel=panel,
+        began=facts.timestamp(elements.created),
+        frequency=frequency and gigahertz(frequency),
+        maps=[m for state in np.unique(np.ceil(spread)) for m in _maps(elements, int(state))],
+        polar=_polar(found),
+        level_charts=_level_charts(found),
+        band_chart=_band_chart(found),
+        charts=charts,
+        bench={
+            printable(role).capitalize(): facts.instrument_facts(identity)
+            for role, identity in elements.instruments.items()
+        },
     )
 
 
 def render_elements_for_notebook(elements: ElementMap) -> str:
     found = Findings(elements)
-    return (
-        templates()
-        .get_template("elements_notebook.html")
-        .render(
-            found=found,
-            panel=elements.panel,
-            maps=_maps(elements, found.widest_state),
-            most_lines=MOST_NOTEBOOK_LINES,
-        )
+    return render(
+        "elements_notebook.html",
+        found=found,
+        panel=elements.panel,
+        maps=_maps(elements, found.widest_state),
+        most_lines=MOST_NOTEBOOK_LINES,
     )
 
 

@@ -39,40 +39,34 @@ def render_html(
     """`outcome` replaces the run's own headline. A `template` may add `more` to the page."""
     started, result = run.started, run.result
     error = error_of(run)
-    return (
-        templates()
-        .get_template(template)
-        .render(
-            run=run,
-            steps=timeline.steps(run.slots, started.channels.measures_phase),
-            panel=started.panel,
-            outcome=outcome or outcome_of(run),
-            serial=started.dut and serial_text(started.dut),
-            began=facts.timestamp(started.time),
-            method=printable(result.method if result else started.method or started.command),
-            cost=cost_of(run),
-            reasons=reason_sections(result) if result else [],
-            error=error and paragraph(error),
-            sections=[*(element_sections(result) if result else []), *extra],
-            maps=result and maps_of(result),
-            bench=_bench(run),
-            **more,
-        )
+    return render(
+        template,
+        run=run,
+        steps=timeline.steps(run.slots, started.channels.measures_phase),
+        panel=started.panel,
+        outcome=outcome or outcome_of(run),
+        serial=started.dut and serial_text(started.dut),
+        began=facts.timestamp(started.time),
+        method=printable(result.method if result else started.method or started.command),
+        cost=cost_of(run),
+        reasons=reason_sections(result) if result else [],
+        error=error and paragraph(error),
+        sections=[*(element_sections(result) if result else []), *extra],
+        maps=result and maps_of(result),
+        bench=_bench(run),
+        **more,
     )
 
 
 def render_for_notebook(result: Result) -> str:
-    return (
-        templates()
-        .get_template("notebook.html")
-        .render(
-            panel=result.panel,
-            outcome=verdict_of(result),
-            simulated=result.simulated,
-            maps=maps_of(result),
-            sections=[*element_sections(result), *reason_sections(result)],
-            most_lines=MOST_NOTEBOOK_LINES,
-        )
+    return render(
+        "notebook.html",
+        panel=result.panel,
+        outcome=verdict_of(result),
+        simulated=result.simulated,
+        maps=maps_of(result),
+        sections=[*element_sections(result), *reason_sections(result)],
+        most_lines=MOST_NOTEBOOK_LINES,
     )
 
 
@@ -107,6 +101,10 @@ def _bench(run: Run) -> dict[str, dict[str, str]]:
     elif started.panel and started.command == "diagnose":
         tables["Calibration"] = {"Made from": "none was used"}
     return tables
+
+
+def render(template: str, /, **values: object) -> str:
+    return templates().get_template(template).render(values)
 
 
 @cache

@@ -12,7 +12,7 @@ from otadiag.report import junit, pictures
 from otadiag.report.facts import timestamp
 from otadiag.report.findings import Tone, check_line
 from otadiag.report.hints import places
-from otadiag.report.html import templates
+from otadiag.report.html import render
 from otadiag.report.summary import Summary
 
 MOST_NUMBERED = 32  # elements along a side, beyond which the counts are too small to read
@@ -26,19 +26,16 @@ TONES: dict[str, Tone] = {
 
 def render_lot_html(lot: Summary, title: str, link: Callable[[Summary], str | None]) -> str:
     """`link` gives the address of a test's own report, if it has one."""
-    return (
-        templates()
-        .get_template("lot.html")
-        .render(
-            lot=lot,
-            title=printable(title),
-            failures=failure_map(lot),
-            link=link,
-            checks=_check_lines,
-            when=lambda time: timestamp(datetime.fromisoformat(time)),
-            TONES=TONES,
-            MOST_BARS=MOST_BARS,
-        )
+    return render(
+        "lot.html",
+        lot=lot,
+        title=printable(title),
+        failures=failure_map(lot),
+        link=link,
+        checks=_check_lines,
+        when=lambda time: timestamp(datetime.fromisoformat(time)),
+        TONES=TONES,
+        MOST_BARS=MOST_BARS,
     )
 
 

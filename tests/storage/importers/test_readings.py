@@ -1,5 +1,4 @@
 import struct
-import sys
 from itertools import product
 from pathlib import Path
 
@@ -280,12 +279,6 @@ def test_the_slots_number_may_stand_anywhere_in_a_name(name):
     for slot in range(1, 12):
         write(f"# GHz S RI\n5 {slot} 1", f"r/{name.format(slot)}.s1p")
     assert read_readings(Path("r")).values[:, 0] == pytest.approx(np.arange(1, 12) + 1j)
-
-
-def test_without_h5py_it_says_what_to_do(monkeypatch):
-    monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(ConfigError, match="pip install h5py"):
-        read_readings(write(b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF\r\n", "r.mat"))
 
 
 @pytest.mark.parametrize(

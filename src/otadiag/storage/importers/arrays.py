@@ -42,10 +42,6 @@ def read_array(
             return reader(data, lambda shapes: _choose_variable(path, shapes, variable, default))
     except ConfigError:
         raise
-    except ImportError as error:
-        raise ConfigError(
-            f"{path} is a v7.3 file, which needs h5py. {save_again}, or `pip install h5py`."
-        ) from error
     except Exception as error:  # neither library has one error class for a damaged file
         raise ConfigError(f"{path} is not a MAT-file that can be read. {save_again}.") from error
 
