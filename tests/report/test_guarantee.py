@@ -3,6 +3,7 @@ import json
 from dataclasses import replace
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from otadiag import Limits, Verdict
@@ -88,6 +89,8 @@ def test_the_headline_says_that_the_whole_panel_is_down(limits, headline):
 
 
 def test_a_unit_that_only_its_level_keeps_from_passing_is_told_so():
-    result = make_result([(1, 1)], level_db=-12, limits=Limits(max_defective=2))
+    unjudged = np.full((16, 16), np.nan)  # as the core leaves them when the whole panel is down
+    limits = Limits(max_defective=2)
+    result = make_result([(1, 1)], level_db=-12, probability=unjudged, limits=limits)
     assert str(verdict_of(result)) == "DEFECTIVE: 1 of 256 elements, whole panel at -12.0 dB"
     assert "whole panel is over 6 dB down" in limit_sections(result)[0].lines[-1]

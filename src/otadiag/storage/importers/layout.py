@@ -24,7 +24,7 @@ _QUOTED_CELL = re.compile(r'(?m)(?:^|(?<=[,;\t|])) ?"(?:[^"]++|"")*+"(?=[,;\t|]|
 _SPACED_CELL = re.compile(r"\S+(?: [+-] (?:[ij] )?\S+(?: [iIj]\b)?| [(\[][a-zA-Zµ°]+[)\]])?")
 _DECIMAL_COMMA = re.compile(r"(?i)[+-]?[0-9]+(,[0-9]+)?(e[+-]?[0-9]+)?")
 _BREAK_IN_A_CELL = "\0"  # which no text has
-_UNIT_SETTING = re.compile(
+_UNIT_SETTING = re.compile(  # such as `Y Axis Unit,dBm`, `x-Unit;Hz` or `Y_Unit_Label`
     r'(?i)"?(?:(?P<x>x|freq|frequency)|y|data|level|amplitude|(?=units?\W+db\w*\W*$))[ _-]*'
     r'(?:axis[ _])?units?(?:_label)?"?(?: *[:=,;\t]| |$)(?P<units>.*)'
 )
@@ -56,6 +56,10 @@ class _Line:
     @property
     def begins_with_a_label(self) -> bool:
         return not (re.match(r"[-+−(.]*\d", self.cells[0]) or _FAILED.fullmatch(self.cells[0]))
+
+    @property
+    def is_remark(self) -> bool:
+        return self.is_comment or (self.begins_with_a_label and not self.has_values)
 
     @property
     def gives_units(self) -> bool:
@@ -93,7 +97,7 @@ def _last_numbers(texts: list[str]) -> str:
         text = text[:_SAMPLED_CHARACTERS].strip()
         spaced = _split(text, " ")
         if len(spaced) > 1 and all(is_number(c) and c[-1] != "," for c in spaced if "," in c):
-            text = text.replace(",", ".")
+            text = text.replace(",", ".")  # they are decimal commas
         sample += "".join(_NUMERIC_CELL.findall(re.sub(r'"|(?<=[,;|])\s+', "", text)))
     return sample
 
@@ -106,7 +110,7 @@ def _laid_out(texts: list[str], separator: str) -> Layout:
         text = (mark[1] + text[mark.end() :] if mark else text).replace(_BREAK_IN_A_CELL, " ")
         if any(cells := _split(text, separator)):
             lines.append(_Line(number, text, bool(mark), cells))
-    while lines and (lines[-1].is_comment or lines[-1].begins_with_a_label > lines[-1].has_values):
+    while lines and lines[-1].is_remark:
         lines.pop()
     if not any(line.has_values for line in reversed(lines)):
         return Layout([], {}, separator)
@@ -149,17 +153,17 @@ def _start_and_headings(lines: list[_Line], separator: str) -> tuple[int, int | 
             break
         elif _has_values_too(line, is_log) or (at and _heads(lines[at - 1], line, first)):
             start, comment = at, None
+        elif comment is None and not (line.cells[0] and line.numbers):  # not `Points,801`
+            return start, at
         else:
-            return start, at if comment is None and not (
-                line.cells[0] and line.numbers
-            ) else comment
+            break
     return start, comment
 
 
 def _has_values_too(line: _Line, is_log: bool) -> bool:
     """Even with a bad cell, which is then reported."""
     if is_log:
-        return line.has_values or not line.begins_with_a_label
+        return not line.is_remark
     has_mostly_numbers = 2 * line.numbers > len(line.cells) and line.cells[0] != ""
     return has_mostly_numbers or (line.has_values and not line.begins_with_a_label)
 
