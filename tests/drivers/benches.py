@@ -15,6 +15,7 @@ import yaml
 
 from otadiag.events import Retry
 from otadiag.model.plan import Request
+from otadiag.model.presets import lab_board
 from otadiag.session.orchestrator import Orchestrator
 from otadiag.sim.scene import ELEMENT_PATH, Scene
 from otadiag.sim.unit import SimulatedUnit
@@ -29,10 +30,10 @@ from otadiag_drivers.emulators.terminal import pseudo_terminal
 from otadiag_drivers.emulators.vna_families import FAMILIES
 from tests.drivers.patience import AMPLE
 from tests.drivers.radios import RADIOS
-from tests.simulated import SMALL_BOARD
 
 EXAMPLES = Path(__file__).parents[2] / "bench"
 QUICK_BOOT = 0.02
+TINY_BOARD = lab_board(6, 4)
 
 
 def quiet_unit(panel, faults="none", antennas=1):
@@ -215,7 +216,7 @@ def wired(example, receiver="keysight-pna", *, faults="none", antennas=1, pty=Fa
     source = EXAMPLES / f"{example}.yaml"
     file, panel = yaml.safe_load(source.read_text()), load_setup(source).panel
     if small and example == "opensourceris-vna":
-        file["panel"], panel = {"preset": "opensourceris", "columns": 8, "rows": 8}, SMALL_BOARD
+        file["panel"], panel = {"preset": "opensourceris", "columns": 6, "rows": 4}, TINY_BOARD
     unit = quiet_unit(panel, faults, antennas)
     with ExitStack() as stack:
         boards = [stack.enter_context(board) for board in BOARDS[example](unit)]

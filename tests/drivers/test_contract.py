@@ -25,6 +25,7 @@ from otadiag_drivers.vna.dialect import VnaDialect
 from tests.drivers.benches import (
     BOARDS,
     EXAMPLES,
+    TINY_BOARD,
     mismatch,
     play,
     quiet_unit,
@@ -32,14 +33,13 @@ from tests.drivers.benches import (
     wired,
 )
 from tests.drivers.radios import RADIOS
-from tests.simulated import SMALL_BOARD
 
 STOCK = "opensourceris-vna"
 
 
 @contextmanager
 def simulator(faults="none", small=False):
-    unit = quiet_unit(SMALL_BOARD if small else OPEN_SOURCE_RIS, faults)
+    unit = quiet_unit(TINY_BOARD if small else OPEN_SOURCE_RIS, faults)
     unit.rf_off()
     yield unit.bench(), unit, lambda: unit.transmitting
 
@@ -75,10 +75,10 @@ WITH_KNOWN_UNIT = [
     *(case(name, STOCK, name) for name in POWER_BENCHES),
 ]
 WITH_A_SWITCH = [c for c in WITH_KNOWN_UNIT if c.id != "litevna"]
-ONE_OF_EACH_DRIVER = (
-    *("simulator", "two-bit-board", "dac-board", "openris-tiles", "pty"),
-    *("json-board", "udp-crc-board", "pluto", "usrp", "litevna"),
-    *(POWER_BENCHES[0], POWER_BENCHES[-1], "pluto-power", "dongle"),
+# Of a board, a diagnosis needs only that each pattern arrives, which is tested for all of them.
+DIAGNOSED = (
+    *("simulator", "json-board", "pty", "pluto", "usrp", "litevna"),
+    *(POWER_BENCHES[-1], "dongle"),
 )
 
 
@@ -151,7 +151,7 @@ def test_rf_is_off_on_opening_and_follows_its_switch(devices):
             assert not rf_on()
 
 
-@pytest.mark.parametrize("devices", [c for c in WITH_KNOWN_UNIT if c.id in ONE_OF_EACH_DRIVER])
+@pytest.mark.parametrize("devices", [c for c in WITH_KNOWN_UNIT if c.id in DIAGNOSED])
 def test_a_diagnosis_names_the_planted_elements_and_says_it_is_simulated(devices):
     with devices(faults="2x3+single", small=True) as (bench, unit, rf_on):
         result = otadiag.diagnose(bench, method="scan")

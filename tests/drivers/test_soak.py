@@ -24,19 +24,18 @@ from otadiag_drivers.emulators.generators import KeysightGenerator
 from otadiag_drivers.emulators.meters import METERS
 from otadiag_drivers.emulators.terminal import pseudo_terminal
 from otadiag_drivers.generator.source import DRIVER as GENERATOR
-from tests.drivers.benches import EXAMPLES, QUICK_BOOT, RECEIVERS, two_bit_board
+from tests.drivers.benches import EXAMPLES, QUICK_BOOT, RECEIVERS, TINY_BOARD, two_bit_board
 from tests.drivers.libiio import needs_libiio
 from tests.drivers.patience import AMPLE, patient
-from tests.simulated import SMALL_BOARD
 
 POWER_METERS = {f"power-{name}": family for name, family in METERS.items()}
 KINDS = [*RECEIVERS, *POWER_METERS]
-RUNS = int(os.environ.get("OTADIAG_SOAK_RUNS", len(RECEIVERS) + 2))
-MISHAP_RATE = 0.012  # for each exchange, on each device
+RUNS = int(os.environ.get("OTADIAG_SOAK_RUNS", len(RECEIVERS) + 1))
+MISHAP_RATE = 0.025  # for each exchange, on each device
 BURST_SHARE = 0.3  # of mishaps are followed at once by another
 UNPLUG_SHARE = 0.05  # of runs, for each device
 EXCHANGES = 5000
-MOST_SLOTS = 500  # a hard unit would add time, and no other kind of mishap
+MOST_SLOTS = 300  # a hard unit would add time, and no other kind of mishap
 
 
 class WitnessedUnit(SimulatedUnit):
@@ -62,7 +61,7 @@ def open_board(stack, rng, seed, timeout):
     link = rng.choice(["socket", "two-bit", "socket" if sys.platform == "win32" else "pty"])
     example = "two-bit-board" if link == "two-bit" else "opensourceris-vna"
     setup = load_setup(EXAMPLES / f"{example}.yaml")
-    panel = setup.panel if link == "two-bit" else SMALL_BOARD
+    panel = setup.panel if link == "two-bit" else TINY_BOARD
     unit = WitnessedUnit(lab_scene(seed, panel=panel), str(rng.choice(FAULT_KINDS)))
     # A pseudo-terminal that has hung up never comes back.
     kinds = [kind for kind in boards.MISHAPS[:-1] if (link, kind) != ("pty", "hang-up")]

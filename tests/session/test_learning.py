@@ -1,3 +1,4 @@
+from contextlib import chdir
 from dataclasses import replace
 from pathlib import Path
 
@@ -5,15 +6,15 @@ import numpy as np
 import pytest
 
 import otadiag
-from otadiag.model.presets import ideal_panel
+from otadiag.model.presets import ideal_panel, lab_board
 from otadiag.sim.faults import Faults
 from otadiag.sim.scene import lab_scene
 from otadiag.sim.unit import SimulatedUnit
 from tests.cli import running
-from tests.simulated import SMALL_BOARD, SMALL_PANEL, assert_exact
+from tests.simulated import SMALL_PANEL, assert_exact
 
-SCENE = lab_scene(panel=SMALL_BOARD)
-SMALL = lab_scene(panel=replace(SMALL_PANEL, columns=6, rows=6))
+SCENE = lab_scene(panel=lab_board(6, 6))
+SMALL = lab_scene(panel=replace(SMALL_PANEL, columns=5, rows=5))
 
 
 def record(scene, serial, faults="single", calibration=None, **options):
@@ -56,6 +57,12 @@ def test_the_spread_between_units_is_measured(spread):
     assert otadiag.Calibration.from_records(paths).tolerance == pytest.approx(spread, rel=0.3)
 
 
+@pytest.fixture(scope="module")
+def two_records(tmp_path_factory):
+    with chdir(tmp_path_factory.mktemp("records")):
+        return {path.name: path.read_bytes() for path in (record(SMALL, 1), record(SMALL, 2))}
+
+
 @pytest.mark.parametrize(
     ("last", "cause"),
     [
@@ -66,14 +73,16 @@ def test_the_spread_between_units_is_measured(spread):
         (lambda: record(replace(SMALL, measures_phase=False), 3, "none"), "needs the phase"),
     ],
 )
-def test_records_that_teach_nothing_are_refused(last, cause):
+def test_records_that_teach_nothing_are_refused(two_records, last, cause):
+    for name, content in two_records.items():
+        Path(name).write_bytes(content)
     with pytest.raises(otadiag.UsageError, match=cause):
-        otadiag.Calibration.from_records([record(SMALL, 1), record(SMALL, 2), last()])
+        otadiag.Calibration.from_records([*map(Path, two_records), last()])
 
 
 def test_an_element_that_never_worked_is_refused():
-    paths = [record(SMALL, n, Faults(stuck=frozenset({(4, 5)}))) for n in range(3)]
-    with pytest.raises(otadiag.UsageError, match="Every unit is defective at column 4, row 5"):
+    paths = [record(SMALL, n, Faults(stuck=frozenset({(4, 3)}))) for n in range(3)]
+    with pytest.raises(otadiag.UsageError, match="Every unit is defective at column 4, row 3"):
         otadiag.Calibration.from_records(paths)
 
 
