@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from otadiag.characterise.cuts import Cuts
     from otadiag.characterise.element_map import ElementMap
     from otadiag.characterise.endurance import Soak
+    from otadiag.characterise.placing import ElementOrder
+    from otadiag.characterise.step_response import Timing
     from otadiag.errors import BenchError, ConfigError, OtadiagError, TransientError, UsageError
     from otadiag.events import Run
     from otadiag.model.calibration import Calibration
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from otadiag.station.cuts import measure_cuts, predict_cuts, read_cuts
     from otadiag.station.setup import open_bench
     from otadiag.station.soaking import soak
+    from otadiag.station.timing import timing
+    from otadiag.station.wiring import find_order
     from otadiag.storage.record import read_record
 
 __all__ = [
@@ -41,6 +45,7 @@ __all__ = [
     "Cut",
     "Cuts",
     "ElementMap",
+    "ElementOrder",
     "FaultKind",
     "Identity",
     "Limits",
@@ -49,6 +54,7 @@ __all__ = [
     "Result",
     "Run",
     "Soak",
+    "Timing",
     "TransientError",
     "UsageError",
     "Verdict",
@@ -60,11 +66,13 @@ __all__ = [
     "compare",
     "diagnose",
     "measure_cuts",
+    "find_order",
     "open_bench",
     "predict_cuts",
     "read_cuts",
     "read_record",
     "soak",
+    "timing",
 ]
 
 # Loaded on first use, lightest first, so that `otadiag --help` does not wait for numpy.
@@ -86,6 +94,8 @@ _PROVIDERS = (
     "station.soaking",
     "station.cuts",
     "station.comparing",
+    "station.wiring",
+    "station.timing",
 )
 
 

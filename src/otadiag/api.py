@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from otadiag.characterise.logged import METHOD, judge_log
 from otadiag.errors import UsageError
 from otadiag.events import Listener, Started
-from otadiag.inference.verdict import conclude
+from otadiag.inference.finding import Finding
 from otadiag.methods.calibrating import calibration_plan
-from otadiag.methods.catalogue import method_plan
+from otadiag.methods.catalogue import SEARCHES
 from otadiag.methods.diagnosis import Diagnosis
 from otadiag.model.calibration import Calibration
 from otadiag.model.channels import Channels
@@ -19,9 +19,12 @@ from otadiag.model.devices import Bench
 from otadiag.model.limits import Limits
 from otadiag.model.logs import checked_patterns, checked_readings
 from otadiag.model.panel import Panel
+from otadiag.model.plan import Plan
 from otadiag.model.result import Result
+from otadiag.session.concluding import concluded, diagnosis_plan, with_lag
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator, OutOfSlots
+from otadiag.session.settling import restarted_if_slow, wait_notes
 from otadiag.session.starting import start_of
 from otadiag.session.threads import one_blas_thread
 from otadiag.storage.files import AnyPath
@@ -67,12 +70,22 @@ def diagnose(
     def work(orchestrator: Orchestrator) -> Result:
         if calibration is not None:
             calibration.check_fits(bench)
-        diagnosis = Diagnosis(started)
+        starts: list[Diagnosis] = []
+
+        def start() -> Plan[Finding]:
+            starts.append(Diagnosis(started))
+            return diagnosis_plan(starts[-1], orchestrator.wait)
+
+        is_bare = method in SEARCHES and not confirm  # it has no opening
         try:
-            finding = orchestrator.run(method_plan(diagnosis))
+            finding = orchestrator.run(
+                start() if is_bare else restarted_if_slow(orchestrator, start)
+            )
         except OutOfSlots:
-            finding = conclude(diagnosis.examination)
-        return finding.result(started, orchestrator.slots)
+            finding = concluded(starts[-1].examination)
+        finding = with_lag(finding, orchestrator.lag)
+        notes = finding.notes + wait_notes(started.settling_time, orchestrator.wait)
+        return replace(finding, notes=notes).result(started, orchestrator.slots, bench.surface)
 
     return conduct(bench, started, work, record, on_event)
 
@@ -96,7 +109,9 @@ def calibrate(
 
     def work(orchestrator: Orchestrator) -> Calibration:
         try:
-            calibration = orchestrator.run(calibration_plan(started))
+            calibration = orchestrator.run(
+                restarted_if_slow(orchestrator, lambda: calibration_plan(started))
+            )
         except OutOfSlots:
             raise UsageError(
                 f"{orchestrator.slots} slots were too few to calibrate. Allow more, or raise the "

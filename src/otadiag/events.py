@@ -64,6 +64,8 @@ class Slot:
     """A block's patterns were all chosen before any of its readings."""
     angle: float | None = None
     """Where a positioner stood, in degrees."""
+    pause: float = 0.0
+    """The seconds that were waited beyond the settling time. Not recorded."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +87,8 @@ class Ended:
     seconds: float = 0.0
     result: Result | None = None
     error: str | None = None
+    settling_time: float | None = None
+    """The wait after each pattern. It is longer than the bench's if that proved too short."""
 
 
 Event = Started | Slot | Retry | Ended

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 
 from otadiag.errors import ConfigError, UsageError
 from otadiag.model.arrays import Integer, Pattern
-from otadiag.model.order import BoardOrder, landing, line_order
-from otadiag.model.panel import Panel
+from otadiag.model.order import BoardOrder, Control, landing, line_order
+from otadiag.model.panel import Element, Panel
 from otadiag.model.text import quoted
 from otadiag.plugin import Settings
 from otadiag_drivers.boards.fields import (
@@ -155,6 +155,16 @@ class FrameCodec:
         if form.checksum:
             values["checksum"] = form.checksum.of(filled(self._covered, values), form.encoding)
         return values
+
+    def control_of(self, element: Element) -> Control:
+        """Bytes count from the first of the codes."""
+        form, sent = self.form, self.orders["codes"].ravel()
+        index = int((sent == (element[1] - 1) * self.panel.columns + element[0] - 1).argmax())
+        if form.encoding == "decimal":
+            return Control(index)
+        width = self.symbols.shape[1]
+        byte, at = divmod(index * width + (form.padding == "front") * (-sent.size * width % 8), 8)
+        return Control(index, byte, 7 - at if form.bit_order == "msb-first" else at)
 
     def _covered_pieces(self) -> list[bytes | str]:
         if not self.form.checksum:

@@ -19,7 +19,7 @@ class FrameSettings(ControllerSettings, FrameFormat):
 class FramedBoard:
     def __init__(self, controller: Controller, codec: FrameCodec) -> None:
         self._controller, self._codec = controller, codec
-        self._frame = b""
+        self._frame, self.control_of = b"", codec.control_of
         address = controller.settings.address
         has_end_mark = isinstance(codec.pieces[-1], bytes)
         self._delimited = has_end_mark or scheme_of(address) == "udp"

@@ -12,7 +12,8 @@ import numpy as np
 from otadiag.errors import BenchError, ConfigError, TransientError
 from otadiag.model.arrays import Pattern
 from otadiag.model.devices import Identity
-from otadiag.model.panel import Panel
+from otadiag.model.order import Control
+from otadiag.model.panel import Element, Panel
 from otadiag.plugin import Driver
 from otadiag_drivers.boards.link import Link, LinkSettings
 from otadiag_drivers.boards.ports import scheme_of
@@ -58,6 +59,10 @@ class OpenSourceRis:
         self._ask(b"!0x" + self._digits, _ACKNOWLEDGED, "acknowledge the pattern")
         if recovered:  # an "#OK" does not say which pattern it is for
             self.verify()
+
+    def control_of(self, element: Element) -> Control:
+        index = (element[1] - 1) * self._panel.columns + element[0] - 1
+        return Control(index, index // 8, 7 - index % 8)
 
     def verify(self) -> None:
         """Read the pattern back. A board that has restarted is deaf, or says so, or is all off."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,8 +12,8 @@ from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_v
 from otadiag.errors import ConfigError, TransientError, UsageError
 from otadiag.model.arrays import Pattern
 from otadiag.model.devices import Identity, Surface, identity_of
-from otadiag.model.order import BoardOrder, line_order
-from otadiag.model.panel import TILE, Panel, WiringGroup, elements_of
+from otadiag.model.order import BoardOrder, Control, control_of, line_order
+from otadiag.model.panel import TILE, Element, Panel, WiringGroup, elements_of
 from otadiag.model.sizes import MAX_SIDE
 from otadiag.model.text import quoted, shortened
 from otadiag.plugin import Driver, Settings, find_driver
@@ -148,6 +149,13 @@ class TiledSurface:
         states = checked_states(states, self._panel)
         for tile, board in self._parts:
             board.apply(tile.share_of(states))
+
+    def control_of(self, element: Element) -> Control:
+        marked = self._panel.mask([element]).astype(int)
+        tile, board = next(part for part in self._parts if part[0].share_of(marked).any())
+        [(row, column)] = np.argwhere(own := tile.share_of(marked)).tolist()
+        control = control_of(board, own.shape[1], (column + 1, row + 1))
+        return replace(control, board=f"the tile at column {tile.column}, row {tile.row}")
 
     def verify(self) -> None:
         for tile, board in self._parts:

@@ -24,6 +24,8 @@ from otadiag.cli.commands.replay import replay
 from otadiag.cli.commands.report import report
 from otadiag.cli.commands.serve import serve
 from otadiag.cli.commands.soak import soak
+from otadiag.cli.commands.timing import timing
+from otadiag.cli.commands.wiring import wiring
 from otadiag.cli.flags.flag_groups import with_flag_groups
 from otadiag.model.version import __version__
 
@@ -62,6 +64,8 @@ for command in (
     demo,
     init,
     doctor,
+    wiring,
+    timing,
     locate,
     calibrate,
     diagnose,

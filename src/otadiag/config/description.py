@@ -6,6 +6,7 @@ from pathlib import Path
 from otadiag.config.calibration_section import CalibrationSource
 from otadiag.config.devices import Device
 from otadiag.config.simulator_section import Simulation
+from otadiag.model.arrays import Integer
 from otadiag.model.calibration import Calibration
 from otadiag.model.limits import Limits
 from otadiag.model.panel import Panel
@@ -18,6 +19,8 @@ class Description:
     panel: Panel
     path: Path | None = None
     settling_time: float = 0.0
+    order: Integer | None = None
+    """[row, column]: each element's index in the pattern that the surface gets."""
     surface: Device | None = None
     receiver: Device | None = None
     transmitter: Device | None = None

@@ -12,6 +12,7 @@ from otadiag.config.calibration_section import CalibrationSource, default_source
 from otadiag.config.description import Description
 from otadiag.config.devices import FLAGS, Device, leaving_the_sending, read_instrument, read_surface
 from otadiag.config.document import read_document
+from otadiag.config.element_order import read_order
 from otadiag.config.fields import Part
 from otadiag.config.limits_section import read_limits
 from otadiag.config.locations import find_bench_file
@@ -51,6 +52,7 @@ class BenchFile(Settings):
     frequency: Annotated[float, BeforeValidator(read_frequency)] | None = None
     settling_time: Annotated[float, BeforeValidator(read_wait)] = 0.0
     panel: Part | None = None
+    element_order: Part | None = None
     surface: Part | None = None
     receiver: Part | None = None
     transmitter: Part | None = None
@@ -130,6 +132,7 @@ def describe(
         panel=panel,
         path=root.file,
         settling_time=file.settling_time,
+        order=read_order(file.element_order, panel) if file.element_order else None,
         surface=devices.get("surface"),
         receiver=devices.get("receiver"),
         transmitter=devices.get("transmitter"),

@@ -74,6 +74,11 @@ class Die:
         alike = self.levels @ self.levels.T
         return np.array(np.unravel_index(alike.argmin(), alike.shape))
 
+    @property
+    def solved(self) -> Real:
+        """[face, pair]: from the pairs' half swings to the faces' responses about their mean."""
+        return np.linalg.pinv((np.eye(len(self))[self.high] - np.eye(len(self))[self.low]) / 2)
+
     def coins(self, faces: Integer) -> Integer:
         """From [slot, element] to [slot, pair, element]: −1 low, 1 high, and 0 on other faces."""
         shown = faces[:, None]
@@ -92,6 +97,5 @@ class Die:
     def by_face(self, calibration: Calibration, channels: Integer | slice = slice(None)) -> Complex:
         """[position, face, channel]: a calibration's responses, about their mean over the faces."""
         halves = np.stack([calibration.responses(p)[..., channels] for p in self.pairs], axis=2)
-        faces = np.eye(len(self))
-        by_face: Complex = np.linalg.pinv((faces[self.high] - faces[self.low]) / 2) @ halves
+        by_face: Complex = self.solved @ halves
         return by_face.reshape(calibration.panel.size, len(self), -1)

@@ -62,7 +62,7 @@ class Examination:
     @np.errstate(all="ignore")  # a guess that overflows stakes nothing
     def add(self, block: Block, readings: Reading) -> None:
         """`readings` is [slot, channel]."""
-        values, times = self._fields(readings), self.slots + np.arange(len(block), dtype=float)
+        values, times = self.fields(readings), self.slots + np.arange(len(block), dtype=float)
         self.slots += len(block)
         is_marker, is_uniform = block.phases[-1] == MARKER, block.phases[0] in UNIFORM
         if is_uniform:
@@ -124,7 +124,7 @@ class Examination:
             self.opening = self.opening.with_repeats(self.opening.mixed(values[-1], times[-1]))
             self.disagreements += ATTEMPTS * (not self.inquiries and not self.opening.is_consistent)
 
-    def _fields(self, readings: Reading) -> Complex:
+    def fields(self, readings: Reading) -> Complex:
         if self.started.channels.measures_phase:
             return readings + 0j
         if not self.log and (readings.real < 0).all():

@@ -7,6 +7,7 @@ import numpy as np
 from otadiag.events import Started
 from otadiag.model.arrays import Mask, Real, frozen
 from otadiag.model.guarantee import Guarantee
+from otadiag.model.order import OrderCheck, control_of
 from otadiag.model.panel import Element, elements_of
 from otadiag.model.result import FaultKind, Result, Verdict
 
@@ -30,8 +31,11 @@ class Finding:
     gain_loss_db: float | None = None
     level_db: float | None = None
     guarantee: Guarantee | None = None
+    order: OrderCheck | None = None
+    unplaced: tuple[Element, ...] = ()
+    """As addressed: those that are silent, in an order that is wrong."""
 
-    def result(self, started: Started, slots: int) -> Result:
+    def result(self, started: Started, slots: int, surface: object = None) -> Result:
         assert started.panel is not None
         populated, fields = started.panel.populated, dict(vars(self))
         for name in ("defective", "suspects", "weak"):
@@ -39,6 +43,8 @@ class Finding:
         for name in ("probability", "response"):
             fields[name] = frozen(populated * np.nan if fields[name] is None else fields[name])
         fields |= {name: getattr(started, name) for name in ("panel", "dut", "simulated", "limits")}
+        listed = sorted([*fields.pop("unplaced"), *fields["defective"], *fields["suspects"]])
+        fields["controls"] = {at: control_of(surface, started.panel.columns, at) for at in listed}
         return Result(slots=slots, method=str(started.method), **fields)
 
 

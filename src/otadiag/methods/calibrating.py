@@ -6,6 +6,7 @@ import numpy as np
 
 from otadiag.characterise.drift import fit_gain
 from otadiag.characterise.golden import Fit, assembled, fit_golden
+from otadiag.characterise.order_check import order_of
 from otadiag.characterise.repeats import noise_of
 from otadiag.errors import BenchError, UsageError
 from otadiag.events import Started
@@ -35,6 +36,8 @@ def calibration_plan(started: Started) -> Plan[Calibration]:
     examination, planner = diagnosis.examination, diagnosis.planner
     planner.measuring = 0 if phased else POWER_SLOTS * (len(examination.sections[0].die) - 1)
     yield from diagnosis.play()
+    if (order := order_of(examination)).fits is False:
+        raise UsageError(f"Can't calibrate. {order.finding}")
     _refuse_unless_good(examination)
     repeats = yield from _read(examination, examination.opening.markers[[0] * 24])
     fits = (yield from _fitted(planner, repeats)) if phased else _guessed(examination, repeats)

@@ -99,3 +99,10 @@ def weaker_panel(level_db: float | None, gain_db: float) -> str:
         "the part of the reading that does not switch. Check its supply and bias. If the direct "
         "path has changed, calibrate again."
     )
+
+
+def lagging(share: float) -> str:
+    return (
+        f"Each reading holds {share:.0%} of the one before, however long the wait. Switch off the "
+        "receiver's averaging over sweeps, or have each read start it afresh."
+    )

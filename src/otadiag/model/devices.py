@@ -41,7 +41,8 @@ class Surface(Protocol):
     - `identity`, an `Identity` or a string;
     - `verify()`, called after each reading: it raises `TransientError`, or returns False, if the
       pattern may not have held;
-    - `supply_voltage()`, in volts.
+    - `supply_voltage()`, in volts;
+    - `control_of((column, row))`, a `Control`: where that element is in what the board is sent.
     """
 
     def apply(self, states: Pattern, /) -> object: ...

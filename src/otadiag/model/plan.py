@@ -19,6 +19,7 @@ class Request:
     section: int = 0
     ends_block: bool = False
     angle: float | None = None
+    pause: float = 0.0
 
 
 _Outcome = TypeVar("_Outcome")

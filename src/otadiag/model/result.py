@@ -19,6 +19,7 @@ from otadiag.model.acceptance import (
 from otadiag.model.arrays import Real
 from otadiag.model.guarantee import Guarantee
 from otadiag.model.limits import Limits
+from otadiag.model.order import Control, OrderCheck
 from otadiag.model.panel import Element, Panel
 
 if TYPE_CHECKING:
@@ -85,6 +86,11 @@ class Result:
     """The whole panel's response against its calibration, apart from the receiver's gain."""
     guarantee: Guarantee | None = None
     """None if no element was cleared by a proof."""
+    order: OrderCheck | None = None
+    """Whether the responses fit the element order, and how that was checked."""
+    controls: Mapping[Element, Control] = field(default_factory=dict)
+    """That of each defective or suspect element. If the order does not fit, those that had no
+    effect, under the places that they were taken for."""
 
     def __post_init__(self) -> None:
         # Records of format 1 know only these two kinds.

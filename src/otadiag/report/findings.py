@@ -18,6 +18,8 @@ from otadiag.report.summary import exit_code_of, slots_and_seconds
 
 Tone = Literal["good", "bad", "doubt", "none"]
 
+MOST_CONTROLS = 12  # lines
+
 _TONES: dict[Verdict, Tone] = {
     Verdict.HEALTHY: "good",
     Verdict.DEFECTIVE: "bad",
@@ -153,6 +155,7 @@ def element_sections(result: Result) -> list[Section]:
             Section(f"{WORDINGS[kind].title} ({len(elements):,})", _places(result, elements))
             for kind, elements in by_kind(result.faults).items()
         ),
+        Section("Controls, counted from 0", _controls(result)),
         Section("Repair hints", [printable(hint) for hint in repair_hints(result)]),
         Section(f"Suspect, not confirmed ({len(result.suspects):,})", places(result.suspects)),
         Section(f"Weak, but working ({len(result.weak):,})", places(result.weak)),
@@ -172,6 +175,18 @@ def _places(result: Result, elements: list[Element]) -> list[str]:
     ]
 
 
+def _controls(result: Result) -> list[str]:
+    """They are right whatever the order."""
+    if result.order and result.order.fits is False:
+        lines = [f"{control} has no effect" for control in result.controls.values()]
+    else:
+        listed = (at for at in result.defective + result.suspects if at in result.controls)
+        lines = [f"{places([at])[0]}: {result.controls[at]}" for at in listed]
+    if len(lines) > MOST_CONTROLS:
+        lines[MOST_CONTROLS - 1 :] = [f"and {len(lines) - MOST_CONTROLS + 1:,} more, in the JSON"]
+    return list(map(printable, lines))
+
+
 def _bit_names(panel: Panel, bits: tuple[int, ...]) -> str:
     if panel.polarisations:
         return printable(", ".join(map(panel.bit_name, bits)))
@@ -184,7 +199,17 @@ def reason_sections(result: Result) -> list[Section]:
         why.append(f"The search's confidence in its own answer: {percent(result.confidence)}.")
     notes = [paragraph(note) for note in result.notes]
     sections = Section("Why", why), Section("Guarantee", guarantee_lines(result))
-    return [section for section in (*sections, Section("Notes", notes)) if section.lines]
+    order = Section("Element order", order_lines(result))
+    return [section for section in (*sections, order, Section("Notes", notes)) if section.lines]
+
+
+def order_lines(result: Result) -> list[str]:
+    """One that is wrong is the reason itself."""
+    if result.order is None or result.order.fits is False:
+        return []
+    return [
+        f"{'Checked' if result.order.fits else 'Not checked'}. {paragraph(result.order.finding)}"
+    ]
 
 
 def guarantee_lines(result: Result) -> list[str]:

@@ -66,6 +66,8 @@ def no_verdict(exit_code: int, error: str | None) -> Summary:
         "gain_loss_db": None,
         "level_db": None,
         "guarantee": None,
+        "order": None,
+        "controls": [],
         "checks": [],
         "reason": None,
         "notes": [],
@@ -77,6 +79,7 @@ def no_verdict(exit_code: int, error: str | None) -> Summary:
         "slots": 0,
         "retries": 0,
         "seconds": 0.0,
+        "settling_time": None,
         "panel": None,
         "time": None,
         "meta": {},
@@ -99,6 +102,7 @@ def summarise(run: Run, record: Path | None = None) -> Summary:
         "slots": slots,
         "retries": len(run.retries),
         "seconds": round(seconds, 3),
+        "settling_time": run.ended and run.ended.settling_time,
         "panel": panel and _panel(panel),
         "time": started.time.isoformat(timespec="seconds"),
         "meta": dict(started.meta),
@@ -162,7 +166,7 @@ def to_json(summary: Mapping[str, object]) -> str:
 
 
 def _findings(result: Result) -> Summary:
-    guarantee = result.guarantee
+    guarantee, is_misplaced = result.guarantee, result.order and result.order.fits is False
     return {
         "verdict": str(result.verdict),
         "accepted": result.accepted,
@@ -170,6 +174,11 @@ def _findings(result: Result) -> Summary:
         "gain_loss_db": result.gain_loss_db,
         "level_db": result.level_db,
         "guarantee": guarantee and asdict(guarantee) | {"untested": list(guarantee.untested)},
+        "order": result.order and asdict(result.order),
+        "controls": [
+            {"element": None if is_misplaced else list(element), **asdict(control)}
+            for element, control in result.controls.items()
+        ],
         "shared_parts": shared_parts(result),
         "defective": [list(element) for element in result.defective],
         "suspects": [list(element) for element in result.suspects],

@@ -48,7 +48,13 @@ def conduct(
         def ending(result: Result | None) -> Ended:
             exit_code = result.exit_code if result else ExitCode.HEALTHY
             slots, seconds = orchestrator.slots, orchestrator.seconds
-            return Ended(exit_code=exit_code, slots=slots, seconds=seconds, result=result)
+            return Ended(
+                exit_code=exit_code,
+                slots=slots,
+                seconds=seconds,
+                result=result,
+                settling_time=orchestrator.wait,
+            )
 
         try:
             emit(started)

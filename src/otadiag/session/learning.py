@@ -19,6 +19,7 @@ from otadiag.model.devices import Identity
 from otadiag.model.panel import elements_of
 from otadiag.model.result import FaultKind, Result, Verdict
 from otadiag.model.text import counted
+from otadiag.session.settling import settled_slots
 from otadiag.session.threads import one_blas_thread
 from otadiag.storage.files import AnyPath
 from otadiag.storage.record import read_record
@@ -50,7 +51,8 @@ class _Record:
     def logs(self, section: Section) -> list[UnitLog]:
         """One for each channel."""
         result, states, elements = self.result, section.die.states, section.elements
-        slots = [s for s in self.run.slots if np.isin(s.pattern.ravel()[elements], states).all()]
+        settled = settled_slots(self.run.slots)
+        slots = [s for s in settled if np.isin(s.pattern.ravel()[elements], states).all()]
         most = SLOTS_AN_UNKNOWN * len(section) * (len(states) - 1) + MORE_SLOTS
         slots = slots[:: 1 + len(slots) // (most + 1)] if len(states) > 2 else slots[:most]
         faces = section.faces(np.array([slot.pattern.ravel() for slot in slots]))

@@ -12,7 +12,7 @@ from otadiag.errors import BenchError, OtadiagError, RfMayBeOn, Stopped, Transie
 from otadiag.events import Listener, Retry, Slot
 from otadiag.model.arrays import Pattern, Reading, frozen
 from otadiag.model.channels import Channels
-from otadiag.model.devices import Bench, identity_of
+from otadiag.model.devices import Bench, Clock, identity_of
 from otadiag.model.plan import Plan
 from otadiag.session.cancelling import stop_if_cancelled
 from otadiag.session.signals import deferred_stop
@@ -37,6 +37,13 @@ class Orchestrator:
     ) -> None:
         self.bench, self.emit, self.max_slots = bench, emit, max_slots
         self.slots = 0
+        self.wait = float(bench.settling_time)
+        self.lag = 0.0
+        """The share of a reading that stays in the next, if no wait removes it."""
+        self.clock: Clock = getattr(bench.surface, "simulated_clock", time)
+        self.reading_time = self.age = 0.0
+        """The seconds that the last reading took, and from its pattern to its middle."""
+        self._applied = 0.0
         self._began = time.perf_counter()
         self._channels = Channels.of(bench.receiver)
         self._antennas: int | None = None
@@ -59,7 +66,7 @@ class Orchestrator:
                     outcome: _Outcome = finished.value
                     return outcome
                 request = replace(request, pattern=frozen(request.pattern))
-                reading = self._with_retries(self._measure, request.pattern)
+                reading = self._with_retries(self._measure, request.pattern, request.pause)
                 number, seconds = self.slots, self.seconds
                 self.emit(Slot(number=number, seconds=seconds, reading=reading, **vars(request)))
 
@@ -132,17 +139,20 @@ class Orchestrator:
             f"{self._name(role)} failed {MAX_ATTEMPTS} times running: {cause}"
         ) from cause
 
-    def _apply(self, pattern: Pattern) -> None:
+    def _apply(self, pattern: Pattern, pause: float = 0.0) -> None:
         self._call("surface", self.bench.surface.apply, pattern.astype(int))
-        if self.bench.settling_time:
-            time.sleep(self.bench.settling_time)
+        self._applied = self.clock.perf_counter()
+        if self.wait + pause:
+            self.clock.sleep(self.wait + pause)
 
-    def _measure(self, pattern: Pattern) -> Reading:
+    def _measure(self, pattern: Pattern, pause: float) -> Reading:
         if self.max_slots is not None and self.slots >= self.max_slots:
             raise OutOfSlots
-        self._apply(pattern)
-        self.slots += 1
+        self._apply(pattern, pause)
+        self.slots, began = self.slots + 1, self.clock.perf_counter()
         reading = self._checked(self._call("receiver", self.bench.receiver.read))
+        self.reading_time = self.clock.perf_counter() - began
+        self.age = began + self.reading_time / 2 - self._applied
         verify = getattr(self.bench.surface, "verify", None)
         if verify is not None:
             held = self._call("surface", verify)

@@ -9,10 +9,10 @@ from otadiag.errors import OtadiagError
 from otadiag.events import Run, Slot
 from otadiag.inference.examination import Block
 from otadiag.inference.finding import Finding
-from otadiag.inference.verdict import conclude
-from otadiag.methods.catalogue import method_plan
 from otadiag.methods.diagnosis import Diagnosis
 from otadiag.model.result import Result
+from otadiag.session.concluding import concluded, diagnosis_plan
+from otadiag.session.settling import settled_slots
 from otadiag.session.threads import one_blas_thread
 from otadiag.storage.values import MALFORMED
 
@@ -41,10 +41,15 @@ def replay(run: Run) -> Replayed:
             f"out again, as {why if _has_tosses(run) else 'the record has no tosses'}.",
         )
     result = finding.result(run.started, run.ended.slots)
+    # Only the bench could tell other controls, and how its readings lagged.
+    known = {at: recorded.controls[at] for at in result.controls if at in recorded.controls}
+    result, is_same = replace(result, controls=known), _essence(result) == _essence(recorded)
+    if is_same:
+        result = replace(result, reason=recorded.reason, notes=recorded.notes)
     ended = replace(run.ended, result=result, exit_code=result.exit_code)
     agreement = (
         "the same as recorded"
-        if _essence(result) == _essence(recorded)
+        if is_same
         else f"NOT the same as recorded, which was {recorded.verdict} with "
         f"{len(recorded.defective)} elements named"
     )
@@ -60,24 +65,25 @@ def _rerun(run: Run) -> Finding | None:
     assert run.ended is not None
     if len({len(slot.reading) for slot in run.slots}) > 1 or run.started.panel is None:
         return None
-    diagnosis, answered = Diagnosis(run.started, _blocks(run.slots)), 0
+    slots = settled_slots(run.slots)
+    diagnosis, answered = Diagnosis(run.started, _blocks(slots)), 0
     try:
-        plan = method_plan(diagnosis)
+        plan = diagnosis_plan(diagnosis, run.ended.settling_time or 0)
         request = next(plan)
-        for slot in run.slots:
+        for slot in slots:
             if not np.array_equal(request.pattern, slot.pattern):
                 return None
             answered += 1
             request = plan.send(slot.reading)
     except StopIteration as finished:
-        if answered == len(run.slots):
+        if answered == len(slots):
             finding: Finding = finished.value
             return finding
     except (OtadiagError, *MALFORMED):
         return None
     # The budget may have ended the run in the middle of a block, or of a search.
     is_spent = run.ended.slots == run.started.max_slots
-    return conclude(diagnosis.examination) if _has_tosses(run) and is_spent else None
+    return concluded(diagnosis.examination) if _has_tosses(run) and is_spent else None
 
 
 def _has_tosses(run: Run) -> bool:

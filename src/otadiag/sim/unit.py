@@ -70,6 +70,11 @@ class SimulatedUnit:
     def antennas(self) -> int:
         return len(self._field)
 
+    @property
+    def simulated_clock(self) -> Clock:
+        """The orchestrator waits by it."""
+        return self.clock
+
     def bench(self) -> Bench:
         return Bench(self.scene.panel, self, self, transmitter=self, simulated=True)
 

@@ -25,7 +25,7 @@ ORDERS: dict[str, Callable[[Integer, Generator], Integer]] = {
     "right": lambda cells, rng: cells,
     "mirrored": lambda cells, rng: cells[:, ::-1],
     "transposed": lambda cells, rng: cells.T,
-    "serpentine": lambda cells, rng: line_order((len(cells), len(cells.T)), serpentine=True),
+    "serpentine": lambda cells, rng: line_order(cells.shape, serpentine=True),
     "tiles-swapped": lambda cells, rng: _tiles_swapped(cells),
     "bytes-reversed": lambda cells, rng: _bytes_reversed(cells),
     "scrambled": lambda cells, rng: rng.permutation(cells.size),

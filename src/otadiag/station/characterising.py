@@ -18,6 +18,7 @@ from otadiag.model.devices import Bench
 from otadiag.model.sizes import MAX_STATES
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator
+from otadiag.session.settling import once_settled
 from otadiag.session.starting import start_of
 from otadiag.station.setup import Setup
 from otadiag.storage.files import AnyPath
@@ -44,7 +45,9 @@ def characterise(
 
     def work(orchestrator: Orchestrator) -> ElementMap:
         check_receiver(bench.panel, started.channels)
-        readings = orchestrator.run(characterisation_plan(schedule, started.channels))
+        readings = orchestrator.run(
+            once_settled(orchestrator, characterisation_plan(schedule, started.channels))
+        )
         return replace(
             element_map(schedule, readings, started.channels),
             slots=orchestrator.slots,

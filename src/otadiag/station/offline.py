@@ -20,7 +20,6 @@ from otadiag.inference.examination import Block, Examination
 from otadiag.inference.finding import Finding, no_verdict
 from otadiag.inference.inquiry import MARKER
 from otadiag.inference.opening import MARKERS
-from otadiag.inference.verdict import conclude
 from otadiag.methods.rounds import RoundPlanner
 from otadiag.model.arrays import Pattern, Reading, power
 from otadiag.model.calibration import LARGEST
@@ -28,6 +27,7 @@ from otadiag.model.channels import Channels
 from otadiag.model.result import Verdict
 from otadiag.model.text import counted
 from otadiag.model.units import gigahertz
+from otadiag.session.concluding import concluded
 from otadiag.session.starting import check_numbers
 from otadiag.session.threads import one_blas_thread
 from otadiag.storage.importers.readings import Readings, Track, read_readings
@@ -208,6 +208,7 @@ def _diagnose(job: Job) -> Finding:
             is_done = bool(examination.log) and folder.slots_of_verdict() == len(job.slots)
             if is_done or not (planned := _round(examination, number)):
                 return _doubting_the_scale(job, conclude(examination))
+                return concluded(examination)
             folder.write_round(number, planned)
             patterns = np.vstack([block.patterns for block in planned])
         was_tossed = job.started.version != UNTOSSED or folder.tosses_file(number).exists()

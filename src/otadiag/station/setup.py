@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 from otadiag.config.description import Description
 from otadiag.config.devices import FLAGS
@@ -13,6 +13,7 @@ from otadiag.config.loading import load_description
 from otadiag.errors import BenchError, OtadiagError, UsageError
 from otadiag.model.described_bench import DescribedBench
 from otadiag.model.devices import Receiver, Surface, Transmitter
+from otadiag.model.order import Reordered
 from otadiag.sim.faults import Faults
 from otadiag.sim.unit import SimulatedUnit
 from otadiag.station.lock import locked
@@ -52,9 +53,19 @@ class Setup(Description):
         devices = [device for device in (self.surface, self.receiver, self.transmitter) if device]
         return locked(address for device in devices for address in device.addresses)
 
-    def open_surface(self) -> AbstractContextManager[Any]:
+    @contextmanager
+    def open_surface(self) -> Iterator[Any]:
         self.require_devices("surface")
-        return self.surface.open(self.panel) if self.surface else nullcontext(self._mounted_unit)
+        opened = self.surface.open(self.panel) if self.surface else nullcontext(self._mounted_unit)
+        with opened as surface:
+            yield self._in_order(surface)
+
+    def as_wired(self) -> Self:
+        """Without the file's `element_order`."""
+        return replace(self, order=None)
+
+    def _in_order(self, surface: Surface) -> Surface:
+        return surface if self.order is None else Reordered(surface, self.order)
 
     def open_receiver(self) -> AbstractContextManager[Any]:
         self.require_devices("receiver")
@@ -70,6 +81,7 @@ class Setup(Description):
     ) -> DescribedBench:
         if self.simulated and isinstance(surface, SimulatedUnit):
             receiver = surface  # each simulated unit brings its chamber with it
+            surface = self._in_order(surface)
         return DescribedBench(
             self.panel,
             surface,

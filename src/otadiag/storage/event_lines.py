@@ -12,6 +12,7 @@ from otadiag.events import Ended, Event, Retry, Slot, Started
 from otadiag.model.arrays import Mask, Pattern, Reading, Real, frozen
 from otadiag.model.guarantee import Guarantee
 from otadiag.model.limits import RISK_RANGE, Limits
+from otadiag.model.order import Control, OrderCheck
 from otadiag.model.panel import Element, Panel
 from otadiag.model.result import FaultKind, Result, Verdict
 from otadiag.storage import values
@@ -46,6 +47,7 @@ def encode_event(event: Event) -> Json:
         "slots": event.slots,
         "seconds": seconds,
         "error": event.error,
+        "settling_time": event.settling_time,
         "result": event.result and _encode_result(event.result),
     }
 
@@ -148,6 +150,7 @@ def decode_event(line: Json, started: Started) -> Event:
         slots=int(line["slots"]),
         seconds=seconds,
         error=_text_or_none(line["error"]),
+        settling_time=_number_or_none(line.get("settling_time")),
         result=_decode_result(line["result"], started) if line["result"] else None,
     )
 
@@ -192,6 +195,8 @@ def _encode_result(result: Result) -> Json:
         "gain_loss_db": result.gain_loss_db,
         "level_db": result.level_db,
         "guarantee": result.guarantee and asdict(result.guarantee),
+        "order": result.order and asdict(result.order),
+        "controls": [(element, asdict(one)) for element, one in result.controls.items()],
         "accepted": result.accepted,
         "slots": result.slots,
         "confirmed": result.confirmed,
@@ -224,6 +229,8 @@ def _decode_result(fields: Json, started: Started) -> Result:
         gain_loss_db=_number_or_none(fields.get("gain_loss_db")),
         level_db=_number_or_none(fields.get("level_db")),
         guarantee=_decode_guarantee(guarantee) if guarantee else None,
+        order=_decode_order(fields["order"]) if fields.get("order") else None,
+        controls={values.decode_pair(e): _decode_control(c) for e, c in fields.get("controls", ())},
         limits=started.limits,
         slots=int(fields["slots"]),
         method=str(started.method),
@@ -237,6 +244,17 @@ def _decode_result(fields: Json, started: Started) -> Result:
         dut=started.dut,
         simulated=started.simulated,
     )
+
+
+def _decode_order(fields: Json) -> OrderCheck:
+    return OrderCheck(
+        None if fields["fits"] is None else bool(fields["fits"]), str(fields["finding"])
+    )
+
+
+def _decode_control(fields: Json) -> Control:
+    byte, bit = (None if fields[name] is None else int(fields[name]) for name in ("byte", "bit"))
+    return Control(int(fields["index"]), byte, bit, str(fields["board"]))
 
 
 def _decode_guarantee(fields: Json) -> Guarantee:

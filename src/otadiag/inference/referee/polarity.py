@@ -23,7 +23,7 @@ def out_of_phase(section: Section, measured: Measured, pair: int, lit: Mask) -> 
     if lit.sum() < FEWEST:
         return np.zeros(len(lit), bool)
     if pair == widest:
-        ratios = _against_the_wave(section, direction(values) * lit)
+        ratios = against_the_wave(section, direction(values) * lit)
     else:
         own = measured.responses[widest, :, channel]
         ratios = values * np.vdot(own * lit, own) / (np.vdot(own * lit, values) * own + TINY)
@@ -39,7 +39,7 @@ def out_of_phase(section: Section, measured: Measured, pair: int, lit: Mask) -> 
     return turned & bool(across.sum() >= least)
 
 
-def _against_the_wave(section: Section, phasors: Complex) -> Complex:
+def against_the_wave(section: Section, phasors: Complex) -> Complex:
     """A cubic phase is fitted first to the steps between neighbours, and then to the phasors.
     Both go by squares, which no reversal disturbs. The majority of each tile gives the sign."""
     down, across = section.plane.T

@@ -14,10 +14,11 @@ from otadiag.model.channels import Channels
 from otadiag.model.devices import Bench, identity_of
 from otadiag.model.units import gigahertz
 from otadiag.session.orchestrator import Orchestrator
+from otadiag.session.settling import once_settled
 from otadiag.station.doctor import judgement, order
 from otadiag.station.doctor.checkup import Checkup, Status, Step
 from otadiag.station.doctor.figures import Figures, best_channels, explained_share, figures_of
-from otadiag.station.doctor.survey import Survey, load_plan, survey_plan
+from otadiag.station.doctor.survey import ROUNDS, Survey, load_plan, survey_plan
 from otadiag.station.one_sided import Absent, surface_alone
 from otadiag.station.setup import Setup
 
@@ -38,6 +39,7 @@ class _Heard:
     survey: Survey
     figures: Figures
     slot_seconds: float
+    wait: float
     layout: Channels
     channels: Integer
     """Those that `survey` has kept: one for each antenna."""
@@ -147,6 +149,7 @@ class _Round:
 
     def _listen(self, bench: Bench) -> _Heard | None:
         times: list[float] = []
+        has_surface = not isinstance(bench.surface, Absent)
 
         def listen(event: Event) -> None:
             if isinstance(event, Retry):
@@ -156,11 +159,15 @@ class _Round:
 
         try:
             rng = np.random.default_rng(self._setup.seed)
-            survey = Orchestrator(bench, listen).run(survey_plan(bench.panel, rng))
+            orchestrator, plan = Orchestrator(bench, listen), survey_plan(bench.panel, rng)
+            survey = orchestrator.run(once_settled(orchestrator, plan) if has_surface else plan)
         except OtadiagError as error:
             self._tell(_failure_with_rf_on("exchanges", error))
             return None
-        layout, slot_seconds = Channels.of(bench.receiver), float(np.median(np.diff(times)))
+        layout, slot_seconds = (
+            Channels.of(bench.receiver),
+            float(np.median(np.diff(times)[-ROUNDS * 4 :])),
+        )
         self._tell(judgement.exchanges(len(times), self._retries))
         self._tell(judgement.readings(survey.readings, layout))
         if self._steps[-1].status == Status.FAILED:
@@ -170,26 +177,39 @@ class _Round:
         survey = survey.of_channels(channels)
         figures = figures_of(survey, int(bench.panel.populated.sum()))
         self._tell(judgement.noise(figures))
-        if has_surface := not isinstance(bench.surface, Absent):
+        if has_surface:
             self._tell(judgement.signal(figures, layout.measures_phase))
         self._tell(judgement.clipping(figures, getattr(bench.receiver, "headroom_db", None)))
         if has_surface and figures.element_snr.any():
-            self._tell(judgement.settling(figures, bench.settling_time, slot_seconds))
+            waits = bench.settling_time, orchestrator.wait
+            self._tell(judgement.settling(figures, *waits, orchestrator.lag, slot_seconds))
         self._tell(judgement.drift(figures, bench.panel))
-        return _Heard(survey, figures, slot_seconds, layout, channels) if has_surface else None
+        return (
+            _Heard(survey, figures, slot_seconds, orchestrator.wait, layout, channels)
+            if has_surface
+            else None
+        )
 
     def _check_order(self, bench: Bench, heard: _Heard) -> Step:
         setup, panel = self._setup, bench.panel
         has_phase = bool(heard.survey.readings.imag.any())
         if unchecked := order.why_unchecked(panel, has_phase):
             return unchecked
-        plan = order.responses_plan(panel, heard.channels, np.random.default_rng(setup.seed))
+        boards = setup.surface.board_orders(panel) if setup.surface and setup.order is None else []
+        calibration = None
+        with suppress(OtadiagError):  # the next step tells of it
+            if found := setup.calibration():
+                found.check_fits(bench)
+                found.check_antennas(len(heard.channels))
+                calibration = found
+        channel = int(heard.channels[heard.figures.element_snr.argmax()])
+        plan = order.order_plan(
+            panel, channel, boards, calibration, np.random.default_rng(setup.seed)
+        )
         try:
-            responses = Orchestrator(bench).run(plan)
+            return Orchestrator(replace(bench, settling_time=heard.wait)).run(plan)
         except OtadiagError as error:
             return _failure_with_rf_on("order", error)
-        boards = setup.surface.board_orders(panel) if setup.surface else []
-        return order.judge_order(panel, boards, responses)
 
     def _check_calibration(self, bench: Bench | None, heard: _Heard | None) -> bool:
         """Whether a diagnosis would profit from one."""

@@ -10,6 +10,7 @@ from otadiag.events import Retry
 from otadiag.inference.section import sections_of
 from otadiag.model.arrays import Complex, decibels
 from otadiag.model.calibration import Calibration
+from otadiag.model.cause import lagging
 from otadiag.model.channels import Channels
 from otadiag.model.devices import Identity
 from otadiag.model.panel import Panel
@@ -166,12 +167,23 @@ def clipping(figures: Figures, headroom_db: float | None) -> Step:
     return Step("clipping", OK, finding, figures=numbers)
 
 
-def settling(figures: Figures, settling_time: float, slot_seconds: float) -> Step:
+def settling(
+    figures: Figures, given: float, settling_time: float, lasting: float, slot_seconds: float
+) -> Step:
+    """`settling_time` is the wait that was found, and `lasting` the lag that no wait removed."""
     lag, wait = float(figures.lag.max()), f"{settling_time * 1e3:g} ms"
-    status = _grade(lag, LAG_LIMITS)
+    status, numbers = _grade(lag, LAG_LIMITS), {"lag": round(lag, 4), "seconds": settling_time}
+    if lasting and status != OK:
+        return Step("settling", status, lagging(lasting), figures=numbers)
+    if status == OK and settling_time > given:
+        finding = f"The panel needs a wait of {wait}, which each run has to find out again."
+        mend = f"Set `settling_time: {wait}` in the bench file."
+        return Step(
+            "settling", WARNING, finding, mend, numbers | {"suggested_seconds": settling_time}
+        )
     if status == OK:
         finding = f"A wait of {wait} is long enough: a later reading is no different."
-        return Step("settling", OK, finding, figures={"lag": round(lag, 4)})
+        return Step("settling", OK, finding, figures=numbers)
     unsettled_slots = np.flatnonzero(figures.lag >= LAG_LIMITS[0])[-1] + 1
     better_ms = math.ceil(SETTLING_MARGIN * (settling_time + unsettled_slots * slot_seconds) * 1e3)
     return Step(
@@ -179,7 +191,7 @@ def settling(figures: Figures, settling_time: float, slot_seconds: float) -> Ste
         status,
         f"After a wait of {wait}, {min(lag, 1):.0%} of the last pattern is still in the reading.",
         f"Set `settling_time: {better_ms} ms` in the bench file, and run doctor again.",
-        {"lag": round(lag, 4), "suggested_seconds": better_ms / 1e3},
+        numbers | {"suggested_seconds": better_ms / 1e3},
     )
 
 

@@ -1,0 +1,88 @@
+"""What `otadiag wiring` asks of the person at the bench."""
+
+import sys
+from contextlib import suppress
+
+import numpy as np
+
+from otadiag.characterise.placing import ElementOrder
+from otadiag.cli.messages import say
+from otadiag.config.element_order import KEY, order_lines
+from otadiag.errors import OtadiagError, UsageError
+from otadiag.model import units
+from otadiag.model.order import line_order
+from otadiag.station.setup import Setup, load_setup
+from otadiag.storage.files import write_atomically
+
+_DRAWINGS = {
+    "to the right": "    o - - - > X",
+    "to the left": "    X < - - - o",
+    "above": "    X\n    ^\n    |\n    o",
+    "below": "    o\n    |\n    v\n    X",
+}
+
+
+def read_distance(written: str) -> float:
+    return units.parse(units.LENGTH.needing_unit(), written)
+
+
+def ask_distance(setup: Setup) -> float:
+    if setup.simulation:
+        return round(float(np.linalg.norm(setup.simulation.scene.antenna_positions()[1][0])), 1)
+    say("Mark where the receiving antenna stands. Every move is measured from that mark.")
+    while True:
+        answer = _answer("How far is it from the panel, roughly (such as 1.5 m)?")
+        try:
+            return read_distance(answer)
+        except UsageError as error:
+            say(f"  {error}")
+
+
+def ask_move(right: float, up: float) -> None:
+    if not (right or up):
+        say("\nThe measurements are done. Put the receiving antenna back on its mark.\n")
+        return
+    way = [*_DRAWINGS][2 * bool(up) + (right + up < 0)]
+    centimetres = 100 * abs(right + up)
+    say(
+        f"\nRF is off. Stand behind the receiving antenna, facing the panel. Put the antenna "
+        f"{centimetres:.3g} cm {way}{' of' * bool(right)} its mark, give or take "
+        f"{max(centimetres / 6, 1):.0f} cm, and aim it at the panel's centre."
+    )
+    print(f"\n{_DRAWINGS[way]}      (o is the mark)\n")
+    _answer("Step out of the way, and press Enter.")
+    say("Measuring.")
+
+
+def offer_lines(order: ElementOrder, setup: Setup) -> None:
+    """They are added only to a file that has no table yet, and only if it then reads rightly."""
+    path, table, plain = setup.path, order.table, line_order(setup.panel.shape)
+    if (table < 0).any():
+        return
+    if (table == (plain if setup.order is None else setup.order)).all():
+        say("The bench file has this order already.")
+        return
+    where = f"in place of `{KEY}` in" if setup.order is not None else "at the end of"
+    say(f"Put these lines {where} {path or 'a bench file'}, and then calibrate again:\n")
+    print(lines := order_lines(table))
+    if not path or setup.order is not None or not (sys.stdin and sys.stdin.isatty()):
+        return
+    if _answer("Add them now? [y/N]").lower() in ("y", "yes"):
+        before = path.read_bytes()
+        write_atomically(path, before + f"\n{lines}".encode())
+        with suppress(OtadiagError):
+            if np.array_equal(load_setup(path).order, table):  # type: ignore[arg-type]
+                say(f"Added to {path}.")
+                return
+        write_atomically(path, before)
+        raise UsageError(
+            f"They could not be added to {path}, which is unchanged. Add them by hand."
+        )
+
+
+def _answer(question: str) -> str:
+    try:
+        return input(f"{question} ").strip()
+    except EOFError:
+        say("")
+        raise UsageError("The input ended. `otadiag wiring` needs a person at the bench.") from None
