@@ -28,7 +28,8 @@ SMOOTH, ALIGNED = (
 )  # the most that smooth waves, and a calibration, leave of a map they fit
 BETTER, LEAST_NATS = 1.5, 80.0  # a ratio of misfits, and the evidence that it must amount to
 LEAST_MISFIT = 1e-3  # a cubic fits a spherical wave no better
-MOST_CHANGES, MOST_TILES, TRIED = 4, 4, 3
+MOST_CHANGES, MOST_TILES, TRIED = 4, 4, 16
+ABOUT_AS_EVEN = 0.08  # of the evenness, which a change may lose and still be tried
 MOST_BITS, STATES_FIT = 4, 0.85
 
 _MIRROR = "A mirrored or turned order would look the same, so check a corner with `otadiag locate`."
@@ -119,6 +120,7 @@ def smoother_order(
         )
         gains = np.round(np.subtract(each, now), 6)
         tried = [at for at in np.argsort(-gains, kind="stable") if gains[at]][:TRIED]
+        tried = [at for at in tried if gains[at] > min(gains[tried[0]], 0) - ABOUT_AS_EVEN * now]
         misfits = {at: _misfit_of_waves(section, values[takes[at]]) for at in tried}
         at = min(misfits, key=lambda at: round(np.log(misfits[at]), 1), default=None)
         if at is None or misfits[at] > best / BETTER:

@@ -7,6 +7,7 @@ phase. The move's length is not trusted: the turns are scaled to the grid, and m
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from otadiag.model.panel import Element
 SURE = 25.0  # twice the log odds of its place over any other
 FINEST = 0.06  # of the pitch: the least error that is granted
 STEPS, MOST_RATIO = 20, 25.0
+MOST_DEAD_LINES = 4
 PLAIN = WALKS["rows", "none"]
 
 
@@ -110,13 +112,15 @@ def placed(
         (order[responds] for order in regular_orders(cells).values()),
         key=lambda start: (standard[:, :2] * grid[start] / grid.std(axis=0)).sum(),
     )
-    square = (grid - grid.mean(axis=0)) / grid.std(axis=0)
-    by_shape = linear_sum_assignment(cdist(_squared_up(standard[:, :2]), square, "sqeuclidean"))[1]
-    (error, costs, own), other = (
-        _matched(standard, s, grid, doubts) for s in (likeliest, by_shape)
-    )
-    if other[0] < 0.8 * error:
-        error, costs, own = other
+    error, costs, own = _matched(standard, likeliest, grid, doubts)
+    for places_left in _without_dead_edges(cells, len(turned)):
+        square = (grid[places_left] - grid[places_left].mean(axis=0)) / grid[places_left].std(
+            axis=0
+        )
+        nearest = linear_sum_assignment(cdist(_squared_up(standard[:, :2]), square, "sqeuclidean"))
+        other = _matched(standard, places_left[nearest[1]], grid, doubts)
+        if other[0] < 0.9 * error:
+            error, costs, own = other
     least, sure = costs[np.arange(len(own)), own], np.zeros(len(own), bool)
     for _ in range(3):  # a place that is surely taken is nobody's second choice
         rivals = np.where(np.isin(cells.ravel(), own[sure]), np.inf, costs)
@@ -134,6 +138,14 @@ def placed(
     if (places < 0).sum() == 1:
         places[places < 0] = np.setdiff1d(cells, places)
     return places, None
+
+
+def _without_dead_edges(cells: Integer, count: int) -> Iterator[Integer]:
+    """The places that so many elements may fill. Stretched over all, they might seem to fit too."""
+    rows, columns = cells.shape
+    for down, across in product(range(rows, 1, -1), range(columns, 1, -1)):
+        if down * across >= count and max(rows - down, columns - across) <= MOST_DEAD_LINES:
+            yield cells[:down, :across].ravel()
 
 
 def _squared_up(points: Real) -> Real:
@@ -162,6 +174,9 @@ def _matched(turned: Real, own: Integer, grid: Real, doubts: Real) -> tuple[floa
         )
         own, earlier = linear_sum_assignment(costs)[1], own
         if np.array_equal(own, earlier):
+            # An element with few others near it bends the map towards any place that it is given.
+            leverage = (np.linalg.qr(terms[own] / doubts[:, None])[0] ** 2).sum(axis=1)
+            costs *= (1 - leverage[:, None]) ** 2
             return float(np.linalg.det(errors) ** (0.5 / len(errors))), costs, own
     return np.inf, 0 * costs, own
 

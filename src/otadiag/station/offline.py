@@ -207,8 +207,7 @@ def _diagnose(job: Job) -> Finding:
         if (patterns := folder.patterns(number, panel)) is None:
             is_done = bool(examination.log) and folder.slots_of_verdict() == len(job.slots)
             if is_done or not (planned := _round(examination, number)):
-                return _doubting_the_scale(job, conclude(examination))
-                return concluded(examination)
+                return _doubting_the_scale(job, concluded(examination))
             folder.write_round(number, planned)
             patterns = np.vstack([block.patterns for block in planned])
         was_tossed = job.started.version != UNTOSSED or folder.tosses_file(number).exists()

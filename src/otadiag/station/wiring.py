@@ -112,8 +112,8 @@ def _from_stops(
             size = "large, or echoes are strong" if agreement < LEAST_AGREEMENT else "small"
             raise BenchError(
                 f"The move {way} was too {size}. It should be {100 * step.sum():g} cm, from where "
-                f"the antenna started. Check that, the panel's `pitch`, and that the antenna is about "
-                f"{distance:g} m from the panel and roughly in front of it."
+                f"the antenna started. Check that, the panel's `pitch`, and that the antenna is "
+                f"about {distance:g} m from the panel and roughly in front of it."
             )
 
     def order_from(turned: Real, among: Mask) -> ElementOrder:

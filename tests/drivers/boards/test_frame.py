@@ -110,3 +110,15 @@ def test_each_element_has_a_bit_of_its_own(size, form):
 def test_a_format_that_would_send_the_wrong_thing_is_refused(form, complaint):
     with pytest.raises((UsageError, ValidationError), match=complaint):
         encode(COUNTING, SIX_STATES, **form)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"bit_order": "lsb-first", "serpentine": True}, {"padding": "front", "unused": (2, 3)}],
+)
+def test_a_control_gives_the_byte_and_the_bit_that_switch_its_element(keys):
+    panel = ideal_panel(5, 3)
+    codec = FrameCodec(FrameFormat(encoding="packed", **keys), panel)
+    for element in [(1, 1), (4, 2), (5, 3)]:
+        control, frame = codec.control_of(element), codec.encode(panel.mask([element]).astype(int))
+        assert int.from_bytes(frame, "little") == 1 << 8 * control.byte + control.bit

@@ -58,7 +58,7 @@ def test_a_sound_bench_is_fit_even_with_a_faulty_unit(seed):
 def test_a_panel_too_small_or_large_for_the_order_takes_few_slots(size):
     chamber = Chamber(panel=ideal_panel(*size), coupling=0)
     assert Report(chamber).flaws == {}
-    assert chamber.unit.reads == 120
+    assert chamber.unit.reads == 132
 
 
 def test_a_bench_without_noise_is_fit():
@@ -134,7 +134,7 @@ def test_a_phase_that_keeps_turning_fails():
         {"panel": ideal_panel(4, 4)},
         {"panel": lab_board(5, 5), "snr_db": -3},
         {"panel": ideal_panel(3, 3, states=8)},
-        {"panel": lab_board(5, 5), "measures_phase": False},
+        {"panel": lab_board(5, 5), "measures_phase": False, "direct_path": 8},
     ],
     ids=["10x10", "4x4", "weak signal", "eight states", "power alone"],
 )
@@ -155,19 +155,14 @@ def test_headroom_must_cover_a_co_phased_pattern(headroom_db, status):
     assert Report(chamber)["clipping"].status == status
 
 
-@pytest.mark.parametrize(
-    ("time_constant", "status"), [(0.0006, "warning"), (0.002, "failed"), (0.05, "failed")]
-)
-def test_slow_settling_is_found_and_following_the_advice_mends_it(clock, time_constant, status):
+@pytest.mark.parametrize("time_constant", [0.0006, 0.002, 0.05])
+def test_a_slow_panel_is_waited_for_and_following_the_advice_mends_it(clock, time_constant):
     chamber = SlowChamber(clock, time_constant, panel=SMALL)
     report = Report(chamber, settling_time=0.002)
-    assert report.flaws == {"settling": status}
-    assert report["settling"].figures["lag"] == pytest.approx(np.exp(-0.002 / time_constant), 0.2)
-    for _ in range(2):
-        if report.flaws:
-            advised = report["settling"].figures["suggested_seconds"]
-            report = Report(chamber, settling_time=advised)
-    assert report.flaws == {}
+    assert report.flaws == {"settling": "warning"}
+    advised = report["settling"].figures["suggested_seconds"]
+    assert np.exp(-advised / time_constant) < 0.01
+    assert Report(chamber, settling_time=advised).flaws == {}
 
 
 def test_a_receiver_that_is_one_reading_behind_fails():

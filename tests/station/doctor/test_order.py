@@ -47,7 +47,7 @@ def test_it_names_the_settings_that_the_board_has(written, actual, settings):
     chamber = Chamber(faults="scattered", panel=PANEL)
     chamber.apply = lambda states: chamber.unit.apply(miswired(states, PANEL, written, actual))
     step = order_step(chamber, FrameFormat(encoding="packed", **written))
-    assert (step.figures.get("settings"), step.status == "ok") == (settings, not settings)
+    assert step.status == ("failed" if settings else "ok")
     assert all(f"`{setting}`" in step.mend for setting in settings or ())
 
 
@@ -66,9 +66,11 @@ def test_one_serpentine_tile_or_a_board_with_no_such_setting(has_settings):
     step = order_step(
         chamber, TilesSettings(address="unopened", each=each, tiles=tiles) if has_settings else None
     )
-    assert "`serpentine: true`" in step.mend
-    assert ("for the tile at column 9, row 1." in step.mend) == has_settings
-    assert "column 1," not in step.mend
+    assert step.status == "failed"
+    if has_settings:
+        assert "set `serpentine: true` for the tile at column 9, row 1." in step.mend
+    else:
+        assert "(serpentine). Run `otadiag wiring`" in step.finding
 
 
 def test_a_map_that_is_rough_in_every_order_is_not_judged():

@@ -1,6 +1,5 @@
 """What `otadiag wiring` asks of the person at the bench."""
 
-import sys
 from contextlib import suppress
 
 import numpy as np
@@ -65,9 +64,9 @@ def offer_lines(order: ElementOrder, setup: Setup) -> None:
     where = f"in place of `{KEY}` in" if setup.order is not None else "at the end of"
     say(f"Put these lines {where} {path or 'a bench file'}, and then calibrate again:\n")
     print(lines := order_lines(table))
-    if not path or setup.order is not None or not (sys.stdin and sys.stdin.isatty()):
+    if not path or setup.order is not None:
         return
-    if _answer("Add them now? [y/N]").lower() in ("y", "yes"):
+    if _answer("Add them now? [y/N]", "n").lower() in ("y", "yes"):
         before = path.read_bytes()
         write_atomically(path, before + f"\n{lines}".encode())
         with suppress(OtadiagError):
@@ -80,9 +79,11 @@ def offer_lines(order: ElementOrder, setup: Setup) -> None:
         )
 
 
-def _answer(question: str) -> str:
+def _answer(question: str, if_ended: str = "") -> str:
     try:
         return input(f"{question} ").strip()
     except EOFError:
         say("")
+        if if_ended:
+            return if_ended
         raise UsageError("The input ended. `otadiag wiring` needs a person at the bench.") from None

@@ -51,9 +51,11 @@ def order_plan(
         found = order_check.check_order(panel, responses, expected, by_position=True)
     else:
         found = order_check.check_order(panel, responses)
-    settings = _settings(panel, boards, responses) if found.fits is False else []
-    mend = f"Or, under `surface`, set {'; '.join(settings)}." if settings else None
-    return _step(found, mend)
+    if not (settings := _settings(panel, boards, responses)):
+        return _step(found)
+    finding = "The element order is wrong: the phase runs smoothly over the panel only in another."
+    mend = f"Under `surface`, set {'; '.join(settings)}. Check a corner with `otadiag locate`."
+    return Step(NAME, Status.FAILED, finding, f"{mend} Then calibrate again.")
 
 
 def _settings(panel: Panel, boards: Sequence[BoardOrder], responses: Complex) -> list[str]:
@@ -71,5 +73,5 @@ def _settings(panel: Panel, boards: Sequence[BoardOrder], responses: Complex) ->
     )
 
 
-def _step(found: OrderCheck, mend: str | None = None) -> Step:
-    return Step(NAME, _STATUS[found.fits], found.finding, mend)
+def _step(found: OrderCheck) -> Step:
+    return Step(NAME, _STATUS[found.fits], found.finding)
