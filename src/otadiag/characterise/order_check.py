@@ -115,9 +115,8 @@ def smoother_order(
     section, names, takes = Section(panel, np.arange(panel.size)), [*changes], [*changes.values()]
     given, best, made = _misfit_of_waves(section, values), np.inf, list[str]()
     while len(made) < MOST_CHANGES:
-        now, *each = (
-            _evenness(values[take].reshape(panel.shape)) for take in [slice(None), *takes]
-        )
+        now = _evenness(values.reshape(panel.shape))
+        each = [_evenness(values[take].reshape(panel.shape)) for take in takes]
         gains = np.round(np.subtract(each, now), 6)
         tried = [at for at in np.argsort(-gains, kind="stable") if gains[at]][:TRIED]
         tried = [at for at in tried if gains[at] > min(gains[tried[0]], 0) - ABOUT_AS_EVEN * now]

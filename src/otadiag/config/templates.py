@@ -17,7 +17,7 @@ _PRESET_PANEL = """\
 panel: opensourceris
 """
 _NO_WAIT = """\
-# settling_time: 2 ms       # the wait after each pattern; `otadiag doctor` says if one is needed"""
+# settling_time: 2 ms       # the wait after each pattern; `otadiag timing` measures it"""
 _BLIND_WAIT = """\
 settling_time: 20 ms        # with no `ack`, only this wait keeps a reading with its pattern"""
 _INSTRUMENT_SETTINGS = {
@@ -121,7 +121,7 @@ def _frame(board: OwnBoard) -> str:
 {given}\
   # baud_rate: 115200
   # startup_time: 0 s       # an Arduino resets when its port opens, and needs 2 s or more
-  # order: rows             # or columns; `otadiag doctor` and `otadiag locate` check the order
+  # order: rows             # or columns; `otadiag wiring` finds any order
   # serpentine: false
   # mirror: none            # or left-right, top-bottom or both
 """

@@ -41,8 +41,7 @@ class Surface(Protocol):
     - `identity`, an `Identity` or a string;
     - `verify()`, called after each reading: it raises `TransientError`, or returns False, if the
       pattern may not have held;
-    - `supply_voltage()`, in volts;
-    - `control_of((column, row))`, a `Control`: where that element is in what the board is sent.
+    - `supply_voltage()`, in volts.
     """
 
     def apply(self, states: Pattern, /) -> object: ...
