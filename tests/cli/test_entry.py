@@ -69,7 +69,7 @@ def test_every_object_has_the_same_keys():
 
 @pytest.mark.parametrize("bug", [KeyError("x"), SystemExit(0), SystemExit(1), EOFError()])
 @pytest.mark.parametrize(
-    "place", ["otadiag.api.method_plan", "otadiag.cli.output.deliver.summarise"]
+    "place", ["otadiag.api.diagnosis_plan", "otadiag.cli.output.deliver.summarise"]
 )
 def test_a_bug_exits_70(monkeypatch, place, bug):
     def fail(*arguments):

@@ -120,10 +120,10 @@ def test_calibrate_and_diagnose_agree_on_where_the_calibration_is(capsys):
     assert list(map(tuple, found)) == load_setup().simulated_unit().faults.defective
 
 
-def test_the_next_steps_on_hardware_include_the_corners(capsys):
+def test_the_next_steps_on_hardware_include_the_wiring(capsys):
     assert main(["init", "--vna", "TCPIP::127.0.0.1::1::SOCKET"]) == 0
     next_steps = capsys.readouterr().out.partition("Next:")[2]
-    assert "otadiag locate 1,1 --irs PORT" in next_steps
+    assert "otadiag wiring --irs PORT" in next_steps
     assert max(map(len, next_steps.splitlines())) <= 80
 
 

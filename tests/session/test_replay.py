@@ -1,7 +1,6 @@
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
 import pytest
 
 import otadiag
@@ -45,7 +44,9 @@ def test_a_panel_that_was_examined_in_sections_replays(monkeypatch):
 
 def test_slots_that_were_not_tossed_prove_nothing():
     _, run = recorded()
-    slots = [replace(slot, tossed=np.zeros_like(slot.tossed)) for slot in run.slots]
+    slots = [
+        replace(slot, tossed=slot.tossed & False) for slot in run.slots if slot.phase != "late"
+    ]
     result = replay(replace(run, slots=slots)).run.result
     assert (result.verdict, result.guarantee) == ("inconclusive", None)
 

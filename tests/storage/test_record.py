@@ -35,7 +35,7 @@ def test_holds_every_slot_exactly():
         assert np.array_equal(kept.reading, played.reading)
         assert np.array_equal(kept.tossed, played.tossed)
         assert (kept.section, kept.ends_block) == (played.section, played.ends_block)
-    assert 0 < np.mean([slot.tossed.any() for slot in run.slots]) < 1
+    assert 0 < np.mean([slot.tossed.any() for slot in run.slots if slot.phase != "late"]) < 1
     assert run.result.guarantee.stuck == 1e-3
     assert run.result.probability == pytest.approx(result.probability, rel=1e-3)
 

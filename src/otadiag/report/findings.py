@@ -18,7 +18,7 @@ from otadiag.report.summary import exit_code_of, slots_and_seconds
 
 Tone = Literal["good", "bad", "doubt", "none"]
 
-MOST_CONTROLS = 12  # lines
+MOST_CONTROLS = 10
 
 _TONES: dict[Verdict, Tone] = {
     Verdict.HEALTHY: "good",
@@ -184,7 +184,7 @@ def _controls(result: Result) -> list[str]:
         lines = [f"{places([at])[0]}: {result.controls[at]}" for at in listed]
     if len(lines) > MOST_CONTROLS:
         lines[MOST_CONTROLS - 1 :] = [f"and {len(lines) - MOST_CONTROLS + 1:,} more, in the JSON"]
-    return list(map(printable, lines))
+    return [printable("; ".join(lines))] if lines else []
 
 
 def _bit_names(panel: Panel, bits: tuple[int, ...]) -> str:

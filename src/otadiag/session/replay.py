@@ -82,7 +82,7 @@ def _rerun(run: Run) -> Finding | None:
     except (OtadiagError, *MALFORMED):
         return None
     # The budget may have ended the run in the middle of a block, or of a search.
-    is_spent = run.ended.slots == run.started.max_slots
+    is_spent = run.ended.slots == run.started.max_slots or answered == len(slots)
     return concluded(diagnosis.examination) if _has_tosses(run) and is_spent else None
 
 

@@ -185,7 +185,7 @@ def _say_what_next(path: Path, needs_port: bool, has_board: bool) -> None:
         flags = (f' --bench "{path}"' if " " in str(path) else f" --bench {path}") + flags
     steps = {
         "doctor": "checks the bench",
-        **({"locate 1,1": "shows the front's top left element"} if has_board else {}),
+        **({"wiring": "finds which control drives which element"} if has_board else {}),
         "calibrate": "measures a known-good unit",
         "diagnose": "finds a unit's faulty elements",
     }

@@ -59,6 +59,8 @@ def order_plan(
 
 
 def _settings(panel: Panel, boards: Sequence[BoardOrder], responses: Complex) -> list[str]:
+    if np.count_nonzero(order_check.bright(responses)) < order_check.FEWEST:
+        return []
     changes = {}
     for board in boards:
         for settings, elements in board.others.items():
