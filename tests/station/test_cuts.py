@@ -48,8 +48,15 @@ def test_every_receiver_gives_the_cut_and_so_does_its_record(changes):
 
 def test_a_wild_reading_makes_no_peak():
     unit = SimulatedUnit(SCENE)
-    bench = altered_bench(unit, lambda reading, slot: reading + (slot == 7))
+    bench = altered_bench(unit, lambda reading, slot: reading + (slot == 19))
     assert sweep(unit, bench=bench)[0][0].peak == pytest.approx(MIRRORED, abs=0.15)
+
+
+def test_a_slow_panel_is_waited_for():
+    slow, fast = (sweep(SimulatedUnit(replace(SCENE, time_constant=t)))[0] for t in (0.01, 0))
+    assert slow[1].amplitudes == pytest.approx(
+        fast[1].amplitudes, abs=0.01 * fast[0].amplitudes.max()
+    )
 
 
 def test_a_stopped_sweep_goes_on_where_it_was():
@@ -65,7 +72,10 @@ def test_a_stopped_sweep_goes_on_where_it_was():
     assert cuts[1].amplitudes == pytest.approx(sweep()[0][1].amplitudes, abs=1e-6)
     assert otadiag.read_cuts("second.jsonl").to_dict() == cuts.to_dict()
 
-    Path("begun.jsonl").write_bytes(b"".join(lines[:4]))  # could pass for one pattern's stop
+    opening = next(at for at, line in enumerate(lines) if b'"angle"' in line)
+    Path("begun.jsonl").write_bytes(
+        b"".join(lines[: opening + 3])
+    )  # could pass for one pattern's stop
     assert sweep(resume="begun.jsonl")[1] == [*ANGLES]
 
 

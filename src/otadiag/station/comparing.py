@@ -16,6 +16,7 @@ from otadiag.errors import UsageError
 from otadiag.events import Run
 from otadiag.model.panel import Panel, elements_of
 from otadiag.model.result import Result, Verdict
+from otadiag.session import settling
 from otadiag.session.threads import one_blas_thread
 from otadiag.storage.element_file import load_elements
 from otadiag.storage.files import AnyPath
@@ -113,7 +114,7 @@ def _of_run(run: Run, panel: Panel) -> Swings | None:
     if not is_map or panel.size * (states - 1) >= MOST_UNKNOWNS or not run.slots:
         return None
     # Repeats show only the noise, and would make the errors look smaller.
-    distinct = {slot.pattern.tobytes(): slot for slot in run.slots}
+    distinct = {slot.pattern.tobytes(): slot for slot in run.slots if slot.phase != settling.PHASE}
     slots = sorted(distinct.values(), key=lambda slot: slot.number)
     patterns = np.array([(slot.pattern * panel.populated).ravel() for slot in slots])
     model, at = LinearModel.of(patterns, states), channels.test_point(panel.frequency)

@@ -13,6 +13,7 @@ from otadiag.events import Run, Slot, Started
 from otadiag.model.arrays import Pattern, Reading, Real, frozen
 from otadiag.model.plan import Plan, Request
 from otadiag.session.orchestrator import Orchestrator
+from otadiag.session.settling import once_settled
 from otadiag.station.beams import READS_A_BEAM
 
 COMMAND = PHASE = "beam"
@@ -38,10 +39,14 @@ def sweep(
             orchestrator.slots += 1
             orchestrator.emit(replace(slot, number=orchestrator.slots, seconds=0.0))
     left = [angle for angle in angles if angle not in stops]
+    earlier_slots = orchestrator.slots
 
     def read_at(angle: float, phase: str, stops_after: int) -> Real:
         orchestrator.move(move_to, angle)
-        return _amplitudes(started, orchestrator.run(_stop(patterns, angle, phase, stops_after)))
+        plan = _stop(patterns, angle, phase, stops_after)
+        if orchestrator.slots == earlier_slots:
+            plan = once_settled(orchestrator, plan)
+        return _amplitudes(started, orchestrator.run(plan))
 
     if stops and left:
         strongest = max(stops, key=lambda angle: np.median(stops[angle], axis=1).max())
