@@ -45,5 +45,7 @@ def _piped() -> Iterator[str]:
     stdin = sys.stdin
     if isinstance(stdin, io.TextIOWrapper) and isinstance(stdin.buffer, io.BufferedReader):
         encoding = encoding_of(stdin.buffer.peek(), among=("utf-16", "utf-8-sig", "utf-8"))
-        stdin.reconfigure(encoding=encoding, errors="backslashreplace", newline=None)
+        # A stray byte of UTF-16 has no escape, as one of UTF-8 has.
+        errors = "backslashreplace" if "16" in encoding else "surrogateescape"
+        stdin.reconfigure(encoding=encoding, errors=errors, newline=None)
     return iter(stdin.readline, "")
