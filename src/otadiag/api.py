@@ -133,8 +133,11 @@ def analyse(
     calibration: Calibration | None = None,
     *,
     limits: Limits | None = None,
+    measures_phase: bool = True,
 ) -> Result:
-    """Judge the complex `readings` [slot, antenna] of any `patterns` [slot, row, column].
+    """Judge the `readings` [slot, antenna] of any `patterns` [slot, row, column].
+
+    They are complex, or linear powers with `measures_phase=False`.
 
     A log proves nothing, so the verdict is always inconclusive and `confirmed` is false. The
     doubtful elements are suspects.
@@ -146,7 +149,7 @@ def analyse(
     _check_kinds(calibration, limits)
     limits, states = limits or Limits(), checked_patterns(panel, patterns)
     values = checked_readings(len(states), readings)
-    if calibration is not None:
+    if calibration is not None and measures_phase:
         calibration.check_panel(panel, {})
         calibration.check_channels(Channels(frequencies=calibration.layout.frequencies))
         calibration.check_antennas(values.shape[1])
@@ -154,7 +157,7 @@ def analyse(
             raise UsageError("readings and the calibration must have the same frequencies.")
     with one_blas_thread():
         values = values.reshape(len(states), -1)
-        finding = judge_log(panel, states, values, calibration, limits)
+        finding = judge_log(panel, states, values, calibration, limits, bool(measures_phase))
     started = Started(command="analyse", method=METHOD, panel=panel, limits=limits)
     return finding.result(started, len(states))
 

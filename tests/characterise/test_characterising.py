@@ -86,14 +86,6 @@ def test_the_patterns_depend_only_on_the_panel_and_the_seed():
         element_map(Schedule(panel), np.ones((3, 1), complex), Channels())
 
 
-def test_a_receiver_without_phase_is_refused_before_any_slot():
-    unit = lab_unit(measures_phase=False)
-    with pytest.raises(otadiag.UsageError, match="measures no phase"):
-        characterise(unit.bench(), record="run.jsonl")
-    assert unit.reads == 0
-    assert "no phase" in otadiag.read_record("run.jsonl").ended.error
-
-
 @pytest.mark.parametrize(
     ("alter", "message"),
     [

@@ -93,10 +93,35 @@ def test_readings_of_something_else_clear_nobody(spoil):
         (lambda p, y: (p + 1, y), "from 0 to 3"),
         (lambda p, y: (p, np.vstack([y[1:], [np.nan, 0]])), r"readings\[199\] is not finite"),
         (lambda p, y: (p, "readings.csv"), "array of numbers"),
-        (lambda p, y: (p, abs(y) ** 2), "needs the phase"),
+        (lambda p, y: (p, abs(y) ** 2), "measures_phase=False"),
+        (lambda p, y: (p, 20 * np.log10(abs(y) / 5)), "measures_phase=False"),
     ],
 )
 def test_wrong_arrays_are_refused(spoil, cause):
     patterns = random_patterns(SMALL, 200)
     with pytest.raises(otadiag.UsageError, match=cause):
         otadiag.analyse(SMALL, *spoil(patterns, log_of(small_unit(), patterns)))
+
+
+def test_the_powers_of_a_greedy_search_leave_the_stuck_among_fewer_suspects():
+    panel = otadiag.Panel(8, 8, (1, -1))
+    unit, stuck = LinearUnit(panel, random_phases(panel), [(2, 3), (7, 7)]), {(2, 3), (7, 7)}
+    best, top, patterns, powers = np.zeros(panel.size, int), 0, [], []
+    for element in [None, *range(panel.size)] * 2:
+        patterns.append(best ^ (np.arange(panel.size) == element))
+        powers.append(abs(log_of(unit, [patterns[-1].reshape(panel.shape)])[0] + 100) ** 2)
+        if powers[-1] > top:
+            best, top = patterns[-1], powers[-1]
+    result = otadiag.analyse(panel, patterns, powers, measures_phase=False)
+    assert stuck <= set(result.suspects)
+    assert len(result.suspects) < panel.size / 2
+    assert (result.defective, "in quadrature" in result.reason) == ([], True)
+    for wrong, cause in ((np.log10(powers) - 9, "not decibels"), (np.add(powers, 1j), "complex")):
+        with pytest.raises(otadiag.UsageError, match=cause):
+            otadiag.analyse(panel, patterns, wrong, measures_phase=False)
+
+
+def test_the_powers_of_four_states_show_just_the_stuck():
+    patterns = random_patterns(SMALL, 200)
+    powers = abs(log_of(small_unit([(2, 3)]), patterns)[:, 0] + 200) ** 2
+    assert otadiag.analyse(SMALL, patterns, powers, measures_phase=False).suspects == [(2, 3)]

@@ -175,11 +175,12 @@ def test_bad_input_is_explained_and_destroys_nothing(characterised, words, messa
     assert {path: path.read_bytes() for path in Path().glob("*.*")} == before
 
 
-def test_a_power_receiver_can_verify_but_not_characterise(characterised):
-    bench = Path("otadiag.yaml")
-    bench.write_text(bench.read_text().replace("snr:", "measures_phase: false, snr:"))
-    refused = otadiag("characterise")
-    assert (refused.code, "measures no phase" in refused.err) == (2, True)
+def test_a_power_receiver_makes_a_codebook_that_works():
+    bench = small_bench("single")
+    bench.write_text(
+        bench.read_text().replace("snr:", "measures_phase: false, direct_path: 10, snr:")
+    )
+    assert "from power alone" in otadiag("characterise", "--out", "e.npz").out
     (beam,) = otadiag("codebook", "e.npz", "--verify", "--json").json["beams"]
     assert beam["measured_db"] == pytest.approx(beam["predicted_db"], abs=0.5)
     held = otadiag("apply", "codebook.csv", "--hold", "--json", stdin=b"\n")

@@ -221,10 +221,22 @@ def test_a_job_is_never_overwritten():
     assert (JOB / "patterns-1.csv").read_bytes() == before
 
 
+def test_a_characterisation_from_powers_takes_rounds_at_any_gain():
+    unit = small_unit("single", direct_path=5, snr_db=30, coupling=0)
+    assert plan("--characterise", "--power").code == 0
+    save_dbm(play(unit, 1)[::-1])
+    assert "don't fit the order" in otadiag("analyse", JOB).err
+    finished = finish(unit, lambda readings, number: save_dbm(readings * number, number))
+    assert finished.json["elements"]["no_response"] == [list(unit.faults.defective[0])]
+    assert finished.json["elements"]["relative_error"] < 0.03
+    assert not load_elements(JOB / "elements.npz").measures_phase
+    edit("patterns-2.csv", lambda text: text.replace("0", "1", 1))
+    assert "was changed" in otadiag("analyse", JOB).err
+
+
 def test_a_characterisation_through_files(bench):
     bench.unlink()
     unit = lab_unit("block")
-    assert plan("--characterise", "--power").code == 2
     assert plan("--characterise", "--risk", 0.01).code == 2
     assert plan("--characterise").code == 0
     assert otadiag("analyse", JOB).code == 4

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from otadiag.characterise.beam import Beam, Direction, Position, Target, name_of
+from otadiag.characterise.conjugation import unconjugated
 from otadiag.characterise.element_map import ElementMap
 from otadiag.characterise.focusing import added_by, strongest_states
 from otadiag.characterise.states import channels_of, measure_states
@@ -27,6 +28,8 @@ def design_beams(
     For a target, the measured path to the `receiver` is exchanged for the path to it. The
     transmitter's side stays as measured, with its echoes.
     """
+    if targets and receiver is not None:
+        elements = unconjugated(elements, receiver)
     panel, at = replace(elements.panel, frequency=elements.test_frequency), elements.test_point
     responses = elements.responses[..., 0, at].reshape(panel.size, -1)
     reflections = measure_states(elements).reflections

@@ -67,7 +67,9 @@ class ElementMap:
             power(values[:, :, 1:, :, self.test_point]).sum(axis=-1)
             for values in (self.responses, self.errors)
         )
-        responding: Mask = (signal > np.log(signal.size / FALSE_RESPONSES) * error).any(axis=-1)
+        # From power alone the error lies mostly on one axis, where its tail is longer.
+        bar = np.log(signal.size / FALSE_RESPONSES) * (1 if self.measures_phase else 2)
+        responding: Mask = (signal > bar * error).any(axis=-1)
         return responding
 
     def best_pattern(self) -> Pattern:

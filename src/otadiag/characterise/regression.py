@@ -10,6 +10,7 @@ from otadiag.characterise.drift import Drift, fit_drift
 from otadiag.characterise.statistics import (
     TINY,
     far_from_the_rest,
+    outlier_bar,
     outliers,
     rounding_power,
     total_power,
@@ -131,7 +132,7 @@ def regress(model: LinearModel, patterns: Integer, readings: Complex) -> Regress
         checked = free > DETERMINED
         misfit = total_power(drift.residual) / np.maximum(free, TINY) * checked
         spoilt = np.zeros(len(misfit), bool)
-        spoilt[checked] = outliers(misfit[checked], rounding_power(readings))
+        spoilt[checked] = outliers(misfit[checked], rounding_power(readings), outlier_bar(readings))
         # A large outlier spreads to the other slots, so the largest go first.
         spoilt &= (misfit > misfit.max() / 4) | far_from_the_rest(drift.steady)
         fewer = kept.copy()

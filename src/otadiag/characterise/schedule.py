@@ -29,10 +29,6 @@ LARGEST_PATCH = 484  # elements; solving takes the square of it
 MOST_PASSES = 100
 MOST_RESPONSES = 2**26
 OUTLIER_SHARE = 0.005  # of the slots; a few are chance
-NEEDS_PHASE = (
-    "Can't characterise with a receiver that measures no phase. Use a network analyser or a "
-    "coherent radio. `otadiag diagnose` works on power alone."
-)
 LAGGING = (
     "The readings lag their patterns: each holds part of an earlier one's. Raise the settling "
     "time, switch off averaging across sweeps, and check that each read starts a new measurement."
@@ -58,8 +54,7 @@ class Schedule:
     """
 
     def __init__(self, panel: Panel, seed: int = 0, passes: int = 1) -> None:
-        if not isinstance(passes, int | np.integer) or not 1 <= passes <= MOST_PASSES:
-            raise UsageError(f"passes is {passes!r:.60}; give a whole number, 1 to {MOST_PASSES}.")
+        check_passes(passes)
         self.panel = panel
         rng, count = np.random.default_rng([seed, *b"characterise"]), len(panel.reflections)
         self.held = rng.integers(count, size=panel.size, dtype=np.uint8) * panel.populated.ravel()
@@ -113,16 +108,11 @@ def element_map(schedule: Schedule, readings: Reading, channels: Channels) -> El
     flat = np.asarray(readings, complex).reshape(len(schedule), -1)
     check_receiver(panel, channels, flat.shape[1])
     if flat.any() and looks_like_power(flat):
-        raise UsageError(f"The readings are all real. {NEEDS_PHASE}")
+        raise UsageError(Cause.NO_PHASE.value)
     found = solve_responses(panel, schedule.sweeps, schedule.held, NOISE_REPEATS, flat)
     misfit = Misfit(schedule.sweeps, found)
     _check_bench(flat, found, misfit)
-    notes = [UNEXPLAINED] * misfit.hides_responses
-    if found.outliers > OUTLIER_SHARE * len(flat):
-        notes.append(
-            f"{counted(found.outliers, 'outlier')} among the readings had to be left out. Look "
-            "for interference or a loose cable."
-        )
+    notes = (UNEXPLAINED,) * misfit.hides_responses + outlier_notes(found.outliers, len(flat))
     layout = -1, max(len(channels.frequencies), 1)
     shape = *panel.shape, len(panel.reflections), *layout
     return ElementMap(
@@ -132,35 +122,50 @@ def element_map(schedule: Schedule, readings: Reading, channels: Channels) -> El
         baseline=frozen(found.baseline.reshape(layout)),
         frequencies=channels.frequencies,
         slots=len(flat),
-        notes=tuple(notes),
+        notes=notes,
     )
 
 
-def _check_bench(readings: Complex, found: Responses, misfit: Misfit) -> None:
+def outlier_notes(outliers: int, slots: int) -> tuple[str, ...]:
+    note = (
+        f"{counted(outliers, 'outlier')} among the readings had to be left out. Look for "
+        "interference or a loose cable."
+    )
+    return (note,) * (outliers > OUTLIER_SHARE * slots)
+
+
+def receivers_fault(readings: Complex, repeats: int, span: str = "the way through") -> str | None:
+    """`readings` is [slot, channel], and opens with so many `repeats` of one pattern."""
     if has_clipped(readings):
-        cause = Cause.CLIPPING.value
-    elif has_frozen(readings[NOISE_REPEATS:]):
-        cause = Cause.FROZEN.value
-    elif lost := lost_stretch(readings[NOISE_REPEATS:]):
-        began = (NOISE_REPEATS + lost.start) / len(readings)
-        cause = (
-            f"The signal was lost for {len(lost):,} readings, from {began:.0%} of the way through. "
+        return Cause.CLIPPING.value
+    if has_frozen(readings[repeats:]):
+        return Cause.FROZEN.value
+    if lost := lost_stretch(readings[repeats:]):
+        began = (repeats + lost.start) / len(readings)
+        return (
+            f"The signal was lost for {len(lost):,} readings, from {began:.0%} of {span}. "
             "Check the source, the cables and the panel's supply, and measure again."
         )
-    elif not found.has_signal:
+    return None
+
+
+def _check_bench(readings: Complex, found: Responses, misfit: Misfit) -> None:
+    if cause := receivers_fault(readings, NOISE_REPEATS):
+        raise BenchError(f"Can't characterise. {cause}")
+    if not found.has_signal:
         raise NoResponse(f"Can't characterise. {Cause.NOTHING_ANSWERS.value}")
-    elif misfit.is_lag():
-        cause = LAGGING
-    elif misfit.hides_responses and misfit.is_jump():
-        cause = JUMPED
-    else:
-        return
-    raise BenchError(f"Can't characterise. {cause}")
+    if misfit.is_lag():
+        raise BenchError(f"Can't characterise. {LAGGING}")
+    if misfit.hides_responses and misfit.is_jump():
+        raise BenchError(f"Can't characterise. {JUMPED}")
+
+
+def check_passes(passes: object) -> None:
+    if not isinstance(passes, int | np.integer) or not 1 <= passes <= MOST_PASSES:
+        raise UsageError(f"passes is {passes!r:.60}; give a whole number, 1 to {MOST_PASSES}.")
 
 
 def check_receiver(panel: Panel, channels: Channels, values_a_reading: int = 1) -> None:
-    if not channels.measures_phase:
-        raise UsageError(NEEDS_PHASE)
     values = max(values_a_reading, len(channels.frequencies))
     if (count := panel.size * len(panel.reflections) * values) > MOST_RESPONSES:
         raise UsageError(

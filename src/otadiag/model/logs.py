@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otadiag.errors import UsageError
-from otadiag.model.arrays import Complex, Integer
+from otadiag.model.arrays import Complex, Integer, Reading, Real
 from otadiag.model.calibration import LARGEST
 from otadiag.model.panel import Panel
 from otadiag.model.sizes import MAX_ANTENNAS
@@ -38,6 +38,16 @@ def checked_readings(slots: int, given: ArrayLike) -> Complex:
             f"readings[{usable.argmin()}] is not finite. Leave out that slot, and its pattern."
         )
     return readings
+
+
+def amplitudes_of(powers: Reading) -> Real:
+    """Noise may take a few of them under zero."""
+    if powers.imag.any():
+        raise UsageError("The powers are complex. Give real ones, or leave `measures_phase` on.")
+    if (powers.real < 0).mean() > 1 / 4:
+        raise UsageError("Many of the powers are negative. Give linear powers, not decibels.")
+    amplitudes: Real = np.sqrt(powers.real.clip(min=0))
+    return amplitudes
 
 
 def _numbers(given: ArrayLike, name: str, kinds: str) -> Complex:

@@ -22,6 +22,10 @@ from otadiag.report.hints import places
 LEVEL_BITS = (1, 2, 3)
 SAME_STATES = 0.005  # relative; over more than this in frequency, a resonant element's states turn
 DB_PER_NEPER = 20 / np.log(10)
+FROM_POWER = (
+    "This map is from power alone. Its phases are against that of the mean field, and may all have "
+    "the opposite sign."
+)
 TWO_STATES = (
     "With two states, only their difference can be measured over the air, so the bench file's "
     "reflections can't be checked."
@@ -55,7 +59,8 @@ class Findings:
 
     @property
     def notes(self) -> list[str]:
-        return [note for note in (*self.elements.notes, self.detuning_note) if note]
+        from_power = None if self.elements.measures_phase else FROM_POWER
+        return [note for note in (*self.elements.notes, from_power, self.detuning_note) if note]
 
     @cached_property
     def band(self) -> Resonances | None:
@@ -141,6 +146,7 @@ class Findings:
         states = zip(codes, self.gains_db, self.phases, self.states.errors, strict=True)
         return {
             "frequency": self.elements.test_frequency,
+            "measures_phase": self.elements.measures_phase,
             "relative_error": self.relative_error,
             "no_response": [list(element) for element in self.silent],
             "states": [

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from otadiag.characterise.element_map import ElementMap
+from otadiag.characterise.power_rounds import PowerRounds, power_plan
 from otadiag.characterise.schedule import (
     Schedule,
     characterisation_plan,
@@ -37,19 +38,27 @@ def characterise(
     """Measure each element's amplitude and phase in every state. The unit may have faults.
 
     Four `passes` take four times the slots, and halve the errors. The other options are those of
-    `diagnose`. Raises `UsageError` if the receiver measures no phase, `BenchError` if it fails.
+    `diagnose`. From power alone, the map is known up to one common phase and a conjugation.
+
+    Raises `BenchError` if the bench fails, or if power alone can't show the phases on it.
     """
-    # The list of patterns is fixed, so it needs no budget.
+    # The patterns are limited in number, so it needs no budget.
     started = replace(start_of("characterise", bench, seed, dut, None, meta), max_slots=None)
-    schedule = Schedule(bench.panel, started.seed, passes)
+    channels = started.channels
+    schedule = (Schedule if channels.measures_phase else PowerRounds)(
+        bench.panel, started.seed, passes
+    )
 
     def work(orchestrator: Orchestrator) -> ElementMap:
-        check_receiver(bench.panel, started.channels)
-        readings = orchestrator.run(
-            once_settled(orchestrator, characterisation_plan(schedule, started.channels))
-        )
+        check_receiver(bench.panel, channels)
+        if isinstance(schedule, PowerRounds):
+            orchestrator.run(once_settled(orchestrator, power_plan(schedule)))
+            found = schedule.element_map(channels)
+        else:
+            plan = once_settled(orchestrator, characterisation_plan(schedule, channels))
+            found = element_map(schedule, orchestrator.run(plan), channels)
         return replace(
-            element_map(schedule, readings, started.channels),
+            found,
             slots=orchestrator.slots,
             dut=started.dut,
             simulated=started.simulated,

@@ -13,6 +13,7 @@ import numpy as np
 from otadiag.characterise.element_map import ElementMap
 from otadiag.characterise.logged import judge_log
 from otadiag.characterise.markers import Marked, repeats_agree
+from otadiag.characterise.power_rounds import PowerRounds
 from otadiag.characterise.schedule import PHASE, NoResponse, Schedule, check_receiver, element_map
 from otadiag.errors import ConfigError, ExitCode, UsageError
 from otadiag.events import Ended, Run, Slot, Started
@@ -24,6 +25,7 @@ from otadiag.methods.rounds import RoundPlanner
 from otadiag.model.arrays import Pattern, Reading, power
 from otadiag.model.calibration import LARGEST
 from otadiag.model.channels import Channels
+from otadiag.model.logs import amplitudes_of
 from otadiag.model.result import Verdict
 from otadiag.model.text import counted
 from otadiag.model.units import gigahertz
@@ -186,6 +188,8 @@ def _check_plan(started: Started) -> None:
         started.calibration.check_channels(replace(started.channels, frequencies=frequencies))
     if started.command == CHARACTERISE:
         check_receiver(started.panel, started.channels)
+        if not started.channels.measures_phase:
+            PowerRounds(started.panel)
 
 
 def work_out(folder: JobFolder, started: Started, track: Track = iter) -> Job:
@@ -193,7 +197,14 @@ def work_out(folder: JobFolder, started: Started, track: Track = iter) -> Job:
     job = Job(folder, started, track)
     with one_blas_thread():
         if started.command == CHARACTERISE:
-            job.elements = _characterise(job)
+            found = (_characterise if started.channels.measures_phase else _from_power)(job)
+            job.elements = found and replace(
+                found,
+                slots=len(job.slots),
+                dut=started.dut,
+                simulated=started.simulated,
+                created=started.time,
+            )
         else:
             job.finding = _diagnose(job)
             folder.keep_verdict(None if job.next else job.run.ended)
@@ -282,16 +293,36 @@ def _characterise(job: Job) -> ElementMap | None:
     if not marked.is_in_order(readings):
         raise job.out_of_order(1)
     try:
-        elements = element_map(schedule, readings[~marked.is_marker], job.started.channels)
+        return element_map(schedule, readings[~marked.is_marker], job.started.channels)
     except NoResponse as error:  # though the markers responded
         raise ConfigError(
             f"The readings in {job.folder.readings_file(1)} are not those of this folder's "
             "patterns. Play its own patterns-1.csv, with time for each pattern to settle."
         ) from error
-    return replace(
-        elements,
-        slots=len(job.slots),
-        dut=job.started.dut,
-        simulated=job.started.simulated,
-        created=job.started.time,
-    )
+
+
+def _from_power(job: Job) -> ElementMap | None:
+    """Rounds are read back, as they depend on a fit that another computer may round otherwise."""
+    folder, panel, seed = job.folder, job.started.panel, _own_seed(job.started)
+    assert panel is not None
+    rounds = PowerRounds(panel, seed)
+
+    def marked(own: Pattern, number: int) -> Marked:
+        return Marked(own.reshape(-1, *panel.shape), panel, np.random.default_rng([seed, number]))
+
+    for number in count(1):
+        if (patterns := folder.patterns(number, panel)) is None:
+            if rounds.is_done:
+                break
+            laid_out = marked(rounds.next_round(), number)
+            patterns = laid_out.patterns.reshape(-1, panel.size)
+            phases = tuple(np.where(laid_out.is_marker, MARKER, PHASE).tolist())
+            folder.write_round(number, [Block(phases, patterns, np.zeros(patterns.shape, bool))])
+        phases = folder.blocks(number, patterns, panel)[0].phases
+        if (readings := job.answer(number, patterns, phases)) is None:
+            return None
+        own = np.array(phases) == PHASE
+        if not marked(patterns[own], number).is_in_order(amplitudes_of(readings) + 0j):
+            raise job.out_of_order(number)
+        rounds.add(patterns[own], readings[own])
+    return rounds.element_map(job.started.channels)
