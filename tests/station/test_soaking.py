@@ -86,11 +86,14 @@ def test_rf_is_off_in_each_pause_until_the_duration_is_over(monkeypatch):
         clock.now += seconds
 
     monkeypatch.setattr(soaking, "time", SimpleNamespace(monotonic=lambda: clock.now, sleep=sleep))
-    seen = []
-    soak = otadiag.soak(
-        unit.bench(), duration=90, pause=60, on_test=lambda _: seen.append(clock.now)
-    )
-    assert seen == pytest.approx([0, 60, 90])
+    seen = {}
+
+    def on_test(so_far):
+        seen[round(clock.now)] = "<h1>HEALTHY" in Path("soak.html").read_text("utf-8")
+
+    soak = otadiag.soak(unit.bench(), duration=90, pause=60, out=".", on_test=on_test)
+    assert seen == {0: False, 60: False, 90: False}, "A power cut must leave no pass behind."
+    assert "<h1>HEALTHY" in Path("soak.html").read_text("utf-8")
     assert (soak.result.accepted, soak.history, unit.is_on) == (True, {}, False)
 
 
@@ -125,7 +128,8 @@ def test_a_name_that_does_not_repeat_leaves_a_suspect():
 def test_the_limits_count_the_faults_of_all_tests_together():
     limits, one, other = otadiag.Limits(max_defective=1), [[(1, 1)]] * 2, [[(3, 2)]] * 2
     assert tally(one, [[]], one, limits=limits).result.accepted
-    assert tally(one, other, limits=limits).result.accepted is False
+    both = tally(one, other, limits=limits).result
+    assert (both.accepted, sorted(both.controls)) == (False, [(1, 1), (3, 2)])
 
 
 def test_the_chances_of_a_false_name_add_up_to_that_of_one_diagnosis():

@@ -122,7 +122,7 @@ class Endurance:
         if found.verdict != Verdict.HEALTHY and (
             self._whole is None or self._whole.verdict not in (found.verdict, Verdict.DEFECTIVE)
         ):
-            self._worst = f"Test {number:,} was the first to be {found.verdict}. {found.reason}"
+            self._worst = f"The first {found.verdict} one, test {number:,}, found: {found.reason}"
         self._whole = _worse(self._whole, found)
 
     @property
@@ -177,6 +177,10 @@ def _worse(one: Result | None, other: Result) -> Result:
         weak=sorted({*one.weak, *other.weak} - defective - suspects),
         faults={**other.faults, **one.faults},
         lost_bits={**other.lost_bits, **one.lost_bits},
+        controls={
+            **(both[1].controls if _is_placed(one) and _is_placed(other) else {}),
+            **both[0].controls,
+        },
         slots=one.slots + other.slots,
         confirmed=one.confirmed and other.confirmed,
         notes=one.notes or other.notes,
@@ -186,6 +190,11 @@ def _worse(one: Result | None, other: Result) -> Result:
         level_db=min((r.level_db for r in both if r.level_db is not None), default=None),
         guarantee=_weaker(one.guarantee, other.guarantee),
     )
+
+
+def _is_placed(result: Result) -> bool:
+    """If the element order does not fit, `controls` means something else."""
+    return result.order is None or result.order.fits is not False
 
 
 def _weaker(one: Guarantee | None, other: Guarantee | None) -> Guarantee | None:

@@ -101,6 +101,7 @@ class Soaking:
         self._duration = inf if duration is None else duration
         self.endurance, self.out = Endurance(), None if out is None else Path(out)
         self._started: Started | None = None
+        self._is_over = False
         self._began = self._next_save = time.monotonic()
         if self.out:
             for earlier in ("soak.csv", RECORD_NAME.format(1, 1)):
@@ -137,17 +138,18 @@ class Soaking:
         except BaseException as failure:
             self._try_to_save(failure)
             raise
+        self._is_over = True
         self._try_to_save()
 
     def as_run(self, failure: BaseException | None = None) -> Run | None:
-        """The whole soak, if a test has ended. One that is cut short can fail, but not pass."""
+        """The whole soak, if a test has ended. Until its end, it can fail but not pass."""
         if self._started is None or not self.endurance.tests:
             return None
         result, seconds = self.endurance.soak.result, time.monotonic() - self._began
-        code, error = explain(failure) if failure else (result.exit_code, None)
-        if failure and result.accepted:
-            reason = f"{result.reason} The soak did not reach its end."
+        if result.accepted and (failure or not self._is_over):
+            reason = f"{result.reason} The soak has not reached its end."
             result = replace(result, verdict=Verdict.INCONCLUSIVE, reason=reason)
+        code, error = explain(failure) if failure else (result.exit_code, None)
         ended = Ended(
             exit_code=code, slots=result.slots, seconds=seconds, result=result, error=error
         )
@@ -156,7 +158,7 @@ class Soaking:
     def _test(self, bench: Bench, on_event: Listener | None, options: Mapping[str, Any]) -> None:
         endurance, began, retries = self.endurance, datetime.now(UTC), list[Retry]()
         kept_on = replace(bench, transmitter=bench.transmitter and _KeptOn(bench.transmitter))
-        records: list[Path] = []
+        orchestrator, records = Orchestrator(bench), list[Path]()
 
         def listen(event: Event) -> None:
             if isinstance(event, Started):
@@ -165,10 +167,12 @@ class Soaking:
                 retries.append(event)
             elif isinstance(event, Ended) and event.result:  # a stop may come before it is returned
                 endurance.add(event.result)
+                orchestrator.wait = event.settling_time or 0.0
             if on_event:
                 on_event(event)
 
         def plan() -> Plan[float | None]:
+            """The diagnoses run inside it, so that they share one spell of RF."""
             for repeat in range(1, 2 * names_needed(endurance.diagnoses + 1) + 1):
                 name = RECORD_NAME.format(len(endurance.tests) + 1, repeat)
                 if record := self.out and self.out / name:
@@ -186,7 +190,7 @@ class Soaking:
 
         power = None
         try:
-            power = Orchestrator(bench).run(plan())
+            power = orchestrator.run(plan())
         finally:
             endurance.end_test(began, tuple(records), len(retries), power)
 
