@@ -5,6 +5,7 @@ import otadiag
 from otadiag.characterise.beam import Direction
 from otadiag.characterise.beams import design_beams
 from otadiag.characterise.power_rounds import PowerRounds
+from otadiag.sim.unit import SimulatedClock
 from tests.simulated import LinearUnit, random_phases, small_unit
 
 DEAD = [(2, 3)]
@@ -14,6 +15,7 @@ class PowerUnit(LinearUnit):
     """`spoil(field, slot, last field)` is what the receiver takes the power of."""
 
     measures_phase = False
+    simulated_clock = SimulatedClock()
 
     def __init__(self, panel, direct=5, antennas=1, spoil=lambda y, slot, last: y):
         channels = random_phases(panel, antennas) * panel.populated[..., None]

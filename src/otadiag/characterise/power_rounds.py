@@ -31,7 +31,8 @@ from otadiag.model.logs import amplitudes_of
 from otadiag.model.panel import Panel
 from otadiag.model.plan import Plan, Request
 
-FIRST_ROUND, LATER_ROUNDS, FEWEST_RESPONSES = 3, 2, 64  # slots for each response
+FIRST_ROUND, LATER_ROUNDS = 3, 2  # slots for each response
+FEWEST_RESPONSES = 64  # a smaller panel takes as many slots, to fit the coupling and the gain
 USUAL_ROUNDS, MOST_ROUNDS = 4, 7
 FINE, GOOD, WORST = 0.03, 0.1, 0.25  # relative errors; past the last, a fit may be a false one
 MOST_RESPONSES, MOST_CHANNELS = 1024, 8  # solving takes the cube of the first
@@ -87,7 +88,7 @@ class PowerRounds:
 
     @property
     def slots_after(self) -> int:
-        """The next round, as a rule."""
+        """How many usually follow the next round."""
         return max(USUAL_ROUNDS - len(self._states) - 1, 0) * LATER_ROUNDS * self._unit
 
     def next_round(self) -> Pattern:
