@@ -134,7 +134,7 @@ def test_a_repair_shows_in_maps_and_in_diagnoses():
     changes = otadiag("compare", "a-map.jsonl", "b.npz", "--json").json["changes"]
     kinds = [(change["element"], change["kind"]) for change in changes["changed"]]
     assert kinds == [([2, 4], "restored"), ([4, 4], "lost")]
-    assert not missing_from("compare.md", [*changes, *changes["changed"][0]])
+    assert not missing_from("characterise.md", [*changes, *changes["changed"][0]])
     shown = otadiag("compare", "a.npz", "b.npz", "--html", "changes.html").out
     assert "4 . + . X . ." in shown
     assert shown.endswith("2 elements changed (simulated)\n")

@@ -119,14 +119,16 @@ def test_the_procedure_with_no_known_good_unit(chamber):
     assert not page.left
 
 
-def test_ci(chamber, monkeypatch):
-    page = Reader("ci.md", **{"$SERIAL": "RIS-0042"})
+def test_the_command_line(chamber, monkeypatch):
+    page = Reader("command-line.md", **{"$SERIAL": "RIS-0042"})
+    for step in ("diagnose", "calibrate", "diagnose", "replay"):
+        page.run(step, 0 if step == "calibrate" else 1)
+
     page.run("init")
     shrink("healthy.yaml")
     page.run("diagnose")
     assert 'failures="0" errors="0"' in Path("otadiag.xml").read_text(encoding="utf-8")
     assert page.run("diagnose", 1).json["verdict"] == "defective"
-    page.run("demo")
 
     set_up(chamber, "runner/bench.yaml")
     monkeypatch.setenv("OTADIAG_BENCH", "runner/bench.yaml")
@@ -146,11 +148,4 @@ def test_batch(chamber):
     rehearsal = page.run("batch", 1, typed="1\n2\n3\n")
     assert "HEALTHY" in rehearsal.out
     assert rehearsal.out.endswith(page.run("report", 1).out)
-    assert not page.left
-
-
-def test_the_command_line():
-    page = Reader("command-line.md")
-    for step in ("diagnose", "calibrate", "diagnose", "diagnose", "replay"):
-        page.run(step, 0 if step == "calibrate" else 1)
     assert not page.left

@@ -22,7 +22,7 @@ def test_the_examples_run(page):
 
 
 def test_scripts_use_only_the_public_api():
-    scripts = [code for _, code in examples(ROOT / "docs/scripting.md", "python")]
+    scripts = [code for _, code in examples(ROOT / "docs/api.md", "python")]
     used = set()
     for node in ast.walk(ast.parse("\n".join(scripts))):
         if isinstance(node, ast.ImportFrom):

@@ -37,8 +37,8 @@ def test_the_guarantee_is_quoted_as_printed():
 
 def test_the_json_and_the_record_are_described():
     summary = on_a_small_bench("diagnose", "--json", "--record", "unit.jsonl").json
-    assert not missing_from("reports.md", [*summary, *summary["guarantee"]])
-    assert f"| `format`, `version` | {summary['format']}," in page("reports.md")
+    assert not missing_from("formats.md", [*summary, *summary["guarantee"]])
+    assert f"| `format`, `version` | {summary['format']}," in page("formats.md")
 
     events = [json.loads(line) for line in text_of(Path("unit.jsonl")).splitlines()]
     assert not missing_from("formats.md", [key for event in events for key in event])
