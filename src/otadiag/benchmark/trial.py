@@ -13,7 +13,7 @@ from otadiag.benchmark.baselines import BASELINES
 from otadiag.errors import OtadiagError, explain
 from otadiag.model.arrays import Complex, Mask, Pattern, Reading, Real
 from otadiag.model.calibration import Calibration
-from otadiag.model.devices import Bench
+from otadiag.model.devices import Bench, Clock
 from otadiag.model.panel import Element, elements_of
 from otadiag.model.result import Verdict
 from otadiag.session.orchestrator import Orchestrator
@@ -116,6 +116,10 @@ class _Mount:
     @property
     def frequencies(self) -> tuple[float, ...]:
         return self.unit.scene.frequencies
+
+    @property
+    def simulated_clock(self) -> Clock:
+        return self.unit.clock
 
     def apply(self, states: Pattern) -> None:
         began = self.note_pause()

@@ -199,7 +199,7 @@ def reason_sections(result: Result) -> list[Section]:
         why.append(f"The search's confidence in its own answer: {percent(result.confidence)}.")
     notes = [paragraph(note) for note in result.notes]
     sections = Section("Why", why), Section("Guarantee", guarantee_lines(result))
-    order = Section("Element order", order_lines(result))
+    order = Section("Order", order_lines(result))
     return [section for section in (*sections, order, Section("Notes", notes)) if section.lines]
 
 
@@ -207,9 +207,8 @@ def order_lines(result: Result) -> list[str]:
     """One that is wrong is the reason itself."""
     if result.order is None or result.order.fits is False:
         return []
-    return [
-        f"{'Checked' if result.order.fits else 'Not checked'}. {paragraph(result.order.finding)}"
-    ]
+    checked = "was checked" if result.order.fits else "was not checked"
+    return [f"The element order {checked}. {paragraph(result.order.finding)}"]
 
 
 def guarantee_lines(result: Result) -> list[str]:

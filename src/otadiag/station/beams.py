@@ -22,6 +22,7 @@ from otadiag.model.plan import Plan, Request
 from otadiag.model.units import gigahertz
 from otadiag.session.conduct import conduct
 from otadiag.session.orchestrator import Orchestrator
+from otadiag.session.settling import once_settled
 from otadiag.session.starting import start_of
 from otadiag.station.setup import Setup
 
@@ -64,7 +65,8 @@ def verify_beams(
         )
 
     def work(orchestrator: Orchestrator) -> list[Beam]:
-        values = orchestrator.run(_read_all(patterns, "verify")).reshape(len(patterns), -1)[:, at]
+        values = orchestrator.run(once_settled(orchestrator, _read_all(patterns, "verify")))
+        values = values.reshape(len(patterns), -1)[:, at]
         powers = abs(values) ** (2 if started.channels.measures_phase else 1)
         own = np.median(powers[len(references) :].reshape(READS_A_BEAM, -1), axis=0)
         return with_measured_gains(beams, powers[: len(references)], own)

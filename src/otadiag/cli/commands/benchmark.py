@@ -18,8 +18,8 @@ def benchmark(
         list[str] | None,
         Argument(
             metavar="[STUDY]...",
-            help="snr, antennas, channel-error, size, blocks, shapes or risk. By default, all but "
-            "risk.",
+            help="snr, antennas, channel-error, size, blocks, shapes, large or risk. By default, "
+            "all but risk.",
         ),
     ] = None,
     trials: Annotated[

@@ -6,6 +6,7 @@ import numpy as np
 
 from otadiag.characterise.placing import ElementOrder
 from otadiag.cli.messages import say
+from otadiag.cli.prompts.positions import wait_for_enter
 from otadiag.config.element_order import KEY, order_lines
 from otadiag.errors import OtadiagError, UsageError
 from otadiag.model import units
@@ -49,7 +50,7 @@ def ask_move(right: float, up: float) -> None:
         f"{max(centimetres / 6, 1):.0f} cm, and aim it at the panel's centre."
     )
     print(f"\n{_DRAWINGS[way]}      (o is the mark)\n")
-    _answer("Step out of the way, and press Enter.")
+    wait_for_enter("Stand clear, and press Enter:")
     say("Measuring.")
 
 

@@ -36,7 +36,7 @@ def wait_for_enter(prompt: str) -> None:
         if answer is None:
             raise UsageError(
                 "The input ended, so nobody can move the antenna. Run this in a terminal, or "
-                "define positioner(panel) in a --devices file."
+                "have a --devices file move it."
             )
         if answer.strip().lower() in WORDS_THAT_END:
             raise Cancelled
