@@ -90,7 +90,7 @@ def test_the_patterns_depend_only_on_the_panel_and_the_seed():
     ("alter", "message"),
     [
         (lambda reading, slot: abs(reading) ** 2, "all real"),
-        (lambda reading, slot: [0], "Nothing answers"),
+        (lambda reading, slot: [0], "Nothing responds"),
         (lambda reading, slot: np.random.default_rng(slot).normal(size=2) @ [1, 1j], "Nothing"),
         (lambda reading, slot: reading if slot < 200 else [1e-3j], "froze"),
         (lambda reading, slot: reading.real.clip(-1e-3, 1e-3) + 1j * reading.imag, "clips"),
@@ -118,7 +118,7 @@ def before(readings):
         (lambda y, t: 0.8 * y + 0.2 * before(y), "lag their patterns"),
         (lambda y, t: (y + before(y) + before(before(y))) / 3, "lag their patterns|settling time"),
         (lambda y, t: before(y), "settling time"),
-        (lambda y, t: y * np.where(t < 0.7, 1, -1), "changed abruptly|Nothing answers"),
+        (lambda y, t: y * np.where(t < 0.7, 1, -1), "changed abruptly|Nothing responds"),
     ],
 )
 def test_a_bench_that_fails_midway_or_lags_gives_no_map(spoil, message, direct):

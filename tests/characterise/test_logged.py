@@ -82,7 +82,7 @@ def test_readings_of_something_else_clear_nobody(spoil):
     patterns = random_patterns(SMALL, 200)
     result = otadiag.analyse(SMALL, patterns, spoil(log_of(small_unit(), patterns)))
     assert result.verdict == "inconclusive"
-    assert "No element answers" in result.reason
+    assert "No element responds" in result.reason
 
 
 @pytest.mark.parametrize(

@@ -88,10 +88,10 @@ def test_a_coupled_panel_gives_the_map_and_the_beams_that_phase_gives():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"direct": 3000}, "too strong for the panel to turn"),
+        ({"direct": 3000}, "too strong for the panel to shift"),
         ({"spoil": lambda y, slot, last: 0.7 * y + 0.3 * last}, "lag their patterns"),
         ({"spoil": lambda y, slot, last: y * (1e-3 if slot > 300 else 1)}, "signal was lost"),
-        ({"spoil": lambda y, slot, last: 0 * y}, "Nothing answers"),
+        ({"spoil": lambda y, slot, last: 0 * y}, "Nothing responds"),
     ],
 )
 def test_a_bench_that_cannot_show_the_phases_gives_no_map(options, message):

@@ -203,7 +203,7 @@ def test_an_edited_plan_keeps_to_the_limit_on_size(kind):
     settings["panel"] |= {"columns": 256, "rows": 256}
     (JOB / "plan.json").write_text(json.dumps(settings))
     (JOB / "patterns-1.csv").unlink()
-    assert "serve up to 16,384" in otadiag("analyse", JOB).err
+    assert "limited to 16,384" in otadiag("analyse", JOB).err
 
 
 def test_a_characterisation_planned_by_seed_alone_still_opens():

@@ -39,7 +39,7 @@ def test_nor_is_one_with_another_fault(faults):
 
 def test_a_dead_unit_is_refused_however_few_its_elements():
     unit = small_unit(Faults(frozenset(rectangle(1, 1, 3, 6))), panel=HALF_EMPTY)
-    with pytest.raises(otadiag.BenchError, match="Nothing answers"):
+    with pytest.raises(otadiag.BenchError, match="Nothing responds"):
         otadiag.calibrate(unit.bench())
 
 

@@ -138,7 +138,7 @@ def test_a_bit_that_is_dead_on_the_whole_panel_is_named():
     unit.apply = lambda states, apply=unit.apply: apply(states & 2)
     result = otadiag.diagnose(unit.bench(), max_slots=300)
     assert (result.verdict, result.defective) == ("inconclusive", [])
-    assert "No element answers to bit 0" in result.reason
+    assert "No element responds to bit 0" in result.reason
 
 
 def test_a_dac_element_that_covers_half_its_range_is_defective():

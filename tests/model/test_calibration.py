@@ -35,7 +35,7 @@ def test_a_unit_with_a_silent_element_is_refused_by_name():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_dark_bench_is_a_bench_error(seed):
-    with pytest.raises(otadiag.BenchError, match="Nothing answers"):
+    with pytest.raises(otadiag.BenchError, match="Nothing responds"):
         otadiag.calibrate(lab_unit("6x4", seed, panel=PANEL).bench())
 
 

@@ -64,7 +64,7 @@ def test_the_record_stands_if_a_search_asks_other_questions(change):
     _, run = recorded(calibrated=True, method="sortpm", seed=4)
     replayed = replay(replace(run, started=replace(run.started, **change)))
     assert replayed.run.result is run.result
-    assert "other questions" in replayed.remark
+    assert "other patterns" in replayed.remark
 
 
 def test_a_cut_off_record_has_no_verdict():

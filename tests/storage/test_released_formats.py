@@ -66,7 +66,7 @@ def test_record_format_2():
     assert run.slots[0].reading.size == 2
     replayed = replay(run)
     assert "0.1.0 recorded" in replayed.remark
-    assert "no tosses" in replayed.remark
+    assert "drawn at random" in replayed.remark
     result = replayed.run.result
     assert result.faults == {(2, 3): "stuck", (4, 1): "reversed"}
     assert (result.accepted, result.guarantee, result.level_db) == (True, None, None)

@@ -45,7 +45,7 @@ NO_PHASE = (
 )
 FROM_POWER = (
     "With power alone, a working element in quadrature to the field looks stuck, and one that "
-    "switches wrongly may look sound."
+    "switches wrongly may seem to work."
 )
 WANDERING = " Powers also need a steady field, such as a direct path, to show the elements."
 UNCALIBRATED = "The calibration was not used, as a log of powers does not show the field's phase."
@@ -96,7 +96,7 @@ def judge_log(
     for pair, responds in zip(section.die.pairs, measured.responds, strict=True):
         if pair in pairs and responds.mean() < 1 / SIGMAS**2:
             return no_verdict(
-                f"No element answers between states {pair.low} and {pair.high}. Check that each "
+                f"No element responds between states {pair.low} and {pair.high}. Check that each "
                 "reading belongs to its pattern, and that the panel was working."
                 + WANDERING
                 * (not measures_phase)

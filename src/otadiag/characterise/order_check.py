@@ -80,7 +80,7 @@ def check_order(
     if is_torn:
         return OrderCheck(False, _wrong("The phase runs smoothly over the panel", changes))
     if misfit > SMOOTH:
-        return unchecked("Echoes, noise or an unusual order leave the phase rough over the panel.")
+        return unchecked("The phase jumps between elements, from echoes, noise or an odd order.")
     if not is_smoothest:
         return unchecked("With the antennas where they are, another order fits about as well.")
     return OrderCheck(True, f"The phase runs smoothly over the panel in this order. {_MIRROR}")

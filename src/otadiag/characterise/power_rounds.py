@@ -40,9 +40,9 @@ LEAN, LEANS = 2.5, (0.5, 2.0)  # for a field that the whole panel could just mat
 FLAT = 0.2  # states that spread less to one side than this, against the other, lie on a line
 TURNABLE, HOPELESS = 1.3, 5.0  # a direct path, over all the elements together
 CANNOT_TURN = (
-    "The direct path between the antennas is too strong for the panel to turn the field, so power "
-    "alone can't show the elements' phases. Shield the antennas from each other, move them nearer "
-    "to the panel, or measure phase."
+    "The direct path between the antennas is too strong for the panel to shift the total field's "
+    "phase, so power alone can't show the elements' phases. Shield the antennas from each other, "
+    "move them nearer to the panel, or measure phase."
 )
 UNEXPLAINED = (
     "The powers do not follow from the elements' responses closely enough to show their phases. "

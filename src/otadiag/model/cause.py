@@ -7,21 +7,22 @@ from otadiag.model.panel import Panel, StatePair
 
 class Cause(Enum):
     NOTHING_ANSWERS = (
-        "Nothing answers at all, which points at the bench more than the panel. Check the panel's "
-        "supply, the cables, the frequency, the settling time, and that both antennas face it. "
-        "If the noise may hide the panel, raise the power."
+        "Nothing responds at all, so the bench is a likelier cause than the panel. Check the "
+        "panel's supply, the cables, the frequency, the settling time, and that both antennas face "
+        "it. If the noise may hide the panel, raise the power."
     )
     CONSTANT = (
-        "Nothing answers: the readings hardly ever change. The receiver has frozen, clips, or "
-        "rounds away the whole panel, or else the panel is dead. Check its range and its trigger."
+        "Nothing responds: the readings hardly ever change. The receiver has frozen, clips, or "
+        "rounds too coarsely, or else the panel is dead. Check the receiver's range and trigger."
     )
     FEW_ANSWER = (
-        "Hardly any elements answer, so nothing shows that the others are illuminated. Check the "
+        "Hardly any elements respond, so the others may be dead or just not illuminated. Check the "
         "panel's supply and connectors, and that the antennas cover all of it."
     )
     SLIPPED = (
-        "Patterns that were played again no longer read as before, so the later slots were left "
-        "out. Look for a board whose frames slip, a loose cable or a failing supply, and run again."
+        "Patterns that were played again no longer read as before, so the later readings were left "
+        "out. Look for a loose cable, a failing supply, or a lost byte that shifts the board's "
+        "frames. Then reset the board and run again."
     )
     DIM = (
         "They are too weakly illuminated to judge. Aim both antennas at the panel's centre, move "
@@ -29,11 +30,12 @@ class Cause(Enum):
     )
     NOISE = (
         "The signal is too weak for the receiver's noise. Raise the power, narrow the bandwidth, "
-        "or allow more slots. `otadiag doctor` measures the bench."
+        "or raise --max-slots. `otadiag doctor` measures the bench."
     )
     JITTER = (
-        "The phase jitters from reading to reading, and more power can't help. Share one "
-        "reference, steady the cables, and shield the antennas from each other."
+        "The phase jitters from reading to reading, and more power can't help. Give the source and "
+        "the receiver one frequency reference, steady the cables, and shield the antennas from "
+        "each other."
     )
     COUPLING = (
         "The elements couple so strongly that a response depends on the rest of the pattern. A "
@@ -53,8 +55,9 @@ class Cause(Enum):
         "`measures_phase = False`, and have it return linear power, not dB."
     )
     FIELD_IS_FIXED = (
-        "With power alone, an element in quadrature to the field looks stuck, and the panel can't "
-        "turn this field far enough to tell. Shield the antennas from each other, or measure phase."
+        "With power alone, an element in quadrature to the total field looks stuck, and the direct "
+        "path is too strong for the panel to shift that field's phase. Shield the antennas from "
+        "each other, or use a receiver that measures phase."
     )
     FLICKER = (
         "Repeats of one pattern jump as an intermittent element would make them, but the element "
@@ -65,16 +68,16 @@ class Cause(Enum):
         "polarity and bias, and damp any echoes. If they are few, a calibration can confirm them."
     )
     ERRATIC = (
-        "They answer with some patterns and not with others. Look for a bridge to another line, "
+        "They respond in some patterns and not in others. Look for a bridge to another line, "
         "or a cracked joint."
     )
-    MARGINAL = "Their responses lie too near a limit to say on which side."
-    OUT_OF_SLOTS = "The slot budget ran out. Allow more slots."
+    MARGINAL = "Their responses lie too near a limit to tell whether they meet it."
+    OUT_OF_SLOTS = "The run reached its limit on the number of readings. Raise --max-slots."
 
 
 STALE = (
-    "The calibration does not fit this unit, so it was judged without. If an antenna or the mount "
-    "has moved, calibrate again. If not, check the element order and the board's frames."
+    "The calibration does not fit this unit, so it was not used. If an antenna or the mount has "
+    "moved, calibrate again. If not, check the element order and reset the board."
 )
 
 
@@ -82,7 +85,7 @@ def dead_control(panel: Panel, pair: StatePair) -> str:
     states = f"a change from state {pair.low} to state {pair.high}"
     control = states if pair.bit is None else f"{panel.bit_name(pair.bit)} ({states})"
     return (
-        f"No element answers to {control}, though they answer otherwise. Check that control "
+        f"No element responds to {control}, though they respond otherwise. Check that control "
         "line on the board, the panel's codes and reflections, and the antennas' polarisation."
     )
 
@@ -95,14 +98,14 @@ def weaker_panel(level_db: float | None, gain_db: float) -> str:
             "its supply and bias. If the power or the receiver's gain was changed, calibrate again."
         )
     return (
-        f"But the whole panel responds {-level_db:.1f} dB more weakly than its calibration, beside "
-        "the part of the reading that does not switch. Check its supply and bias. If the direct "
-        "path has changed, calibrate again."
+        f"But the whole panel responds {-level_db:.1f} dB more weakly than its calibration, taking "
+        "the direct path as the reference. Check the panel's supply and bias. If the direct path "
+        "has changed, calibrate again."
     )
 
 
 def lagging(share: float) -> str:
     return (
         f"Each reading holds {share:.0%} of the one before, however long the wait. Switch off the "
-        "receiver's averaging over sweeps, or have each read start it afresh."
+        "receiver's averaging over sweeps, or restart it for each reading."
     )

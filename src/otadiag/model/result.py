@@ -79,7 +79,7 @@ class Result:
     faults: Mapping[Element, FaultKind] = field(default_factory=dict)
     """The kind of each defective element."""
     gain_loss_db: float | None = None
-    """How far a focused beam is below a sound unit's. If the method gives none, it follows from the
+    """How far a focused beam is below a good unit's. If the method gives none, it follows from the
     count of defective elements; an inconclusive result then has none. It counts `level_db`."""
     limits: Limits = field(default_factory=Limits)
     level_db: float | None = None

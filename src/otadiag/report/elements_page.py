@@ -152,4 +152,4 @@ def _band_chart(found: Findings) -> Chart | None:
     curves = [("faint", level(curve)) for curve in usual[:: 1 + len(usual) // MOST_CURVES]]
     curves += [("odd", level(band.swings[r - 1, c - 1])) for c, r in list(band.odd)[:MOST_CURVES]]
     curves.append(("main", level(band.typical)))
-    return chart(band.frequencies / 1e9, curves, "GHz", "Normalised swing, dB")
+    return chart(band.frequencies / 1e9, curves, "GHz", "Normalised response, dB")

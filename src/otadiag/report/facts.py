@@ -41,7 +41,7 @@ def settings_facts(started: Started) -> dict[str, str]:
         facts["Min. response"] = percent(started.limits.min_response)
         facts["Max. phase error"] = f"{started.limits.max_phase_error:g}°"
     if started.max_slots:
-        facts["Slot budget"] = f"{started.max_slots:,}"
+        facts["Limit on slots"] = f"{started.max_slots:,}"
     return facts | {"Seed": str(started.seed), "otadiag": printable(started.version)}
 
 

@@ -120,7 +120,7 @@ def limit_sections(result: Result) -> list[Section]:
             lines.append(f"Not accepted, as {why}.")
         sections.append(Section("Limits", lines))
     if result.defective and result.limits.max_gain_loss is None:
-        loss = f"A focused beam is {result.gain_loss_db:.2f} dB below a sound unit's."
+        loss = f"A focused beam is {result.gain_loss_db:.2f} dB below a known-good unit's."
         sections.append(Section("Gain loss", [loss]))
     return sections
 

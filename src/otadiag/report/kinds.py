@@ -24,7 +24,9 @@ WORDINGS = {
         "lost a bit", "Lost a control bit", "check that bit's line, driver and diode"
     ),
     "faint": Wording(
-        "faint", "Faint, with too little swing", "check the bias current, the solder and the diode"
+        "faint",
+        "Faint, with too weak a response",
+        "check the bias current, the solder and the diode",
     ),
     "reversed": Wording(
         "reversed",

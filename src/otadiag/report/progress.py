@@ -29,6 +29,7 @@ _DOING = {  # the commands that give no verdict
     "beam": "Measuring the beams of",
     "characterise": "Characterising",
     "codebook": "Verifying beams on",
+    "timing": "Timing",
 }
 _PHASES = {
     **dict.fromkeys(("0-", "0+"), "Measuring the noise"),
@@ -38,6 +39,9 @@ _PHASES = {
     "watch": "Looking for intermittent contacts",
     "trace": "Locating an intermittent contact",
     "calibrate": "Measuring the golden unit",
+    "settle": "Finding the settling time",
+    "late": "Checking for slow elements",
+    "timing": "Measuring the switching time",
 }
 
 

@@ -43,8 +43,8 @@ def diagnosis_plan(diagnosis: Diagnosis, wait: float) -> Plan[Finding]:
     return replace(
         finding,
         verdict=Verdict.DEFECTIVE if faults else Verdict.INCONCLUSIVE,
-        reason=f"{counted(int(silent.sum()), 'element')} did not answer in time, but at least one "
-        f"of them answers late, and is slow rather than stuck. Set `settling_time: "
+        reason=f"{counted(int(silent.sum()), 'element')} did not respond in time, but at least one "
+        f"of them responds late, and is slow rather than stuck. Set `settling_time: "
         f"{3e3 * pause:g} ms` and run again: those that are then cleared are the slow ones.",
         defective=finding.defective & ~silent,
         suspects=silent | finding.suspects,

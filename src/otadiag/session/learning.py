@@ -129,8 +129,8 @@ def _check_alike(records: Sequence[_Record]) -> None:
                 )
     if panel.size > (most := MOST_UNKNOWNS // (len(Die.of(panel)) - 1)):
         raise UsageError(
-            f"Learning from a lot serves up to {most:,} such elements. Repair a unit, and "
-            "calibrate on it."
+            f"Calibrating from a lot is limited to {most:,} elements with this many states. "
+            "Repair a unit, and calibrate on it."
         )
     always = np.all([panel.mask(record.result.defective) for record in records], axis=0)
     if unknown := elements_of(always):
@@ -150,7 +150,7 @@ def _fit(section: Section, records: Sequence[_Record]) -> list[LotModel]:
     ):
         known = list(section.die.by_face(earlier)[section.elements].transpose(2, 0, 1))
     if sum(len(log.times) for log in by_channel[0]) < SLOTS_AN_UNKNOWN * len(section):
-        raise UsageError("The records have too few slots for this panel. Add more units.")
+        raise UsageError("The records have too few readings for this panel. Add more units.")
     models = [fit_lot(section, logs, own) for logs, own in zip(by_channel, known, strict=True)]
     misfits = max(models, key=_snr).misfits
     if not misfits.max() < WORST_FIT:

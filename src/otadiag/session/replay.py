@@ -34,11 +34,13 @@ def replay(run: Run) -> Replayed:
     with one_blas_thread():
         finding = _rerun(run)
     if finding is None:
-        why = "the method now asks other questions than those in the record"
+        why = "the method now plays other patterns than those in the record"
+        if not _has_tosses(run):
+            why = "the record does not say which states were drawn at random"
         return Replayed(
             run,
             f"This is the result that otadiag {run.started.version} recorded. It can't be worked "
-            f"out again, as {why if _has_tosses(run) else 'the record has no tosses'}.",
+            f"out again, as {why}.",
         )
     result = finding.result(run.started, run.ended.slots)
     # Only the bench could tell other controls, and how its readings lagged.

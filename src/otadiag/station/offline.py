@@ -42,8 +42,8 @@ MOST_ELEMENTS = 128 * 128  # a file of patterns grows as their square
 
 UNTOSSED = "0.1.0"  # the version whose rounds have no tosses
 UNPROVED_ROUNDS = (
-    f"The rounds that otadiag {UNTOSSED} planned have no tosses, so they prove nothing. The "
-    "suspects are those that the first of them shows."
+    f"The rounds that otadiag {UNTOSSED} planned can't clear or confirm an element, so they prove "
+    "nothing. The suspects come from the first of those rounds."
 )
 WRONG_SCALE = (
     "First check the scale of the readings. Their files give no unit, and magnitudes or decibels "
@@ -94,7 +94,7 @@ class Job:
         other_cause = (
             "the unit or an antenna has been moved since an earlier round, or has stopped working"
             if number > 1
-            else "nothing answers: check the panel's supply, the cables and the settling time"
+            else "nothing responds: check the panel's supply, the cables and the settling time"
         )
         return ConfigError(
             f"The readings in {self.folder.readings_file(number)} don't fit the order of "
@@ -179,8 +179,8 @@ def _check_plan(started: Started) -> None:
         most //= ceil((len(started.panel.reflections) - 1) ** 0.5)
     if size > most:
         raise UsageError(
-            f"The plan is for {size:,} elements, but files of patterns serve up to {most:,} such "
-            "elements. Connect this panel with --devices."
+            f"The plan is for {size:,} elements, but files of patterns are limited to {most:,} "
+            "elements with this many states. Connect this panel with --devices."
         )
     if started.calibration:
         started.calibration.check_panel(started.panel, {})

@@ -86,7 +86,7 @@ def first_moves(started: Started, distance: float) -> Real:
         )
     if min(panel.shape) < FEWEST_A_SIDE or not FEWEST <= panel.size <= MOST:
         raise UsageError(
-            f"Finding the element order serves {FEWEST} to {MOST:,} elements, with at least "
+            f"Finding the element order needs {FEWEST} to {MOST:,} elements, with at least "
             f"{FEWEST_A_SIDE} on each side. Check this panel with `otadiag locate`."
         )
     pitch = np.full(2, 1 / 2)  # in wavelengths; the longer moves make up for a wrong guess

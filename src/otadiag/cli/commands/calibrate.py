@@ -38,7 +38,7 @@ def calibrate(
     record: options.Record = None,
     meta: options.Meta = None,
 ) -> None:
-    """Measure a known-good unit, to speed up diagnoses."""
+    """Measure a known-good unit, as the reference for others."""
     with deferred_stop() as stop_if_asked:
         from otadiag.cli.output.attempt import attempt
         from otadiag.cli.output.deliver import Delivery

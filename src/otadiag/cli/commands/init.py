@@ -50,7 +50,7 @@ Out = Annotated[
     typer.Option("--out", metavar="FILE", help="Where to write it. Otherwise ./otadiag.yaml."),
 ]
 User = Annotated[
-    bool, typer.Option("--user", help="Write your own bench file, which serves in every folder.")
+    bool, typer.Option("--user", help="Write your own bench file, for use in every folder.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 

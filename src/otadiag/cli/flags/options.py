@@ -65,8 +65,8 @@ Risk = Annotated[
         "--risk",
         metavar="CHANCE",
         parser=_chance,
-        help="The most that a stuck element's chance of passing may be. Otherwise the bench "
-        "file's, or 1e-5. A looser one is quicker.",
+        help="The chance, at most, that a stuck element passes. Otherwise the bench "
+        "file's, or 1e-5. A larger one is quicker.",
     ),
 ]
 Record = Annotated[

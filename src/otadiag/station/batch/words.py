@@ -10,7 +10,7 @@ COMMANDS = {
     "retest": "tests the unit shown again, or that of test N: retest N.",
     "void": "takes the test shown out of the yield, or test N: void N.",
     "unvoid": "counts the void test shown again, or test N: unvoid N.",
-    "show": "brings back the last test, or test N: show N.",
+    "show": "shows the last test, or test N: show N.",
     "find": "lists the tests of a unit: find SERIAL. A part of the serial number will do.",
     "blink": "blinks the defective elements. For the suspects: blink suspects.",
     "check": "checks that the bench is fit to measure.",
