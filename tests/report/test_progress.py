@@ -77,3 +77,9 @@ def test_a_frozen_terminal_does_not_hold_up_the_bench():
             progress(event)
         thawed.set()
     assert threading.current_thread() not in writers
+
+
+@pytest.mark.parametrize(("phase", "words"), [("settle", "settling time"), ("late", "slow")])
+def test_the_checks_of_a_slow_panel_are_not_called_a_search(phase, words):
+    run = make_run(make_result())
+    assert words in frame(screen(), [run.started, replace(run.slots[0], phase=phase)])
