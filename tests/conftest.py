@@ -24,6 +24,12 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail any test that is skipped.")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, as many tests wait for an emulator."""
+    return min((os.cpu_count() or 1) + 1, 8)
+
+
 def pytest_configure(config):
     # Workers and child processes inherit this; the matrices are too small to share among threads.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
