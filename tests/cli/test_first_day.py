@@ -44,6 +44,13 @@ def test_wiring_mends_what_doctor_and_diagnose_refuse(bench_file):
     assert summary["controls"][0]["index"] == 30
     assert 0.04 < summary["settling_time"] < 0.08
     assert otadiag("doctor").code == 0
+    assert "can't apply" in otadiag("plan", "--out", "job").err
+
+
+def test_a_file_that_the_lines_would_spoil_is_left_alone(bench_file):
+    bench_file.write_text(BENCH, encoding="utf-16")
+    assert "Add them by hand" in otadiag("wiring", stdin=b"y\n").err
+    assert bench_file.read_text(encoding="utf-16") == BENCH
 
 
 def test_timing():

@@ -89,7 +89,9 @@ def test_a_first_diagnosis(chamber, monkeypatch):
     page.run("init", typed=f"{board}\nvna\n{analyser}\n\n")
     shrink("otadiag.yaml")
     page.run("doctor")
-    monkeypatch.setattr("otadiag.cli.prompts.moves.ask_move", chamber.unit.move)
+    monkeypatch.setattr(
+        "otadiag.cli.prompts.moves.ask_move", lambda *to, **_: chamber.unit.move(*to)
+    )
     assert "Placed 36 of 36" in page.run("wiring", typed="1.5 m\n").out
     assert "faster than this bench can resolve" in page.run("timing").out
     page.run("diagnose", 1)

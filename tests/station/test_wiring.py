@@ -1,5 +1,7 @@
 """Finding the element order from a few moves of the receiving antenna."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ import otadiag
 from otadiag.characterise.placing import placed
 from otadiag.model.order import line_order, regular_orders
 from otadiag.model.panel import elements_of
-from otadiag.model.presets import lab_board
+from otadiag.model.presets import ideal_panel, lab_board
 from otadiag.sim.faults import Faults, rectangle
 from otadiag.sim.wiring import ORDERS
 from tests.simulated import assert_exact, lab_unit
@@ -84,13 +86,49 @@ def test_a_dead_edge_does_not_shift_the_others():
     assert len(found_on(lab_unit(edge, order="scrambled", **IN_FRONT))) == 0
 
 
+@pytest.mark.parametrize("wiring", ["scrambled", "tiles-swapped"])
+@pytest.mark.parametrize("row", [1, 4])
+def test_nor_are_the_live_rows_of_a_narrow_panel_stretched_over_it(wiring, row):
+    edge = Faults(frozenset(rectangle(1, row, 16, 1)))
+    order = found_on(lab_unit(edge, order=wiring, **IN_FRONT | {"panel": lab_board(16, 4)}))
+    assert len(order) == 0 or wiring != "scrambled"
+
+
+def test_bridges_do_not_stop_it():
+    assert len(found_on(lab_unit("crossed", order="serpentine", **IN_FRONT))) == PANEL.size
+
+
+def test_unpopulated_positions_take_the_controls_that_are_left():
+    panel = replace(PANEL, unpopulated=[(3, 3), (7, 4), (9, 6)])
+    unit = lab_unit(order="scrambled", **IN_FRONT | {"panel": panel})
+    order = otadiag.find_order(unit.bench(), unit.move)
+    assert len(order) == PANEL.size
+    assert {order[element] for element in order.silent} == set(panel.unpopulated)
+
+
+def test_moves_in_the_wrong_direction():
+    unit = lab_unit(order="serpentine", **IN_FRONT, snr_db=0)
+    with pytest.raises(otadiag.BenchError, match="along one line"):
+        otadiag.find_order(unit.bench(), lambda right, up: unit.move(right + up / 2, 0))
+    unit.move(0, 0)
+    order = otadiag.find_order(unit.bench(), lambda right, up: unit.move(abs(right), abs(up)))
+    assert order.slots > 10 * PANEL.size
+    assert (order.places.ravel() == unit.wiring.reaches)[order.places.ravel() >= 0].all()
+
+
+def test_exchanged_bits_are_found_before_any_move():
+    unit = lab_unit(panel=ideal_panel(6, 6, states=4), order="bits-swapped")
+    with pytest.raises(otadiag.UsageError, match="codes"):
+        otadiag.find_order(unit.bench(), pytest.fail)
+
+
 def test_two_crossed_wires_are_not_taken_for_the_regular_order():
     reaches = np.arange(PANEL.size)
     reaches[[40, 41]] = 41, 40
     turned = np.c_[reaches % 12, -(reaches // 12)] + np.random.default_rng(0).normal(
         0, 0.1, (96, 2)
     )
-    places, description = placed(PANEL.shape, reaches >= 0, turned, np.ones(96))
+    places, description = placed(PANEL, reaches >= 0, turned, np.ones(96))
     assert (places.tolist(), description) == (reaches.tolist(), None)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import log
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from otadiag.model.arrays import Real
 
@@ -33,13 +34,15 @@ class Edge:
         if first > MOST_UNSEEN:
             return None
         if first > EARLY:
-            return float((self.done_by - self.times[0]) * (LATE - EARLY) / (LATE - first))
+            rest = self.done_by - self.times[0]
+            return min(float(rest * (LATE - EARLY) / (LATE - first)), self.done_by)
         return self.done_by - float(np.interp(EARLY, self._progress, self.times))
 
     @property
     def _progress(self) -> Real:
         """It is straight in time for an exponential."""
-        return np.maximum.accumulate(-np.log((1 - self.shares).clip(min=1e-3)))
+        progress: Real = -np.log1p(-isotonic_regression(self.shares.clip(0, 0.999)).x)
+        return progress
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

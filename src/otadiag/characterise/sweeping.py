@@ -1,15 +1,32 @@
-"""Every control's response, from one orthogonal set of patterns."""
+"""The patterns that show each control's response, and the order of an element's bits."""
 
 import numpy as np
 
 from otadiag.characterise.design import Design
 from otadiag.characterise.measuring import solve_sweep
+from otadiag.characterise.order_check import check_bits
+from otadiag.inference.dice import Die
 from otadiag.model.arrays import Complex, power
+from otadiag.model.order import OrderCheck
 from otadiag.model.panel import Panel
 from otadiag.model.plan import Plan, Request
 
 MEMBERS_PER_SPARE = 16  # the spare slots measure the error and the drift
+GROUPS = 6  # of elements, that are put in each state
 LEAST_SNR = 12.0  # of a response that counts
+
+
+def bits_plan(
+    panel: Panel, channel: int, rng: np.random.Generator, phase: str
+) -> Plan[OrderCheck | None]:
+    """A fault, if each element's bits are exchanged."""
+    if len(states := Die.of(panel).states) == 2:
+        return None
+    readings = []
+    for group in (rng.random((GROUPS, *panel.shape)) < 0.5) & panel.populated:
+        for state in states:
+            readings.append((yield Request(group * state, phase)).ravel()[channel])
+    return check_bits(panel, states, np.reshape(readings, (GROUPS, -1)).T)
 
 
 def responses_plan(

@@ -45,7 +45,7 @@ def conclude(examination: Examination) -> Finding:
     sentences = []
     if faults:
         just_stuck = set(faults.values()) == {FaultKind.STUCK}
-        failed = "did not answer" if just_stuck else "did not do as told"
+        failed = "did not respond" if just_stuck else "did not respond correctly"
         sentences.append(f"{counted(len(faults), 'element')} {failed} when switched.")
     if suspects.any():
         sentences += _why_in_doubt(examination, standing, suspects)

@@ -21,7 +21,7 @@ from otadiag.station.one_sided import surface_alone
 from otadiag.storage.files import AnyPath
 
 PHASE = "timing"
-TRIED, DELAYS, TIMED = 8, 14, 16  # patterns, readings of each edge, and patterns for a rate
+TRIED, DELAYS, TIMED = 8, 32, 16  # patterns, readings of each edge, and patterns for a rate
 SHORTEST_SPAN, SPAN_OVER_DELAY = 0.005, 100  # seconds, and a ratio
 LEAST_CONTRAST = 15.0  # the change over the noise
 

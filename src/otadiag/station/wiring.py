@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from otadiag.characterise.matching import turns, unwrapped
 from otadiag.characterise.order_check import bright
-from otadiag.characterise.placing import ElementOrder, placed, turns, unwrapped
-from otadiag.characterise.sweeping import responses_plan
+from otadiag.characterise.placing import ElementOrder, placed
+from otadiag.characterise.sweeping import bits_plan, responses_plan
 from otadiag.errors import BenchError, UsageError
 from otadiag.events import Listener, Started
 from otadiag.model.arrays import Complex, Mask, Real, is_between
@@ -27,6 +28,7 @@ DISTANCES = 0.05, 100.0  # metres
 SHORT_SPAN, LONG_SPAN, LEAST_SPAN = 0.55, 1.6, 0.05  # turns of phase across the panel
 LEAST_AGREEMENT = 0.25  # of turns that have not wrapped: it is reached at 0.8 of a turn
 LONGEST_MOVE = 0.5  # of the distance
+MOST_ALIKE = 0.85  # the correlation of the two moves' turns
 WAYS = "to the right", "upwards"
 
 Move = Callable[[float, float], object]
@@ -66,6 +68,8 @@ def find_order(
             return orchestrator.run(responses_plan(panel, channel, rng, PHASE, opposites=True))
 
         orchestrator.run(find_wait(orchestrator))
+        if wrong := orchestrator.run(bits_plan(panel, channel, np.random.default_rng(seed), PHASE)):
+            raise UsageError(wrong.finding)
         order = _from_stops(panel, responses_at, steps, distance)
         move(0.0, 0.0)
         return replace(order, slots=orchestrator.slots)
@@ -113,17 +117,24 @@ def _from_stops(
             raise BenchError(
                 f"The move {way} was too {size}. It should be {100 * step.sum():g} cm, from where "
                 f"the antenna started. Check that, the panel's `pitch`, and that the antenna is "
-                f"about {distance:g} m from the panel and roughly in front of it."
+                f"about {distance:g} m from the panel and roughly in front of it. Put it back on "
+                "its mark before you start again."
             )
 
     def order_from(turned: Real, among: Mask) -> ElementOrder:
-        places, description = placed(panel.shape, among, turned, abs(home[among]))
+        places, description = placed(panel, among, turned, abs(home[among]))
         silent = elements_of((home == 0).reshape(panel.shape))
         return ElementOrder(
             places=places.reshape(panel.shape), description=description, silent=tuple(silent)
         )
 
     short = np.transpose([turns(home[responds], stop[responds])[0] for stop in stops])
+    if abs(np.corrcoef(short.T)[0, 1]) > MOST_ALIKE:
+        raise BenchError(
+            "The two moves were along one line. Put the antenna back on its mark and start again: "
+            "the first move is to the right, and the second straight up from the mark. If they "
+            "were, put the antenna nearer to the panel's axis."
+        )
     order = order_from(short, responds)
     if (order.places.ravel()[responds] >= 0).all():
         return order
@@ -134,7 +145,8 @@ def _from_stops(
     among = responds & _responding(long[0]) & _responding(long[1])
     short = short[among[responds]].T
     far = [unwrapped(home[among], long[a][among], short[a], short[1 - a]) for a in (0, 1)]
-    return max(order_from(np.vstack([short - far, short]).T, among), order, key=len)
+    ways = np.sign((far * short).sum(axis=1, keepdims=True))  # whichever way they were made
+    return max(order_from(np.vstack([short + ways * far, short]).T, among), order, key=len)
 
 
 def _responding(responses: Complex) -> Mask:

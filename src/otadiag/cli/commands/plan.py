@@ -49,6 +49,12 @@ def plan(
         raise UsageError("--characterise takes none of --calibration, --max-slots and --risk.")
     seed = secrets.randbits(31) if seed is None else seed
     setup = bench.load(seed=seed)
+    if setup.order is not None:
+        raise UsageError(
+            "Your own script plays these patterns, so otadiag can't apply the bench file's "
+            "`element_order`. Have the script put each state where that table says, and plan with "
+            "a bench file that has no table. Or connect the board with --devices, and diagnose."
+        )
     procedure = Procedure(method="auto", seed=seed, meta=read_meta(meta))
     started = replace(
         procedure.request(CHARACTERISE if characterise else "diagnose", dut, setup.simulated),

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import redirect_stdout
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -41,7 +42,8 @@ def wiring(
     # The table that is found takes the place of any in the file.
     with redirect_stdout(sys.stderr), setup.as_wired().open() as opened:
         metres = metres or ask_distance(setup)
-        move = getattr(opened.receiver, "move", None) or ask_move
+        by_hand = partial(ask_move, switches_rf=opened.transmitter is not None)
+        move = getattr(opened.receiver, "move", by_hand)
         print("Measuring, with the receiving antenna where it is.")
         order = find_order(opened, move, distance=metres, seed=seed)
     if json:

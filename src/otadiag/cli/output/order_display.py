@@ -66,7 +66,15 @@ def show_order(order: ElementOrder, bench: Bench) -> None:
         )
     elif unplaced:
         advice = "Put the antenna nearer to the panel's axis, damp the echoes, or raise the power."
-        sections = [Section("Why", ["The phases were too noisy to place any element.", advice])]
+        sections = [
+            Section(
+                "Why",
+                [
+                    "The phases are too rough, or a whole edge of the panel does not respond.",
+                    advice,
+                ],
+            )
+        ]
     last = f"Placed {len(order):,} of {table.size:,} elements, in {counted(order.slots, 'slot')}."
     print_sections(sections, last + " (simulated)" * _is_simulated(bench))
 

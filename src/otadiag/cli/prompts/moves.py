@@ -1,18 +1,22 @@
 """What `otadiag wiring` asks of the person at the bench."""
 
 from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from otadiag.characterise.placing import ElementOrder
 from otadiag.cli.messages import say
 from otadiag.cli.prompts.positions import wait_for_enter
+from otadiag.config.document import read_document
 from otadiag.config.element_order import KEY, order_lines
 from otadiag.errors import OtadiagError, UsageError
 from otadiag.model import units
+from otadiag.model.arrays import Integer, is_between
 from otadiag.model.order import line_order
-from otadiag.station.setup import Setup, load_setup
-from otadiag.storage.files import write_atomically
+from otadiag.station.setup import Setup
+from otadiag.station.wiring import DISTANCES
 
 _DRAWINGS = {
     "to the right": "    o - - - > X",
@@ -23,7 +27,10 @@ _DRAWINGS = {
 
 
 def read_distance(written: str) -> float:
-    return units.parse(units.LENGTH.needing_unit(), written)
+    with suppress(UsageError):
+        if is_between(metres := units.parse(units.LENGTH.needing_unit(), written), *DISTANCES):
+            return metres
+    raise UsageError("Give a distance from 5 cm to 100 m, with its unit, like 1.5 m.")
 
 
 def ask_distance(setup: Setup) -> float:
@@ -38,19 +45,22 @@ def ask_distance(setup: Setup) -> float:
             say(f"  {error}")
 
 
-def ask_move(right: float, up: float) -> None:
+def ask_move(right: float, up: float, switches_rf: bool = True) -> None:
     if not (right or up):
         say("\nThe measurements are done. Put the receiving antenna back on its mark.\n")
         return
     way = [*_DRAWINGS][2 * bool(up) + (right + up < 0)]
-    centimetres = 100 * abs(right + up)
+    centimetres, first = (
+        100 * abs(right + up),
+        "RF is off." if switches_rf else "Switch the source off.",
+    )
     say(
-        f"\nRF is off. Stand behind the receiving antenna, facing the panel. Put the antenna "
+        f"\n{first} Stand behind the receiving antenna, facing the panel. Put the antenna "
         f"{centimetres:.3g} cm {way}{' of' * bool(right)} its mark, give or take "
         f"{max(centimetres / 6, 1):.0f} cm, and aim it at the panel's centre."
     )
     print(f"\n{_DRAWINGS[way]}      (o is the mark)\n")
-    wait_for_enter("Stand clear, and press Enter:")
+    wait_for_enter(f"Stand clear, {'' if switches_rf else 'switch it on, '}and press Enter:")
     say("Measuring.")
 
 
@@ -68,16 +78,21 @@ def offer_lines(order: ElementOrder, setup: Setup) -> None:
     if not path or setup.order is not None:
         return
     if _answer("Add them now? [y/N]", "n").lower() in ("y", "yes"):
-        before = path.read_bytes()
-        write_atomically(path, before + f"\n{lines}".encode())
-        with suppress(OtadiagError):
-            if np.array_equal(load_setup(path).order, table):  # type: ignore[arg-type]
-                say(f"Added to {path}.")
-                return
-        write_atomically(path, before)
-        raise UsageError(
-            f"They could not be added to {path}, which is unchanged. Add them by hand."
-        )
+        _append(path, lines, table)
+        say(f"Added to {path}.")
+
+
+def _append(path: Path, lines: str, table: Integer) -> None:
+    """They are tried on a copy first, as a file in UTF-16 or in braces would be spoilt."""
+    with suppress(OSError, OtadiagError), TemporaryDirectory() as folder:
+        before, draft = path.read_bytes(), Path(folder, path.name)
+        added = f"\n{lines}".replace("\n", "\r\n" if b"\r\n" in before else "\n").encode()
+        draft.write_bytes(before + added)
+        if len(read_document(draft).at(KEY).value) == len(table):
+            with path.open("ab") as file:
+                file.write(added)
+            return
+    raise UsageError(f"They could not be added to {path}, which is unchanged. Add them by hand.")
 
 
 def _answer(question: str, if_ended: str = "") -> str:

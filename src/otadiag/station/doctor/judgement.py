@@ -228,7 +228,10 @@ def calibration(found: Calibration | None, explained: float | None, checked: boo
         return Step("calibration", OK, f"{origin}, and accepted.", figures=numbers)
     finding = f"{origin}, and accepted. It predicts {explained:.0%} of what is measured."
     if explained < LEAST_EXPLAINED:
-        mend = "Unless this unit is mostly dead, the antennas have moved: calibrate again."
+        mend = (
+            "Unless this unit is mostly dead, the antennas have moved or the element order is "
+            "wrong. Run `otadiag wiring` if the panel is new, and calibrate again."
+        )
         return Step("calibration", WARNING, finding, mend, numbers)
     return Step("calibration", OK, finding, figures=numbers)
 

@@ -5,18 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from otadiag.characterise import order_check
-from otadiag.characterise.sweeping import responses_plan
-from otadiag.inference.dice import Die
+from otadiag.characterise.sweeping import bits_plan, responses_plan
 from otadiag.model.arrays import Complex
 from otadiag.model.calibration import Calibration
 from otadiag.model.order import BoardOrder, OrderCheck, line_order
 from otadiag.model.panel import Panel
-from otadiag.model.plan import Plan, Request
+from otadiag.model.plan import Plan
 from otadiag.station.doctor.checkup import Status, Step
 
 NAME = "order"
 MOST_ELEMENTS = 4096  # about a slot each
-GROUPS = 6  # of elements, that are put in each state
 _STATUS = {True: Status.OK, False: Status.FAILED, None: Status.SKIPPED}
 
 
@@ -37,14 +35,8 @@ def order_plan(
     rng: np.random.Generator,
 ) -> Plan[Step]:
     """`boards` has the surface's own settings for the order, if it has any."""
-    if len(states := Die.of(panel).states) > 2:
-        groups, readings = (rng.random((GROUPS, *panel.shape)) < 0.5) & panel.populated, []
-        for pattern in (
-            np.multiply.outer(groups, states).transpose(0, 3, 1, 2).reshape(-1, *panel.shape)
-        ):
-            readings.append((yield Request(pattern, NAME)).ravel()[channel])
-        if wrong := order_check.check_bits(panel, states, np.reshape(readings, (GROUPS, -1)).T):
-            return _step(wrong)
+    if wrong := (yield from bits_plan(panel, channel, rng, NAME)):
+        return _step(wrong)
     responses = yield from responses_plan(panel, channel, rng, NAME)
     if calibration and calibration.source == "geometry":
         expected = calibration.responses(panel.widest_pair)[..., channel].ravel()
