@@ -38,6 +38,19 @@ def test_the_stated_variance_is_the_real_one(rate):
     assert np.mean(ratios) == pytest.approx(1, abs=0.15)
 
 
+def test_the_tail_of_jitter_is_not_taken_for_outliers():
+    """Each one that is left out adds error to the responses, and hides it from their variance."""
+    rng, marked = np.random.default_rng(0), []
+    for _ in range(10):
+        design = Design.draw(100, 150, rng)
+        readings = 200 + played(design, complex_normal(rng, 100), rng)
+        readings *= np.exp(0.02j * rng.standard_normal(readings.shape))
+        marked.append(solved(design, readings).doubtful_slots.sum())
+    assert sum(marked) <= 1
+    readings[17] *= np.exp(0.4j)
+    assert solved(design, readings).doubtful_slots[17]
+
+
 def test_an_outlier_is_marked():
     rng = np.random.default_rng(2)
     design = Design.draw(30, 44, rng)

@@ -6,9 +6,12 @@ errors larger, and never the estimates surer.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from otadiag.characterise.design import Design
 from otadiag.characterise.drift import Drift, fit_drift
 from otadiag.characterise.statistics import (
+    REAL_OUTLIER_POWER,
     TINY,
     far_from_the_rest,
     outlier_bar,
@@ -52,7 +55,9 @@ def _outlying_slots(readings: Complex, residual: Complex, spare: int, floor: flo
     misfit = total_power(residual)
     explained = misfit * len(misfit) / spare
     rest = (misfit.sum() - explained) / max(spare - 1, TINY) + floor
-    bar = outlier_bar(readings)
+    # Jitter's error lies on one axis, like real error. Leaving out its tail would bias the fit.
+    on_one_axis = abs(np.exp(2j * np.angle(residual)).mean(axis=0)).mean()
+    bar = float(np.interp(on_one_axis, [0, 1], [outlier_bar(readings), REAL_OUTLIER_POWER]))
     dominant = (explained > bar * rest) & (misfit == misfit.max()) & (spare > 4)
     doubtful: Mask = far_from_the_rest(readings) | outliers(misfit, floor, bar) | dominant
     return doubtful
