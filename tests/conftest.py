@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 import pytest
+import structlog
 import typer
 from hypothesis import HealthCheck, settings
 
@@ -63,3 +64,9 @@ def isolated_user(tmp_path, tmp_path_factory, monkeypatch):
         monkeypatch.setenv(f"WIN_PD_OVERRIDE_{kind}", str(home / kind.lower()))
     monkeypatch.delenv("OTADIAG_BENCH", raising=False)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def unconfigured_log():
+    """Commands and `capture_logs` configure structlog, which changes where warnings go."""
+    structlog.reset_defaults()

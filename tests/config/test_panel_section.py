@@ -3,7 +3,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import structlog
 
 from otadiag.model.presets import OPEN_SOURCE_RIS, reflection
 from tests.config.files import load, refusal, write
@@ -56,7 +55,6 @@ def test_a_wrong_panel_gets_its_line_and_mend(text, line, mend):
     ("ghz", "off_db", "on_db", "lead"), [(5.3, -2.4, -2.7, 109), (5.7, -3.9, -2.1, -117)]
 )
 def test_the_preset_follows_the_frequency_and_says_so(ghz, off_db, on_db, lead, capsys):
-    structlog.reset_defaults()
     setup = load(f"frequency: {ghz} GHz")
     off, on = setup.panel.reflections
     assert abs(off) == pytest.approx(10 ** (off_db / 20))
