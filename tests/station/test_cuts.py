@@ -100,3 +100,16 @@ def test_the_gain_against_a_plate():
         plate.against(sweep(angles=[-9, -6, -3])[0])
     with pytest.raises(otadiag.UsageError, match="at one frequency"):
         plate.against(replace(plate, frequency=6e9))
+
+
+@pytest.mark.parametrize(
+    ("model", "power", "told"),
+    [("B", "0 dBm", "receiver A, and the panel with B"), ("A", "9 dBm", "0 dBm, and the panel")],
+)
+def test_a_plate_of_another_receiver_or_power_gives_no_gain(model, power, told):
+    for name, (own_model, own_power) in {"plate": ("A", "0 dBm"), "panel": (model, power)}.items():
+        unit = SimulatedUnit(SCENE)
+        unit.identity = otadiag.Identity(own_model, details={"power": own_power})
+        cuts = sweep(unit, patterns=PATTERNS[0], record=f"{name}.jsonl")[0]
+    with pytest.raises(otadiag.UsageError, match=told):
+        cuts.against(otadiag.read_cuts("plate.jsonl"))

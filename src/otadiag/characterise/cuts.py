@@ -1,6 +1,6 @@
 """The cuts of a codebook's beams: measured, predicted, or both."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import isclose
 from os import PathLike
@@ -34,6 +34,8 @@ class Cuts:
     labels: tuple[tuple[int, str], ...] = ()
     """Each pattern's number and description, if it came from a file."""
     frequency: float | None = None
+    settings: Mapping[str, str] = field(default_factory=dict)
+    """Those of the bench that the measured levels depend on, as far as it tells them."""
     notes: tuple[str, ...] = ()
     dut: str | None = None
     simulated: bool = False
@@ -74,7 +76,7 @@ class Cuts:
 
     def against(self, plate: "Cuts") -> Self:
         """With the gain of each measured cut over the peak of a metal plate's."""
-        check_plate(plate, self.frequency)
+        check_plate(plate, self.frequency, self.settings)
         if not self.measured:
             raise UsageError("Only measured cuts have a gain against a plate. Measure them.")
         measured = tuple(replace(cut, plate_db=plate[0].peak_db) for cut in self.measured)
@@ -88,6 +90,7 @@ class Cuts:
             self,
             measured=measured.measured,
             plate=measured.plate,
+            settings=measured.settings,
             notes=self.notes + measured.notes,
             dut=measured.dut or self.dut,
             simulated=self.simulated or measured.simulated,
@@ -118,13 +121,19 @@ def check_aims(aims: Sequence[float | None], patterns: int) -> None:
         )
 
 
-def check_plate(plate: Cuts, frequency: float | None) -> None:
+def check_plate(plate: Cuts, frequency: float | None, settings: Mapping[str, str]) -> None:
     if not isinstance(plate, Cuts) or not plate.measured or plate[0].beamwidth is None:
         raise UsageError(
             "The plate's cut does not hold a whole beam. Measure it on both sides of the angle "
             "at which it mirrors the transmitter."
         )
     _check_frequency("The plate's cut is", plate.frequency, frequency)
+    for name, own in settings.items():
+        if (its := plate.settings.get(name, own)) != own:
+            raise UsageError(
+                f"The plate was measured with the {name} {its}, and the panel with {own}, so "
+                "their levels can't be compared. Measure both with the same."
+            )
 
 
 def _check_frequency(what: str, its: float | None, wanted: float | None) -> None:

@@ -1,6 +1,6 @@
 """Stepping a positioner through its angles, and reading every pattern at each stop."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -11,6 +11,7 @@ from otadiag.characterise.cuts import Cuts
 from otadiag.errors import BenchError, UsageError
 from otadiag.events import Run, Slot, Started
 from otadiag.model.arrays import Pattern, Reading, Real, frozen
+from otadiag.model.devices import Identity
 from otadiag.model.plan import Plan, Request
 from otadiag.session.orchestrator import Orchestrator
 from otadiag.session.settling import once_settled
@@ -81,6 +82,12 @@ def frequency_of(started: Started) -> float | None:
     return started.channels.test_frequency(started.panel.frequency if started.panel else None)
 
 
+def settings_of(instruments: Mapping[str, Identity]) -> dict[str, str]:
+    settings = {f"{role}'s power": one.details.get("power") for role, one in instruments.items()}
+    settings["receiver"] = instruments["receiver"].model if "receiver" in instruments else None
+    return {name: value for name, value in settings.items() if value}
+
+
 def check_same_receiver(earlier: Started, now: Started) -> None:
     if (earlier.channels, earlier.simulated) != (now.channels, now.simulated):
         raise UsageError(
@@ -127,6 +134,7 @@ def _cuts(started: Started, patterns: Pattern, stops: dict[float, Real]) -> Cuts
         patterns=frozen(patterns),
         measured=tuple(Cut.of_repeats(angles, repeats) for repeats in amplitudes),
         frequency=frequency_of(started),
+        settings=settings_of(started.instruments),
         dut=started.dut,
         simulated=started.simulated,
     )

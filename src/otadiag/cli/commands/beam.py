@@ -99,6 +99,7 @@ def beam(
     from otadiag.cli.output.cuts import deliver_cuts
     from otadiag.report.cuts_files import CUTS, check_table_name
     from otadiag.station.cuts import Codebook, measure_cuts, predict_cuts, read_cuts
+    from otadiag.station.positioning import settings_of
     from otadiag.station.procedure import Procedure
     from otadiag.storage.element_file import load_elements
 
@@ -145,10 +146,10 @@ def beam(
         if sweeps:
             setup = bench.load(seed=seed)
             Codebook.of(patterns, setup.panel, aims).angles(stops)  # before anything moves
-            if reference:
-                check_plate(reference, setup.panel.frequency)
 
             def measure(opened: "Bench", move_to: "Move | None", listener: "Listener") -> None:
+                if reference:
+                    check_plate(reference, setup.panel.frequency, settings_of(opened.instruments))
                 cuts = measure_cuts(
                     opened,
                     patterns,
