@@ -69,6 +69,8 @@ COMPLEX, POWERS = np.array([[0.1], [-1j]]), np.array([[0.01], [1.0]])
         ('place,dBm\n"(0.5,2)",-20\n"(0.5,2)",0', POWERS),
         ("time,y\n10:00,(0.1,0)\n10:01,(0,-1)", COMPLEX),
         ("dBm1,dBm2\n-20,-20\n0,-20", np.array([[0.01, 0.01], [1, 0.01]])),
+        ("Ant A (dBm),Ant B (dBm)\n-20,-20\n0,0", POWERS * [1, 1]),
+        ("Source power (dBm),Marker (dBm)\n7.0,-20\n7.1,0", POWERS),
         # One of a pair names the parameter
         ("S21 (dB),id,Phase (deg)\n-20,7,0\n0,7,-90", COMPLEX),
         ("S11 (dB),Phase (deg),S21 (dB),Phase (deg)\n-3,4,-20,0\n-3,5,0,-90", COMPLEX),
@@ -85,6 +87,8 @@ def test_a_table_has_a_line_for_each_slot(text, values):
     ("text", "cause"),
     [
         ("-20\n0", "nothing says"),
+        ("Rx power (mW),DC power (mW)\n0.01,95\n1,99", "either 'Rx power.* or 'DC power"),
+        ("gain (dB),power (dBm)\n40,-20\n30,0", "name them alike"),
         ("slot,dBm\n1,-20\n3,0", "line 3: a slot is missing"),
         ("mW\n-20\n0", "save linear powers"),
         ("dBm\n0\n1e9", "reading 2 is not finite"),

@@ -31,7 +31,7 @@ _OTHER_QUANTITIES = {
     *("std", "stdev", "stddev", "uncertainty", "impedance", "admittance"),
 }
 # These name the value only where no other column does.
-_SECOND_BEST = {"diff", "difference", "delta", "theta", "phi", "tx", "dbuv"}
+_SECOND_BEST = {"diff", "difference", "delta", "theta", "phi", "tx", "source", "supply", "dbuv"}
 _LOSSES = {"loss", "attenuation"}
 _INDEX_WORDS = {"slot", "pattern", "index", "idx", "point", "sample", "step", "number", "no", "nr"}
 _INDEX_NAMES = (["n"], ["k"], ["i"], ["unnamed", "0"])

@@ -179,14 +179,30 @@ def _values(table: Table, headings: dict[int, Heading]) -> Reading:
     parts = {heading.part for heading in headings.values()}
     if parts <= set(LEVELS):
         best = min(parts, key=LEVELS.index)
+        headings = {column: h for column, h in headings.items() if h.part == best}
+        _check_named_alike(table, headings)
         with np.errstate(over="ignore"):
-            powers = [_powers(table, c, h) for c, h in headings.items() if h.part == best]
+            powers = [_powers(table, column, h) for column, h in headings.items()]
         return np.stack(powers, axis=-1)
     found = traces(table, headings)
     check_phase_units(table, headings)
     for trace in found:
         _check_phase_varies(table, trace.values)
     return np.stack([trace.values for trace in found], axis=-1)
+
+
+def _check_named_alike(table: Table, columns: Iterable[int]) -> None:
+    """Any other level would pass for an antenna's, and a supply's even follows the patterns."""
+    names = {
+        tuple(word for word in words(text) if len(word) > 1 and not word.isdigit()): text
+        for text in (table.headings[column] for column in columns)
+    }
+    if len(names) > 1:
+        first, second, *_ = names.values()
+        raise ConfigError(
+            f"{table.path}: either {first!r:.60} or {second!r:.60} may be the readings. Remove the "
+            "other column. If both are antennas, name them alike, such as rx1 and rx2."
+        )
 
 
 def _check_phase_varies(table: Table, values: Complex) -> None:
