@@ -106,6 +106,14 @@ def test_the_command_learns_from_a_batch():
     refused = running.otadiag("calibrate", "--from", "lot", "--out", "two.npz")
     assert (refused.code, otadiag.Calibration.load("two.npz").antennas) == (2, 2)
 
+    assert running.otadiag("calibrate").code == 0
+    golden = (usual := Path("otadiag.calibration.npz")).read_bytes()
+    refused = running.otadiag("calibrate", "--from", "lot")
+    assert (refused.code, usual.read_bytes()) == (2, golden)
+    assert "not learnt from a lot" in " ".join(refused.err.split())
+    assert running.otadiag("calibrate", "--from", "lot", "--out", usual).code == 0
+    assert running.otadiag("calibrate", "--from", "lot").code == 0
+
     Path("real.yaml").write_text(Path("otadiag.yaml").read_text().partition("simulator")[0])
     refused = running.otadiag("calibrate", "--from", "lot", "--bench", "real.yaml")
     assert (refused.code, "holds simulated units" in refused.err) == (2, True)

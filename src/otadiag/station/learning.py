@@ -5,22 +5,25 @@ from pathlib import Path
 
 from otadiag.errors import ConfigError, ExitCode, UsageError
 from otadiag.events import Ended, Listener, Started
-from otadiag.model.calibration import Calibration
+from otadiag.model.calibration import LOT, Calibration
 from otadiag.station.batch.lot import read_lot
 from otadiag.station.setup import Setup
 
 
 def learn_from_batch(
-    folder: Path, setup: Setup, out: Path, request: Started, on_event: Listener
+    folder: Path, setup: Setup, out: Path, request: Started, on_event: Listener, is_asked_for: bool
 ) -> Calibration:
-    """It is told as a run with no slots. The panel must be the bench file's, if there is one."""
+    """It is told as a run with no slots. The panel must be the bench file's, if there is one.
+
+    `is_asked_for` says that the user named `out`.
+    """
     tests = [(batch, entry) for batch, entry in read_lot([folder]) if entry.decided]
     learnt = Calibration.from_records([batch.file(entry, ".jsonl") for batch, entry in tests])
     simulated = tests[-1][1].simulated
     _check_simulation(folder, simulated, learnt, setup)
     if setup.path:
         learnt.check_panel(setup.panel, {})
-    _keep_another_benchs(out, learnt)
+    _check_replaceable(out, learnt, is_asked_for)
     on_event(replace(request, panel=learnt.panel, simulated=simulated))
     on_event(Ended(exit_code=ExitCode.HEALTHY))
     return learnt
@@ -39,7 +42,7 @@ def _check_simulation(folder: Path, simulated: bool, learnt: Calibration, setup:
         )
 
 
-def _keep_another_benchs(path: Path, learnt: Calibration) -> None:
+def _check_replaceable(path: Path, learnt: Calibration, is_asked_for: bool) -> None:
     """Nothing was measured, so only the calibration that is there shows what the bench is like."""
     try:
         earlier = Calibration.load(path)
@@ -54,3 +57,9 @@ def _keep_another_benchs(path: Path, learnt: Calibration) -> None:
             f"{path} is of another panel, receiver or number of antennas than this lot, so it was "
             "kept. Give --out another name."
         ) from error
+    surface = earlier.instruments.get("surface")
+    if not is_asked_for and not (surface and surface.model == LOT):
+        raise UsageError(
+            f"{path} is this bench's calibration, and was not learnt from a lot, so it was kept. "
+            "Give --out another name, or that one to replace it."
+        )

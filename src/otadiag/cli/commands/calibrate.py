@@ -68,7 +68,7 @@ def calibrate(
                 raise UsageError("Say where to save the calibration, such as --out golden.npz.")
             check_outputs({**bench.inputs, "the record": record}, (path, CALIBRATION))
             if lot:
-                made = learn_from_batch(lot, setup, path, request, listener)
+                made = learn_from_batch(lot, setup, path, request, listener, out is not None)
             else:
                 made = Station(setup).calibrate(procedure, dut, record, listener)
             measured.append((made, path, setup.calibration_path))
