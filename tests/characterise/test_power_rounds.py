@@ -5,6 +5,8 @@ import otadiag
 from otadiag.characterise.beam import Direction
 from otadiag.characterise.beams import design_beams
 from otadiag.characterise.power_rounds import PowerRounds
+from otadiag.model.arrays import complex_normal, power
+from otadiag.model.channels import Channels
 from otadiag.sim.unit import SimulatedClock
 from tests.simulated import LinearUnit, random_phases, small_unit
 
@@ -97,6 +99,35 @@ def test_a_coupled_panel_gives_the_map_and_the_beams_that_phase_gives():
 def test_a_bench_that_cannot_show_the_phases_gives_no_map(options, message):
     with pytest.raises(otadiag.BenchError, match=message):
         otadiag.characterise(PowerUnit(otadiag.Panel(4, 3, (1, -1)), **options).bench())
+
+
+def played(spoil, direct, seed):
+    """The map of 35 elements of uneven strength, and their true responses."""
+    panel, rng = otadiag.Panel(7, 5, (1, -1)), np.random.default_rng(seed)
+    channels = np.exp(2j * np.pi * rng.random(35)) * (0.7 + 0.6 * rng.random(35))
+    rounds = PowerRounds(panel, seed)
+    while not rounds.is_done:
+        patterns = rounds.next_round()
+        fields = direct + (1 - 2.0 * patterns) @ channels
+        rounds.add(patterns, spoil(fields + 0.07 * complex_normal(rng, len(fields)))[:, None])
+    return rounds.element_map(Channels(measures_phase=False)).responses[:, :, 1], -2 * channels
+
+
+def test_a_false_fit_is_not_kept():
+    found, truth = played(power, direct=0, seed=5)
+    assert np.linalg.norm(aligned(found.ravel(), truth) - truth) < 0.02 * np.linalg.norm(truth)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda y: power(0.7 * y + 0.3 * np.r_[y[0], y[:-1]]), "lag their patterns"),
+        (lambda y: 10 * np.log10(power(y)) + 60, "linear powers"),
+    ],
+)
+def test_spoilt_readings_give_no_map_with_a_weak_direct_path(spoil, message):
+    with pytest.raises(otadiag.BenchError, match=message):
+        played(spoil, 2, 0)
 
 
 def test_decibels_and_sizes_past_the_limits_are_refused():

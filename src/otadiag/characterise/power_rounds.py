@@ -36,6 +36,8 @@ FEWEST_RESPONSES = 64  # a smaller panel takes as many slots, to fit the couplin
 USUAL_ROUNDS, MOST_ROUNDS = 4, 7
 FINE, GOOD, WORST = 0.03, 0.1, 0.25  # relative errors; past the last, a fit may be a false one
 MOST_RESPONSES, MOST_CHANNELS = 1024, 8  # solving takes the cube of the first
+RESTARTS = 256  # a round, times the responses; it is small panels that have false fits
+CLEARLY_LESS, EXPLAINED = 0.5, 0.25  # a misfit, over the earlier one and over the readings' spread
 LEAN, LEANS = 2.5, (0.5, 2.0)  # for a field that the whole panel could just match, and the range
 FLAT = 0.2  # states that spread less to one side than this, against the other, lie on a line
 TURNABLE, HOPELESS = 1.3, 5.0  # a direct path, over all the elements together
@@ -123,7 +125,7 @@ class PowerRounds:
             self._noise,
             strict=True,
         )
-        self._found = [retrieval.fit(*channel) for channel in each]
+        self._found = [self._fit(retrieval, *channel) for channel in each]
         self._estimates = [found.estimate for found in self._found]
         if any(map(_lags, self._found)):
             raise BenchError(f"Can't characterise. {LAGGING}")
@@ -152,6 +154,22 @@ class PowerRounds:
             notes=(ROUGH,) * (self._found[worst].error > GOOD)
             + outlier_notes(int((left == 0).sum()), len(left)),
         )
+
+    def _fit(
+        self, retrieval: Retrieval, amplitudes: Real, start: Estimate, noise: float
+    ) -> Retrieved:
+        """With little direct path a fit can settle on a false map, whose errors do not show it."""
+        found, rounds = retrieval.fit(amplitudes, start, noise), len(self._states)
+        rng = np.random.default_rng([self._seed, rounds, *b"restart"])
+        for _ in range(RESTARTS // self._unit * (rounds >= USUAL_ROUNDS)):
+            if found.error <= GOOD:
+                break
+            other = retrieval.fit(amplitudes, retrieval.at_random(rng), noise)
+            new, old = (np.median(abs(amplitudes - one.fitted)) for one in (other, found))
+            # Readings that no map explains, such as decibels, have false fits with small errors.
+            most = EXPLAINED * MEDIAN_DEVIATION * np.sqrt(len(self.section))
+            found = other if new < min(CLEARLY_LESS * old, most) else found
+        return found
 
     def _begin(self, retrieval: Retrieval, amplitudes: Real) -> None:
         repeats, amplitudes = np.split(amplitudes, [NOISE_REPEATS])
@@ -228,9 +246,10 @@ def _oriented(found: Estimate, panel: Panel) -> tuple[float, Complex]:
 
 def _lags(found: Retrieved) -> bool:
     """Drift joins a reading to the next as much as to the last, which a lag does not."""
-    swings = found.fitted - found.fitted.mean()
-    total = swings @ swings + TINY
-    earlier, later = (found.left @ np.roll(swings, shift) / total for shift in (1, -1))
+    swings, turn = found.field - found.field.mean(), direction(found.field).conj()
+    along = np.array([(turn * np.roll(swings, shift)).real for shift in (1, -1)])
+    total = along[0] @ along[0] + TINY
+    earlier, later = along @ found.left / total
     doubt = LAG_SIGMAS[False] * np.sqrt(power(found.left).mean() / total)
     return bool(earlier - abs(later) > max(MOST_LAG / 2, doubt))  # the fit takes up to half
 

@@ -55,10 +55,14 @@ class Retrieved:
     """[element, state after the first]: of what leaving state 0 adds."""
     gain: float
     """On average."""
-    fitted: Real
-    """[slot]."""
+    field: Complex
+    """[slot], as fitted."""
     left: Real
     """[slot], and 0 for an outlier."""
+
+    @property
+    def fitted(self) -> Real:
+        return abs(self.field)
 
     @property
     def error(self) -> float:
@@ -113,13 +117,13 @@ class Retrieval:
             tries = x + np.outer(STRIDES, linalg.cho_solve(factor, pull))
             fields = np.array([self._field(self._unpacked(one), pairs) for one in tries])
             costs = power(amplitudes - abs(fields)) @ kept / misfit + tries**2 @ self._stiffness
-            now, fitted = self._unpacked(tries[costs.argmin()]), abs(fields[costs.argmin()])
+            now, field = self._unpacked(tries[costs.argmin()]), fields[costs.argmin()]
             if step and step % 2 == 0 and costs[0] - costs.min() < SETTLED * size:
                 break
 
         inverse = linalg.cho_solve(factor, np.eye(len(x)))
         spare = kept.sum() - len(x) + misfit * self._stiffness @ inverse.diagonal()
-        misfit = power(left := (amplitudes - fitted) * kept).sum() / spare + FINEST**2
+        misfit = power(left := (amplitudes - abs(field)) * kept).sum() / spare + FINEST**2
         # What repeats do not show is taken for coupling, which steered patterns don't average out.
         others = (turn * self._other_couplings(now)).real.astype(np.float32)
         moved = (inverse @ (slopes.T @ others)).astype(np.float32)
@@ -135,9 +139,14 @@ class Retrieval:
             estimate=now,
             variances=variances.sum(axis=0)[1:size].reshape(-1, self._count - 1),
             gain=float(np.exp((self._terms @ now.gains).mean())),
-            fitted=fitted,
+            field=field,
             left=left,
         )
+
+    def at_random(self, rng: np.random.Generator) -> Estimate:
+        """A start for `fit` that owes nothing to an earlier one."""
+        responses = self._centred(complex_normal(rng, self._design.shape[1] - 1) * SPREAD)
+        return Estimate(1, responses, 0j * self._coupling.variances, np.zeros(0))
 
     def _with_new_gains(self, start: Estimate, amplitudes: Real) -> Estimate:
         gains = np.pad(start.gains, (0, self._terms.shape[1] - len(start.gains)))
