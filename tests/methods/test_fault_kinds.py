@@ -239,6 +239,12 @@ def test_nor_does_it_pass_where_no_direct_path_tells_it_from_the_receivers_gain(
         assert "12 dB more weakly" in result.reason
 
 
+def test_a_weak_direct_path_still_shows_that_it_is_the_receivers_gain():
+    unit = small_unit(panel=SIX, direct_path=8)
+    result = diagnosed(unit, True, altered_bench(unit, lambda reading, _: reading / 4))
+    assert (result.verdict, result.level_db) == ("healthy", None)
+
+
 def test_the_level_needs_a_calibration():
     result = diagnosed(small_unit(bias=0.5))
     assert (result.level_db, result.guarantee.level) == (None, False)

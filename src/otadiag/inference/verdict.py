@@ -95,6 +95,8 @@ def _level(examination: Examination) -> tuple[float | None, float]:
         level, error = np.median(each, axis=0)
         level_db = round(decibels(level**2), 2)
         return level_db, level_db * bool(np.log(level) < -3 * error)
+    if any(o.level and o.level[0] > 3 / 4 and o.level[1] < 2 * WORST_LEVEL_ERROR for o in outcomes):
+        return None, 0.0  # a rough level is enough to show that the rest has fallen alike
     gain_db = decibels(max(outcome.gain or 1 for outcome in outcomes) ** 2)
     is_measured = started.calibration is not None and started.calibration.noise_power is not None
     return None, gain_db * (is_measured and started.gain_holds and gain_db < LEAST_LEVEL_DB / 2)
