@@ -89,6 +89,13 @@ def test_decibels_given_as_powers_put_the_scale_in_doubt_first():
     assert summary["reason"].startswith("First check the scale")
 
 
+def test_rounds_that_go_on_put_the_scale_in_doubt_before_the_end(monkeypatch):
+    monkeypatch.setattr("otadiag.station.offline.MANY_ROUNDS", 1)
+    assert "linear powers" not in plan("--power").out
+    save_array(abs(play(small_unit(direct_path=1), 1)), 1)
+    assert "check that the readings are linear powers" in otadiag("analyse", JOB).out
+
+
 def test_the_limits_and_the_calibration_are_those_of_the_plan(bench):
     bench.write_text(bench.read_text() + "limits: {max_defective: 1}\n")
     golden(panel=PANEL).save("golden.npz")

@@ -45,6 +45,11 @@ UNPROVED_ROUNDS = (
     f"The rounds that otadiag {UNTOSSED} planned can't clear or confirm an element, so they prove "
     "nothing. The suspects come from the first of those rounds."
 )
+MANY_ROUNDS = 6
+MAY_BE_THE_SCALE = (
+    " Before you do, check that the readings are linear powers. Magnitudes or decibels in their "
+    "place make the rounds go on like this."
+)
 WRONG_SCALE = (
     "First check the scale of the readings. Their files give no unit, and magnitudes or decibels "
     "that are taken for linear powers end like this. Save linear powers, or a CSV headed dBm or "
@@ -87,7 +92,7 @@ class Job:
         self.instruction = (
             f"Play the {counted(len(patterns), 'pattern')} of {self.next} in order, save a reading "
             f"for each in readings-{number}.csv beside it, and run `otadiag analyse` on the folder."
-        )
+        ) + MAY_BE_THE_SCALE * (self.scale_is_assumed and number > MANY_ROUNDS)
         return None
 
     def out_of_order(self, number: int) -> ConfigError:
