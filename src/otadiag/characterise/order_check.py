@@ -22,10 +22,8 @@ from otadiag.model.panel import Panel
 
 FEWEST = 30  # elements that respond; with fewer, any order may seem smooth
 BRIGHT = 0.35  # of the median; phase may well jump across a null
-SMOOTH, ALIGNED = (
-    0.07,
-    0.2,
-)  # the most that smooth waves, and a calibration, leave of a map they fit
+SMOOTH = 0.07  # the most that smooth waves leave of a map that they fit
+ALIGNED = 0.2  # the same for a calibration
 BETTER, LEAST_NATS = 1.5, 80.0  # a ratio of misfits, and the evidence that it must amount to
 LEAST_MISFIT = 1e-3  # a cubic fits a spherical wave no better
 MOST_CHANGES, MOST_TILES, TRIED = 4, 4, 16

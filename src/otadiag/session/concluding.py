@@ -32,7 +32,7 @@ def diagnosis_plan(diagnosis: Diagnosis, wait: float) -> Plan[Finding]:
     """`wait` is that after each pattern."""
     examination, finding = diagnosis.examination, (yield from method_plan(diagnosis))
     finding = _in_order(finding, examination) if finding.confirmed else finding
-    silent = examination.panel.mask(e for e, kind in finding.faults.items() if kind in SILENT)
+    silent = examination.panel.mask(_silent(finding))
     pause = max(LEAST_PAUSE, PAUSE_OVER_WAIT * wait)
     if not silent.any() or not (yield from _answer_late(examination, silent, pause)):
         return finding
@@ -52,6 +52,10 @@ def diagnosis_plan(diagnosis: Diagnosis, wait: float) -> Plan[Finding]:
         probability=np.where(silent, np.nan, finding.probability),
         gain_loss_db=None,
     )
+
+
+def _silent(finding: Finding) -> list[Element]:
+    return [element for element, kind in finding.faults.items() if kind in SILENT]
 
 
 def _answer_late(examination: Examination, silent: Mask, pause: float) -> Plan[bool]:
@@ -76,7 +80,7 @@ def _in_order(finding: Finding, examination: Examination) -> Finding:
     if order.fits is not False:
         return replace(finding, order=order)
     # Without the right places, only an element that is silent is surely faulty.
-    silent: list[Element] = [e for e, kind in finding.faults.items() if kind in SILENT]
+    silent = _silent(finding)
     found = f" {counted(len(silent), 'control')} had no effect." * bool(silent)
     reason = f"{order.finding} No place is named, as it would be the wrong one.{found}"
     return replace(no_verdict(reason), order=order, unplaced=tuple(silent))

@@ -13,12 +13,14 @@ from typing import TypeVar
 import numpy as np
 
 from otadiag.events import Slot
+from otadiag.inference.opening import MARKERS
+from otadiag.methods.planner import UNIFORM_REPEATS
 from otadiag.model.arrays import TINY, Pattern, Reading, power
 from otadiag.model.plan import Plan, Request
 from otadiag.session.orchestrator import Orchestrator
 
 PHASE = "settle"
-OPENING = 16  # slots
+OPENING = 2 * (UNIFORM_REPEATS + MARKERS)  # slots
 PROBE = (0, 1, 1, 2, 2, 3, 3, 0, 0, 2, 1, 3)  # which random pattern is played in each slot
 MOST_CHANNELS = 8
 LEAST_LAG, CLEAR = 0.005, 5.0  # a share that matters, and its standard errors

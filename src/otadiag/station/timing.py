@@ -76,12 +76,11 @@ def _edges(orchestrator: Orchestrator, tried: Pattern, span: float) -> Plan[tupl
         reading = (yield Request(pattern, PHASE, pause=pause)).ravel()
         return reading if np.iscomplexobj(reading) else np.sqrt(abs(reading)) + 0j
 
-    changes = []
+    highs = []
     for pattern in tried:
-        changes.append((yield from read(pattern, span)))
-    high = tried[
-        power(np.array(changes) - (ends := [(yield from read(low, span))])[0]).sum(1).argmax()
-    ]
+        highs.append((yield from read(pattern, span)))
+    ends = [(yield from read(low, span))]
+    high = tried[power(np.array(highs) - ends[0]).sum(axis=1).argmax()]
     times, early = [], []
     for delay in np.r_[0, np.geomspace(span / SPAN_OVER_DELAY, span, DELAYS - 1)]:
         for pattern in (high, low):
