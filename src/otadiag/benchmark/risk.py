@@ -14,6 +14,7 @@ from otadiag.benchmark.study import Point, Study
 from otadiag.benchmark.trial import Case
 from otadiag.model.panel import elements_of
 from otadiag.model.presets import ideal_panel, lab_board
+from otadiag.session.settling import OPENING
 from otadiag.sim.faults import FAULT_KINDS, Faults, cancelling_faults, draw_faults
 from otadiag.sim.scene import dipole_scene, lab_scene, paper_scene
 
@@ -28,7 +29,6 @@ ORDINARY_SNR_DB = (15, 30)
 SMALLEST_MOVE, LARGEST_MOVE = 0.003, 0.5  # metres
 GAIN_CHANGE_DB = 10
 MOST_LOST_BITS = 4
-OPENING = 17  # slots; frames that slip within them are like a wrong element order
 
 Spoiler = Callable[[Case, Generator], Case]
 _Option = TypeVar("_Option")
@@ -255,7 +255,7 @@ RISK = Study(
         _condition(
             "The board's frames slip",
             _calibrated_beforehand,
-            _at_some_slot("slip_at", first=OPENING),
+            _at_some_slot("slip_at", first=OPENING + 1),  # any earlier is a wrong element order
             decidable=False,
         ),
     ],

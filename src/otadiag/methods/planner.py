@@ -99,6 +99,7 @@ class Planner:
         if is_noisier and spent[WATCH] < spent.total() / 16:  # it may be dropouts
             yield self._watch(index, tosser, min(LONGEST // 2, self.slots_left))
         patience = PATIENCE * (1 + 3 * inquiry.noise) * len(die) / 2
+        patience *= 1 + np.isinf(guess.jitter[0])  # power alone shows half a response at a time
         working = standing.within_limits & standing.unbridged & ~standing.named
         among, hopeful = inquiry.tosses < patience + 2 * len(working), working.copy()
         needs = Needs.of(referee, standing, die.responses(guess.responses), among)

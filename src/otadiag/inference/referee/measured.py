@@ -54,7 +54,8 @@ class Measured:
     def doubts(self) -> Real:
         """[pair, element]: how much larger it may be, in its least seen direction and elsewhere."""
         least = (self.precision.even - abs(self.precision.odd)).min(axis=-1) + BROAD
-        doubts: Real = np.sqrt(1 / least + self.scatter)
+        whole = self._about(0 * self.guessed, blind=0)  # `shown` has less of what lies across
+        doubts: Real = np.sqrt(1 / least + self.scatter) + np.sqrt(dot(whole, whole)) - self.sizes
         return doubts
 
     @cached_property
@@ -62,9 +63,9 @@ class Measured:
         """[pair, element]. This is no proof: it only says whose response is worth using."""
         return dot(self.shown, self.sums) > RESPONDS * sqrt(self.sums.shape[-1])
 
-    def _about(self, centre: Complex) -> Complex:
+    def _about(self, centre: Complex, blind: float = BLIND) -> Complex:
         even, odd = self.precision.even, self.precision.odd
-        even, pull = even + BROAD + BLIND * abs(odd), self.sums - self.precision(centre)
+        even, pull = even + BROAD + blind * abs(odd), self.sums - self.precision(centre)
         solved: Complex = centre + (even * pull - odd * pull.conj()) / (even**2 - abs(odd) ** 2)
         return solved
 
