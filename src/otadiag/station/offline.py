@@ -236,15 +236,16 @@ def _diagnose(job: Job) -> Finding:
         if number == 1 and not blocks and job.started.channels.measures_phase:
             unproved = _from_an_untossed_round(job, patterns, readings)
         is_marker = np.array(phases) == MARKER
+        agree = not blocks or repeats_agree(patterns[is_marker], readings[is_marker], MARKERS)
         # Later markers are judged by the first round's noise, which disorder would inflate.
-        is_first = bool(blocks) and not examination.log
-        if is_first and not repeats_agree(patterns[is_marker], readings[is_marker], MARKERS):
+        if not agree and not examination.log:
             raise job.out_of_order(number)
         for block in blocks:
             own, readings = np.split(readings, [len(block)])
             examination.add(block, own)
-            if examination.slipped:
-                break
+            # A dropout may upset either test, but seldom both.
+            if examination.slipped or (examination.disagreements and not agree):
+                raise job.out_of_order(number)
         if examination.disagreements > 1:  # a round closes with two blocks of markers
             raise job.out_of_order(number)
     shown = no_verdict("") if examination.log else unproved
