@@ -38,6 +38,10 @@ class Needs:
     def of(cls, referee: Referee, standing: Standing, guess: Complex, among: Mask) -> Self:
         """`guess` is [pair, element, channel]. It says who is to be accused, and who defended."""
         die, measured, level = referee.section.die, standing.measured, standing.yardstick.level
+        # A response that was measured on a wrong guess of the field looks faded, and lowers the
+        # floor under which others are named.
+        faded = among & measured.responds
+        faded &= measured.sizes + measured.doubts < 2 / 3 * np.linalg.norm(guess, axis=2)
         among = among & ~standing.named & ~(standing.within_limits & standing.unbridged)
         ratios = standing.yardstick.ratios(guess, 0)
         outside = referee.is_outside(ratios) & among
@@ -72,7 +76,8 @@ class Needs:
         won[accused] = (to_name <= 0).all(axis=(1, 2))
         sizes = np.minimum(measured.errors, level := level.clip(max=1))  # that of an average one
         vague = (won | ~measured.responds & defended) & (sizes > level / 20)
-        at = np.nonzero(among & (vague | measured.responds & ~standing.responds & ~defended))
+        vague = among & (vague | faded | measured.responds & ~standing.responds & ~defended)
+        at = np.nonzero(vague | faded & (standing.yardstick.floor[:, accused] < 1 / 3).any())
         hoped = sizes[at][:, None] * direction(guess[at]) / np.sqrt(guess.shape[2])
         parts.append(_part(at[1], hoped, referee.fault(Fault.STUCK, *at), np.array([referee.bar])))
         elements, guess, nats, lines, levels, *rest = map(np.concatenate, zip(*parts, strict=True))
