@@ -15,6 +15,8 @@ def timed(*runs):
 SCANS = [
     (timed((0, SCANNER, "RIS-0001\t")), "RIS-0001", ""),
     (timed((0, 0, "x"), (0.5, SCANNER, "RIS-0001\n")), "RIS-0001", "x"),
+    (timed((0, 0, "x"), (0.5, SCANNER, "A2\n")), "A2", "x"),
+    (timed((0, HAND, "RIS-00"), (2, SCANNER, "42"), (HAND, 0, "\n")), "RIS-0042", ""),
     (timed((0, HAND, "asdf "), (9, SCANNER, "RIS-0001\t")), "RIS-0001", "asdf"),
     (
         timed((0, SCANNER, "RIS-0001"), (3, SCANNER, "RIS-0002"), (2, 0, "\n")),

@@ -19,6 +19,7 @@ export function readScans(input, take) {
   document.addEventListener("keydown", (event) => {
     if (document.activeElement !== input || MODIFIERS.includes(event.key)) return;
     const pause = event.timeStamp - run.last;
+    if (["Enter", "Tab"].includes(event.key)) run = { ...run, ended: event.timeStamp };
     if (event.key === "Tab" && !event.shiftKey && pause < STALL_MS && input.value) {
       event.preventDefault();
       input.form.requestSubmit();
@@ -39,7 +40,9 @@ export function readScans(input, take) {
 
   input.form.addEventListener("submit", (event) => {
     event.preventDefault();
-    const stray = isScan(run) && !COMMAND.test(input.value) ? input.value.slice(0, run.from) : "";
+    // A short one shows by how soon its Enter or Tab comes.
+    const scanned = isScan(run) || run.ended - run.first < PACE_MS * (run.keys - 1);
+    const stray = scanned && !COMMAND.test(input.value) ? input.value.slice(0, run.from) : "";
     const text = input.value.slice(stray.length);
     input.value = "";
     run = none;

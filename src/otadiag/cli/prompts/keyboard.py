@@ -49,7 +49,9 @@ def edited(
         pause = now - run[-1] if run else float("inf")
         if key in "\r\n" or (key == "\t" and pause < STALL_SECONDS):
             is_command = read_command(text, COMMANDS)  # such as `find `, and then a scan
-            before = text[: -len(run)] if _is_scan(run) and not is_command else ""
+            is_short_scan = run and now - run[0] < PACE_SECONDS * (len(run) - 1)
+            is_scan = (_is_scan(run) or is_short_scan) and not is_command
+            before = text[: -len(run)] if is_scan else ""
             return text[len(before) :], before.strip()
         if key in _END_OF_INPUT and not text:
             break
