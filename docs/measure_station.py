@@ -12,7 +12,6 @@ import tempfile
 import threading
 import time
 from contextlib import chdir, contextmanager, nullcontext
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from statistics import median
@@ -27,15 +26,14 @@ from otadiag.web.server import listen, serving
 
 LOOPBACK = "127.0.0.1"
 ROUNDS = 7
-SLOT_SECONDS = 0.002  # quicker than any bench that is driven over a wire
 LOT, SAMPLES, SOAK = 10_000, 40, 1000
 BENCH = "frequency: 5.53 GHz\npanel: {}\nsimulator: {{faults: production}}\ncalibration: exact\n"
 SMALL_PANEL = "{columns: 8, rows: 8, reflections: [1, -1]}"
 
 
-def line_of(panel, folder, method="auto", settling_time=0.0):
+def line_of(panel, folder, method="auto"):
     Path("bench.yaml").write_text(BENCH.format(panel))
-    setup = replace(load_setup("bench.yaml"), settling_time=settling_time)
+    setup = load_setup("bench.yaml")
     procedure = Procedure(calibration=setup.calibration(), method=method)
     return open_line(setup, Path(folder), procedure, Rules())
 
@@ -62,7 +60,7 @@ def timed(action, *arguments, **options):
 
 
 def cost_of_the_page():
-    with line_of("opensourceris", "page", "scan", SLOT_SECONDS) as line:
+    with line_of("opensourceris", "page", "scan") as line:
         desk, seconds = Desk(line, print), {"no page": [], "a tab": [], "a stalled tab": []}
         for _ in range(ROUNDS):
             for case, times in seconds.items():
