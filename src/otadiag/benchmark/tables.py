@@ -136,12 +136,12 @@ def _reliability(outcomes: Sequence[Outcome]) -> str:
         np.zeros((len(PROBABILITY_BINS) - 1, 3)),
     )
     rows = [
-        [f"{low:g} to {high:g}", f"{count:,.0f}", f"{foretold:,.1f}", f"{faulty:,.0f}"]
-        for (low, high), (count, foretold, faulty) in zip(
+        [f"{low:g} to {high:g}", f"{count:,.0f}", f"{predicted:,.1f}", f"{faulty:,.0f}"]
+        for (low, high), (count, predicted, faulty) in zip(
             pairwise(PROBABILITY_BINS), totals, strict=True
         )
     ]
-    return _table(["Probability", "Elements", "Faults foretold", "Faults there"], rows)
+    return _table(["Probability", "Elements", "Faults predicted", "Faults present"], rows)
 
 
 def _wrongs(outcomes: Sequence[Outcome], seed: int) -> str:
