@@ -41,17 +41,18 @@ class Witnesses:
     def add(
         self, placed: Accusations, known: Complex, seen: Complex, precision: Precision
     ) -> Accusations:
-        """The controls' tosses have the responses `known`, and showed `seen`."""
+        """What is now settled. The controls' tosses have responses `known`, and showed `seen`."""
         along = precision(known)
         nearness = (direction(along)[..., None] * AXES.conj()).real ** 8
         heard = (np.array([seen, known]) * along.conj()).real
         self._heard += np.nan_to_num(heard[..., None] * nearness).sum(axis=(1, 2))
-        self._pending += placed
         shown, due = self._heard
-        if due.max() < RIPE and known.size:
-            return self._none
-        if due.max() < RIPE or (shown < HEARD * due)[due > RIPE / 4].any():
+        if known.size:
+            self._pending += placed
+            if due.max() < RIPE:
+                return self._none
+            placed, self._pending, self._heard = self._pending, self._none, 0 * self._heard
+        if not known.size or (shown < HEARD * due)[due > RIPE / 4].any():
             # Losses stay, so that choosing among the slots can never raise the winnings.
-            self._pending.winnings.clip(max=0, out=self._pending.winnings)
-        settled, self._pending, self._heard = self._pending, self._none, 0 * self._heard
-        return settled
+            placed.winnings.clip(max=0, out=placed.winnings)
+        return placed

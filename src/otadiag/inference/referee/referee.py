@@ -236,9 +236,8 @@ class Referee:
 
     def _tally(self, placed: Accusations) -> None:
         """Accusations are void once the yardstick has moved too far from the one they assumed."""
-        at = placed.pairs, placed.elements
         self._upheld += placed
-        np.add.at(self._against, at, self._won(placed))
+        np.add.at(self._against, (placed.pairs, placed.elements), self._won(placed))
         self._unsound |= self._against >= self._naming_bars
         at = self._upheld.pairs, self._upheld.elements
         floors, turns = self.bounds(at)
