@@ -75,11 +75,9 @@ class Process:
         self.parts = 1 + np.isfinite(receiver.jitter)
         self.caution = 1.0
         """The power of the latest misses, over what was forecast."""
-        none = np.zeros((0, len(terms.section)), np.uint8)
-        nothing = Slots(none, none > 0, np.zeros(0, int), np.zeros(0), np.zeros(0, complex))
-        self.past = History.of(
-            nothing, nothing.times, nothing.readings, nothing.readings, self.parts
-        )
+        no_faces, no_fields = np.zeros((0, len(terms.section)), np.uint8), np.zeros(0, complex)
+        nothing = Slots(no_faces, no_faces > 0, np.zeros(0, int), np.zeros(0), no_fields)
+        self.past = History.of(nothing, nothing.times, no_fields, no_fields, self.parts)
         self._first = 0.0
         self.solve(0)
 
@@ -220,13 +218,11 @@ class Process:
         self.past = self._trusting(self.past)
 
         coupled = seen.shared[:, 2 + len(terms.map_variances) :][:, : len(terms.weights)]
-        hermitian = even.real if np.isrealobj(seen.own) else even
+        hermitian, shape = even.real if np.isrealobj(seen.own) else even, terms.responses.shape
         return Evidence(
             terms.fitted(seen, beta),
-            (seen.own.conj() * (hermitian @ seen.own))
-            .real.sum(axis=0)
-            .reshape(terms.responses.shape),
-            (seen.own.T * times(seen.own.T, odd)).sum(axis=1).reshape(terms.responses.shape),
+            (seen.own.conj() * (hermitian @ seen.own)).real.sum(axis=0).reshape(shape),
+            (seen.own.T * times(seen.own.T, odd)).sum(axis=1).reshape(shape),
             scale,
             misfit,
             step(1, 1, *of_kernel((coupled * terms.weight_variances) @ coupled.conj().T)),
@@ -246,10 +242,11 @@ class Process:
         return self.receiver.noise + FINEST * self.terms.level
 
     def _trusting(self, slots: History) -> History:
-        """The gain multiplies the field, for which the reading is better than a poor guess."""
+        """The gain multiplies the field. The reading stands in for a poor guess, unless its noise
+        explains the miss: a gain that multiplied the noise could grow until none was left."""
         steady = slots.readings * np.exp(-slots.gains)
         steady = steady if self.parts == 2 else steady * direction(slots.axes)
-        is_near = abs(slots.fields - steady) < abs(steady) / 2
+        is_near = abs(slots.fields - steady) < np.maximum(abs(steady) / 2, WILD * self.noise**0.5)
         return replace(slots, fields=np.where(is_near, slots.fields, steady))
 
     def _cautions(self, misses: Real) -> Real:
