@@ -193,6 +193,15 @@ def test_probability_and_response_tell_stuck_from_working():
     assert np.median(result.response[~stuck]) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_suspects_probabilities_add_up_to_about_the_number_of_faults(seed):
+    unit = small_unit("half-panel", seed, snr_db=0)
+    result, stuck = diagnosed(unit, max_slots=120), BOARD.mask(unit.faults.stuck)
+    assert len(result.suspects) > stuck.sum()
+    assert np.nansum(result.probability[stuck]) > stuck.sum() / 2
+    assert np.nansum(result.probability[~stuck]) < stuck.sum() / 10
+
+
 def test_the_belief_closes_in_on_the_fault():
     unit = small_unit("block")
     first, *_, last = (slot.belief for slot in slots_of(unit) if slot.belief is not None)

@@ -53,8 +53,10 @@ def probabilities(sizes: Real, errors: Real, floors: Real, prior: float) -> Real
 def chances(standing: Standing) -> Real:
     """[element]: that it is defective. NaN where it responds, and yet was not cleared."""
     yardstick, named, cleared = standing.yardstick, standing.named, standing.cleared
-    prior = (named.sum() + 1 / 2) / (cleared.sum() + len(named) / 10)
-    errors = standing.measured.errors / yardstick.level
-    stuck = probabilities(abs(standing.ratios), errors, yardstick.floor, prior)
+    errors, likely = standing.measured.errors / yardstick.level, 1.0 * named
     unknown = standing.responds.all(axis=0) | (yardstick.floor == 0).all(axis=0)
-    return np.select([named, cleared, unknown], [1, 0, np.nan], stuck)
+    for _ in range(8):  # the prior is this panel's rate of faults, in which the suspects count too
+        prior = (np.nansum(likely) + 1 / 2) / (np.nansum(1 - likely) + len(named) / 10)
+        stuck = probabilities(abs(standing.ratios), errors, yardstick.floor, prior)
+        likely = np.select([named, cleared, unknown], [1, 0, np.nan], stuck)
+    return likely
