@@ -9,6 +9,7 @@ import otadiag
 from otadiag.inference.forecast import Errors, Forecast, Slots
 from otadiag.inference.guesser.guesser import Guesser
 from otadiag.inference.referee.referee import LESSER, Referee
+from otadiag.inference.referee.yardstick import Yardstick
 from otadiag.inference.section import sections_of
 from otadiag.model.arrays import complex_normal
 
@@ -173,3 +174,23 @@ def test_whole_runs_with_a_spoilt_guesser_keep_the_bound(monkeypatch, factor):
     cleared, accused = zip(*(diagnosed(BENCHES["plain"], seed) for seed in range(3)), strict=True)
     assert np.mean(cleared) <= RISK
     assert not any(accused)
+
+
+@pytest.mark.parametrize("swing", [0.1, 0.19])
+def test_a_response_that_swings_round_in_a_null_is_not_named(swing, monkeypatch):
+    """It is never under its floor, but in every block some sectors lie on its far side."""
+    rng = np.random.default_rng(0)
+    true, in_null = np.exp(2j * np.pi * rng.random(SIZE)), np.arange(SIZE) == 14
+
+    def in_deep_fades(*fitted_to, of=Yardstick.of):
+        return replace(of(*fitted_to), floor=np.full((1, SIZE), 0.02))
+
+    monkeypatch.setattr(Yardstick, "of", in_deep_fades)
+    referee = Referee(SECTION, otadiag.Limits(), Errors(*np.full((3, 1), 0.005)), None)
+    for times in np.arange(40.0 * BLOCK).reshape(-1, BLOCK):
+        responses = np.where(in_null, swing * np.exp(2j * np.pi * rng.random()), true * ~FEW)
+        faces = rng.integers(2, size=(BLOCK, SIZE))
+        readings = (2 * faces - 1) @ responses + 0.03 * complex_normal(rng, BLOCK)
+        slots = Slots(faces, faces >= 0, np.zeros(BLOCK, int), times, readings[:, None])
+        referee.add(slots, forecast_of(faces, responses, 0.03**2 / 2))
+    assert (referee.standing().named == FEW & ~in_null).all()

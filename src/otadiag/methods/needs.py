@@ -43,10 +43,10 @@ class Needs:
         faded = among & measured.responds
         faded &= measured.sizes + measured.doubts < 2 / 3 * np.linalg.norm(guess, axis=2)
         among = among & ~standing.named & ~(standing.within_limits & standing.unbridged)
-        ratios = standing.yardstick.ratios(guess, 0)
-        outside = referee.is_outside(ratios) & among
+        silent = abs(ratios := standing.yardstick.ratios(guess, 0)) < referee.limits.min_response
+        outside = referee.is_outside(ratios * ~silent) & among
         defended, accused = among & ~outside.any(axis=0), np.flatnonzero(outside.any(axis=0))
-        guess = guess * ~(outside & (abs(ratios) < referee.limits.min_response))[..., None]
+        guess = guess * ~(outside & silent)[..., None]
         parts, owed = [], referee.owed()
         for claim, nats in enumerate(owed):
             at: tuple[Integer, ...] = np.nonzero((nats > 0) & defended)

@@ -163,10 +163,11 @@ class Referee:
         )
 
     def is_outside(self, ratios: Complex, at: Any = ...) -> Mask:
-        """Of the limits, and of what the yardstick's own error allows."""
+        """Of the limits, and of every sound sector. Coupling swings a response in a null all round,
+        so bets on a guess inside one could refute each sector on a background of its own."""
         floors, turns = self.bounds(at)
-        outside = (abs(ratios) < self.limits.min_response) | (abs(np.angle(ratios)) > turns)
-        return outside & (floors > 0)
+        faint = abs(ratios) < floors.clip(max=self.limits.min_response)
+        return (faint | (abs(np.angle(ratios)) > turns)) & (floors > 0)
 
     def bounds(self, at: Any = ...) -> tuple[Real, Real]:
         """The least share of its yardstick that a sound element has, and its largest phase error.
