@@ -9,7 +9,7 @@ import otadiag
 from otadiag.characterise.order_check import check_order
 from otadiag.model.arrays import complex_normal
 from otadiag.model.presets import ideal_panel, lab_board
-from otadiag.sim.scene import lab_scene
+from otadiag.sim.scene import lab_scene, paper_scene
 from otadiag.sim.wiring import Wiring
 from tests.simulated import assert_exact, lab_unit, small_unit
 
@@ -46,6 +46,14 @@ def test_a_regular_fault_of_order_shows(order):
 )
 def test_faults_and_rough_phases_are_no_reason_to_refuse(alter):
     assert False not in [*checks("right", alter)]
+
+
+@pytest.mark.parametrize("distance", [0.8, 1.0, 1.5])
+def test_the_curved_wave_of_near_antennas_is_smooth(distance):
+    near = {"transmitter": (-0.3, 0.1, distance), "receivers": ((0.1, 0.2, distance),)}
+    scene = paper_scene(antennas=1, **near)
+    responses = scene.nominal_calibration().channels[..., 0]
+    assert check_order(scene.panel, responses.ravel()).fits
 
 
 def test_a_miswired_unit_gets_its_controls_and_no_place():

@@ -132,7 +132,10 @@ def _misfit_of_waves(section: Section, values: Complex) -> float:
     """The share of the power that the direct wave and one echo leave. Signs are free, as reversed
     elements say nothing of the order."""
     lit, phasors = values != 0, direction(values) * (values != 0)
-    errors = against_the_wave(section, phasors)
+    # A near antenna curves the wave so much that a fit from a flat start would not find it.
+    (row, column), bends = section.places.T, np.angle(_bends(values.reshape(section.shape)))
+    curve = bends @ [row**2 / 2, column**2 / 2, row * column]
+    errors = against_the_wave(section, phasors * np.exp(-1j * curve))
     flat = (abs(values) * errors * np.copysign(1, errors.real))[lit]
     down, across = section.plane[lit].T
     smooth = np.c_[section.tiles[lit], down, across, down**2, down * across, across**2]
@@ -160,13 +163,18 @@ def is_far_better(best: float, given: float, values: Complex) -> bool:
 
 def _evenness(values: Complex) -> float:
     """A smooth wave's phase bends alike everywhere, so its second differences add up."""
+    return float(abs(_bends(values)).sum())
+
+
+def _bends(values: Complex) -> Complex:
+    """The phase's second differences, summed as phasors: down, across, and one of each."""
 
     def steps(of: Complex) -> Complex:
         return of[1:] * of[:-1].conj()
 
     phasors = direction(values) * (values != 0)
     down, across = steps(phasors), steps(phasors.T)
-    return float(sum(abs(steps(of).sum()) for of in (down, across, down.T)))
+    return np.array([steps(of).sum() for of in (down, across, down.T)])
 
 
 @lru_cache(maxsize=4)
