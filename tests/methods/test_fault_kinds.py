@@ -76,6 +76,14 @@ def test_without_one_it_is_only_a_suspect(which):
     assert result.guarantee.phase is None
 
 
+@pytest.mark.parametrize("distance", [0.15, 0.25])
+def test_a_reversal_shows_in_the_curved_wave_of_near_antennas(distance):
+    near = {"transmitter": (-0.05, 0.02, distance), "receivers": ((0.03, 0.05, distance),)}
+    unit = small_unit(REVERSED["one"], panel=ideal_panel(8, 8), taper=0, **near)
+    result = diagnosed(unit)
+    assert (result.verdict, result.suspects) == ("inconclusive", REVERSED["one"].defective)
+
+
 @with_and_without_calibration
 @pytest.mark.parametrize("receiver", [{}, POWER], ids=["phase", "power"])
 def test_a_bridge_between_any_two_elements_does_not_pass(receiver, calibrated):

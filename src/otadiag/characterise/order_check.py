@@ -16,7 +16,7 @@ from otadiag.inference.examination import Examination
 from otadiag.inference.inquiry import expectation
 from otadiag.inference.referee.polarity import against_the_wave
 from otadiag.inference.section import Section
-from otadiag.model.arrays import TINY, Complex, Integer, direction, power
+from otadiag.model.arrays import BENDS, TINY, Complex, Integer, direction, power, steps
 from otadiag.model.order import BYTE, OrderCheck, corner_of, line_order, regular_orders, tile_areas
 from otadiag.model.panel import Panel
 
@@ -132,10 +132,7 @@ def _misfit_of_waves(section: Section, values: Complex) -> float:
     """The share of the power that the direct wave and one echo leave. Signs are free, as reversed
     elements say nothing of the order."""
     lit, phasors = values != 0, direction(values) * (values != 0)
-    # A near antenna curves the wave so much that a fit from a flat start would not find it.
-    (row, column), bends = section.places.T, np.angle(_bends(values.reshape(section.shape)))
-    curve = bends @ [row**2 / 2, column**2 / 2, row * column]
-    errors = against_the_wave(section, phasors * np.exp(-1j * curve))
+    errors = against_the_wave(section, phasors)
     flat = (abs(values) * errors * np.copysign(1, errors.real))[lit]
     down, across = section.plane[lit].T
     smooth = np.c_[section.tiles[lit], down, across, down**2, down * across, across**2]
@@ -163,18 +160,8 @@ def is_far_better(best: float, given: float, values: Complex) -> bool:
 
 def _evenness(values: Complex) -> float:
     """A smooth wave's phase bends alike everywhere, so its second differences add up."""
-    return float(abs(_bends(values)).sum())
-
-
-def _bends(values: Complex) -> Complex:
-    """The phase's second differences, summed as phasors: down, across, and one of each."""
-
-    def steps(of: Complex) -> Complex:
-        return of[1:] * of[:-1].conj()
-
     phasors = direction(values) * (values != 0)
-    down, across = steps(phasors), steps(phasors.T)
-    return np.array([steps(of).sum() for of in (down, across, down.T)])
+    return float(sum(abs(steps(phasors, axes).sum()) for axes in BENDS))
 
 
 @lru_cache(maxsize=4)

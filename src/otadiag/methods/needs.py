@@ -44,6 +44,7 @@ class Needs:
         faded &= measured.sizes + measured.doubts < 2 / 3 * np.linalg.norm(guess, axis=2)
         among = among & ~standing.named & ~(standing.within_limits & standing.unbridged)
         silent = abs(ratios := standing.yardstick.ratios(guess, 0)) < referee.limits.min_response
+        # One that is too faint stays accused even where it has lowered its own floor.
         outside = referee.is_outside(ratios * ~silent) & among
         defended, accused = among & ~outside.any(axis=0), np.flatnonzero(outside.any(axis=0))
         guess = guess * ~(outside & silent)[..., None]

@@ -19,6 +19,7 @@ Reading = NDArray[Any]
 """[antenna] or [antenna, frequency]: complex values, or powers. See `Channels`."""
 
 TINY = 1e-30  # stands in for zero under a division, where the values are about 1
+BENDS = (0, 0), (1, 1), (0, 1)  # the axes of each second difference on a grid
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -94,3 +95,20 @@ def is_between(value: object, lowest: float, highest: float) -> bool:
 def decibels(power_ratio: float) -> float:
     """10 log10, finite even for zero."""
     return float(10 * np.log10(max(power_ratio, np.finfo(float).tiny)))
+
+
+def steps(phasors: Complex, axes: tuple[int, ...]) -> Complex:
+    """Of their phase, along each of these axes in turn."""
+    for axis in axes:
+        along = phasors.swapaxes(0, axis)
+        phasors = (along[1:] * along[:-1].conj()).swapaxes(0, axis)
+    return phasors
+
+
+def ridge(
+    maps: Complex | Real, values: Complex | Real, weights: Real, prior: Real
+) -> tuple[Complex, Complex]:
+    """Coefficients, and their covariance. `prior` has their variances."""
+    weighted = maps.conj().T * weights
+    covariance = np.linalg.inv(weighted @ maps + np.diag(1 / prior))
+    return covariance @ (weighted @ values), covariance

@@ -4,10 +4,11 @@ It proves nothing, as it rests on the element order, and so it only keeps an ele
 """
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from otadiag.inference.referee.measured import Measured
 from otadiag.inference.section import Section
-from otadiag.model.arrays import TINY, Complex, Mask, Real, direction, power
+from otadiag.model.arrays import BENDS, TINY, Complex, Mask, Real, direction, power, ridge, steps
 
 APART = 1.5, 1.85  # of a ratio from 1: the least that counts, and the most that shows a reversal
 FEWEST = 12
@@ -40,18 +41,22 @@ def out_of_phase(section: Section, measured: Measured, pair: int, lit: Mask) -> 
 
 
 def against_the_wave(section: Section, phasors: Complex) -> Complex:
+    """Only a curved start finds a near antenna's wave, but on few elements a flat one is surer."""
+    fits = (_less_a_cubic(section, phasors, *bends) for bends in ((), BENDS))
+    return max(fits, key=lambda left: (left**2).real.sum())
+
+
+def _less_a_cubic(section: Section, phasors: Complex, *bends: tuple[int, int]) -> Complex:
     """A cubic phase is fitted first to the steps between neighbours, and then to the phasors.
     Both go by squares, which no reversal disturbs. The majority of each tile gives the sign."""
     down, across = section.plane.T
     cubic = np.stack([down**d * across**a for d in range(4) for a in range(4 - d)][1:], axis=1)
-    one = np.arange(len(section)).repeat(section.neighbours.shape[1])
-    other = section.neighbours.ravel()
-    phase, edges = np.zeros(len(section)), np.zeros(len(one), bool)
-    for axis, step in enumerate(np.eye(2)):
-        along = (section.places[other] - section.places[one] == step).all(axis=1)
-        mean = np.vdot(phasors[one[along]], phasors[other[along]])
-        phase, edges = phase + np.angle(mean) * section.places[:, axis], edges | along
-    one, other = one[edges], other[edges]
+    grid, phase = np.zeros(section.shape, complex), np.zeros(len(section))
+    for axes in (*bends, (0,), (1,)):
+        grid[*section.places.T] = phasors * np.exp(-1j * phase)
+        term = section.places[:, axes].prod(axis=1) / axes.count(axes[0])
+        phase += term * np.angle(steps(grid, axes).sum())
+    one, other = KDTree(section.places).query_pairs(1, output_type="ndarray").T
     for _ in range(3):
         left = phasors * np.exp(-1j * phase)
         phase += cubic @ _fit(cubic[other] - cubic[one], left[other] * left[one].conj())
@@ -64,6 +69,4 @@ def against_the_wave(section: Section, phasors: Complex) -> Complex:
 
 
 def _fit(terms: Real, phasors: Complex) -> Real:
-    weighted = terms.T * abs(phasors)
-    angles = np.angle(phasors**2) / 2
-    return np.linalg.solve(weighted @ terms + 0.1 * np.eye(len(weighted)), weighted @ angles)
+    return ridge(terms, np.angle(phasors**2) / 2, abs(phasors), np.full(terms.shape[1], 10))[0].real

@@ -13,7 +13,7 @@ from otadiag.inference.referee.bets import TURNS
 from otadiag.inference.referee.measured import Measured
 from otadiag.inference.referee.polarity import out_of_phase
 from otadiag.inference.section import Section
-from otadiag.model.arrays import TINY, Complex, Mask, Real, direction, dot, power
+from otadiag.model.arrays import TINY, Complex, Mask, Real, direction, dot, power, ridge
 
 STEPS = 4
 WORST_MISFIT, MOST_TILT = 0.3, 0.6  # rms and relative, and radians at the edge
@@ -80,13 +80,6 @@ def _depth(least: Real, share: float) -> Real:
     return depth
 
 
-def _ridge(maps: Complex, values: Complex, weights: Real, prior: Real) -> tuple[Complex, Complex]:
-    """Coefficients, and their covariance. `prior` has their variances."""
-    weighted = maps.conj().T * weights
-    covariance = np.linalg.inv(weighted @ maps + np.diag(1 / prior))
-    return covariance @ (weighted @ values), covariance
-
-
 def _from_calibration(
     section: Section, measured: Measured, pair: int, parts: Complex
 ) -> Yardstick | None:
@@ -109,7 +102,7 @@ def _from_calibration(
         variance = error + misfit * around[:, None]
         maps = np.dstack([parts, parts[..., :1] * mounting[:, None]])
         flat, weights = maps.reshape(-1, len(prior)), kept[:, None] / variance
-        gains, covariance = _ridge(flat, responses.ravel(), weights.ravel(), prior)
+        gains, covariance = ridge(flat, responses.ravel(), weights.ravel(), prior)
         expected = maps @ gains
         size, left = dot(expected, expected) + TINY, power(responses - expected)
         kept = lit & (left.sum(axis=1) < 0.5 * around + 4 * error.sum(axis=1))
@@ -169,7 +162,7 @@ def _beam(section: Section, sizes: Real, errors: Real, responds: Mask) -> tuple[
     for _ in range(STEPS):
         lit = responds & (sizes >= STEEPEST * level)
         logs = np.log(sizes + TINY) - typical
-        terms, covariance = _ridge(maps, logs, lit * weights, prior)
+        terms, covariance = ridge(maps, logs, lit * weights, prior)
         level = np.exp(typical + np.minimum(maps @ terms, logs[lit].max(initial=0)))
     doubt = np.sqrt(((maps @ covariance) * maps).sum(axis=1))
     return level, doubt, (lit * weights * doubt**2).clip(max=1 / 2)
