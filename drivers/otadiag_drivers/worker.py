@@ -14,6 +14,8 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from otadiag.errors import HUNG_THREAD
+
 SIGNAL_INTERVAL = 0.1  # seconds; on Windows, a signal does not end a wait
 
 _Outcome = TypeVar("_Outcome")
@@ -49,6 +51,7 @@ class Worker:
         self._jobs.put(None)
         if self._last is None or self._last.done():
             self._thread.join(seconds)
+        self._thread.name = HUNG_THREAD  # if it is still there when the process ends
 
     def _work(self) -> None:
         for job, outcome in iter(self._jobs.get, None):

@@ -1,6 +1,4 @@
-import sys
-
-from otadiag.cli import main
+from otadiag.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

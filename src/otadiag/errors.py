@@ -7,6 +7,7 @@ from enum import IntEnum
 
 RF_WARNING = "Its RF output may still be on."
 _RF_NOTE = f"The transmitter could not be switched off. {RF_WARNING}"
+HUNG_THREAD = "hung"  # the name of a thread that was left behind in a library's call
 
 
 class ExitCode(IntEnum):

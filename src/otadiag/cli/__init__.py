@@ -1,5 +1,5 @@
 """The command line. Modules here load numpy and the rest when used, to keep `--help` quick."""
 
-from otadiag.cli.entry import main
+from otadiag.cli.entry import main, run
 
-__all__ = ["main"]
+__all__ = ["main", "run"]

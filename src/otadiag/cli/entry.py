@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
+import os
 import sys
+import threading
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 from otadiag.cli.messages import say_error, trace_if_bug
 from otadiag.cli.stop_signals import StopSignals
 from otadiag.cli.streams import WatchedStream, log_to_stderr, watched_streams
-from otadiag.errors import ExitCode, UsageError, explain
+from otadiag.errors import HUNG_THREAD, ExitCode, UsageError, explain
 from otadiag.report.summary import no_verdict, to_json
 
 if TYPE_CHECKING:
     from typer.core import TyperGroup
+
+
+def run() -> NoReturn:
+    """As the whole process. A library that hangs in a call may hang when it is unloaded, too."""
+    code = main()
+    if any(thread.name == HUNG_THREAD for thread in threading.enumerate()):
+        os._exit(code)
+    sys.exit(code)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -217,6 +217,14 @@ def test_a_missing_radio_gets_one_clear_message(unit, capfd):
     assert capfd.readouterr().err == ""
 
 
+# As a library may when it is unloaded. That waits for the stream which the hung call has locked.
+FLUSHES_AT_EXIT = """
+import atexit, ctypes, runpy
+atexit.register(ctypes.CDLL(None).fflush, None)
+runpy.run_module("otadiag", run_name="__main__")
+"""
+
+
 @patient
 def test_a_radio_that_hangs_in_its_library_ends_the_command_with_exit_3(unit, timeout):
     file = yaml.safe_load((EXAMPLES / "usrp.yaml").read_text())
@@ -225,7 +233,7 @@ def test_a_radio_that_hangs_in_its_library_ends_the_command_with_exit_3(unit, ti
         file["surface"] |= {"address": board.address, "timeout": f"{AMPLE} s"}
         file["receiver"] |= {"address": emulator.address, "timeout": f"{timeout} s"}
         Path("bench.yaml").write_text(yaml.safe_dump(file))
-        command = [sys.executable, "-m", "otadiag", "diagnose", "--bench", "bench.yaml"]
+        command = [sys.executable, "-c", FLUSHES_AT_EXIT, "diagnose", "--bench", "bench.yaml"]
         done = subprocess.run(command, capture_output=True, text=True, timeout=20 * AMPLE)
     said = " ".join(done.stderr.split())
     assert done.returncode == ExitCode.BENCH
