@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import otadiag
+from otadiag.inference.inquiry import Inquiry
 from otadiag.model.cause import Cause
 from otadiag.model.presets import ideal_panel
 from otadiag.sim.faults import Faults, rectangle
@@ -251,6 +252,28 @@ def test_a_weak_direct_path_still_shows_that_it_is_the_receivers_gain():
     unit = small_unit(panel=SIX, direct_path=8)
     result = diagnosed(unit, True, altered_bench(unit, lambda reading, _: reading / 4))
     assert (result.verdict, result.level_db) == ("healthy", None)
+
+
+@pytest.mark.parametrize("scale", [1 / 3, 3])
+def test_a_guesser_whose_scale_has_wandered_gives_no_level(monkeypatch, scale):
+    calibration, outcome = small_golden(), Inquiry.outcome
+
+    def rescaled(inquiry):
+        guess = inquiry.guesser.guess
+        wandered = replace(guess, responses=scale * guess.responses, offsets=scale * guess.offsets)
+        with monkeypatch.context() as patch:
+            patch.setattr(inquiry.guesser, "guess", wandered)
+            return outcome(inquiry)
+
+    monkeypatch.setattr(Inquiry, "outcome", rescaled)
+    result = otadiag.diagnose(small_unit().bench(), calibration)
+    assert (result.verdict, result.level_db, result.guarantee.level) == ("healthy", None, False)
+
+
+def test_a_receiver_that_clips_gives_no_level_and_is_named_even_in_a_pass():
+    result = diagnosed(small_unit(clipping=32), True)
+    assert (result.verdict, result.level_db, result.guarantee.level) == ("healthy", None, False)
+    assert result.notes == (Cause.CLIPPING.value,)
 
 
 def test_the_level_needs_a_calibration():

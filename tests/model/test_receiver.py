@@ -31,6 +31,11 @@ def test_rounding_is_measured_and_is_neither_clipping_nor_a_freeze(readings):
     assert not has_frozen(rounded)
 
 
+def test_two_patterns_in_turn_that_read_alike_each_time_are_not_clipping(readings):
+    readings[:24] = np.tile([[-50], [50]], (12, 1))
+    assert not has_clipped(readings)
+
+
 def test_a_freeze_shows_and_is_not_clipping(readings):
     readings[50:58] = readings.real.max()
     assert has_frozen(readings)

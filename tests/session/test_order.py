@@ -8,6 +8,7 @@ import pytest
 import otadiag
 from otadiag.characterise.order_check import check_order
 from otadiag.model.arrays import complex_normal
+from otadiag.model.cause import Cause
 from otadiag.model.presets import ideal_panel, lab_board
 from otadiag.sim.scene import lab_scene, paper_scene
 from otadiag.sim.wiring import Wiring
@@ -68,6 +69,14 @@ def test_a_miswired_unit_gets_its_controls_and_no_place():
     assert driven == {(column - 1, row - 1) for column, row in unit.faults.defective}
     with pytest.raises(otadiag.UsageError, match="element order is wrong"):
         otadiag.calibrate(small_unit(order="serpentine", **OBLIQUE).bench())
+
+
+def test_a_receiver_that_clips_is_blamed_before_the_order_and_no_place_is_named():
+    unit = small_unit("single", order="serpentine", clipping=32, **OBLIQUE)
+    result = otadiag.diagnose(unit.bench(), max_slots=500)
+    assert (result.verdict, result.defective, result.suspects) == ("inconclusive", [], [])
+    assert result.reason.startswith(Cause.CLIPPING.value)
+    assert "otadiag wiring" not in result.reason
 
 
 @pytest.mark.parametrize(("order", "fits"), [("right", True), ("mirrored", False)])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import otadiag
+from otadiag.model.cause import DISTORTIONS
 from otadiag.session.replay import replay
 from otadiag.sim.faults import Faults
 from otadiag.sim.unit import READING_TIME
@@ -86,6 +87,15 @@ def test_one_slow_element_is_not_called_stuck():
     assert "`settling_time: 150 ms`" in run.result.reason
     assert "the same as recorded" in replay(run).remark
     assert otadiag.diagnose(replace(unit.bench(), settling_time=0.15)).verdict == "healthy"
+
+
+@pytest.mark.parametrize("flaw", DISTORTIONS)
+def test_through_a_receiver_that_distorts_it_is_not_called_slow_either(monkeypatch, flaw):
+    monkeypatch.setattr("otadiag.session.concluding.receivers_fault", lambda _: flaw)
+    result = otadiag.diagnose(small_unit(Faults(slow={(2, 5): 0.04}), panel=SIX).bench())
+    assert (result.verdict, result.suspects) == ("inconclusive", [(2, 5)])
+    assert flaw.value in result.reason
+    assert "settling_time" not in result.reason
 
 
 def test_calibrating_and_characterising_wait_too():

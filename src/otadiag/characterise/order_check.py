@@ -12,11 +12,13 @@ from itertools import combinations, permutations
 import numpy as np
 from scipy import fft
 
+from otadiag.inference.causes import receivers_fault
 from otadiag.inference.examination import Examination
 from otadiag.inference.inquiry import expectation
 from otadiag.inference.referee.polarity import against_the_wave
 from otadiag.inference.section import Section
 from otadiag.model.arrays import BENDS, TINY, Complex, Integer, direction, power, steps
+from otadiag.model.cause import DISTORTIONS
 from otadiag.model.order import BYTE, OrderCheck, corner_of, line_order, regular_orders, tile_areas
 from otadiag.model.panel import Panel
 
@@ -37,6 +39,13 @@ _Changes = Mapping[str, Integer]
 
 
 def order_of(examination: Examination) -> OrderCheck:
+    order = _as_measured(examination)
+    if order.fits is False and (flaw := receivers_fault(examination)) in DISTORTIONS:
+        return OrderCheck(False, f"{flaw.value} As they are, the responses fit another order best.")
+    return order
+
+
+def _as_measured(examination: Examination) -> OrderCheck:
     if not examination.outcomes:
         return unchecked("No responses were measured.")
     panel, (section, standing) = examination.panel, examination.whole()

@@ -16,8 +16,8 @@ def receivers_fault(examination: Examination) -> Cause | None:
     log, opening = np.vstack(examination.log), examination.opening
     step = rounding_step(log) * np.linalg.norm(opening.mixing[:, 0])  # in elements
     faults = {
+        Cause.CLIPPING: has_clipped(log),  # which can look like a freeze
         Cause.FROZEN: has_frozen(log),
-        Cause.CLIPPING: has_clipped(log),
         Cause.CONSTANT: len(np.unique(log, axis=0)) == 1,
         Cause.NO_PHASE: examination.lacks_phase,
         Cause.ROUNDING: step > 1 and len(log) > 4 * len(np.unique(log.real)),

@@ -79,8 +79,10 @@ class Inquiry:
         error = power(moved.sum(0)).sum() + power(moved).sum() + unknown * power(responses).sum()
         baseline = np.linalg.norm(expected.baseline) + TINY
         level = float(gain * baseline / (np.linalg.norm(guess.offsets[0]) + TINY))
-        error = float(np.sqrt(error / 2 + FINEST) / baseline * max(level, 1))  # the smaller one's
-        return Outcome(standing, guess, float(gain), (level, error))
+        error = np.sqrt(error / 2 + FINEST) / baseline * max(level, 1)  # the smaller one's
+        # The offset is the guesser's, whose scale may have wandered from the referee's.
+        scale = np.median(abs(guessed[standing.measured.responds]))
+        return Outcome(standing, guess, float(gain), (level, float(np.hypot(error, np.log(scale)))))
 
 
 def expectation(calibration: Calibration, section: Section, opening: Opening) -> Expectation:

@@ -24,8 +24,9 @@ WORST_LEVEL_ERROR = 0.25
 
 @np.errstate(all="ignore")
 def conclude(examination: Examination) -> Finding:
+    flaw = receivers_fault(examination)
     if not examination.outcomes:
-        return no_verdict((receivers_fault(examination) or Cause.OUT_OF_SLOTS).value)
+        return no_verdict((flaw or Cause.OUT_OF_SLOTS).value)
     panel, (section, standing) = examination.panel, examination.whole()
 
     def on_panel(values: NDArray[Any], elsewhere: object = False) -> NDArray[Any]:
@@ -39,13 +40,12 @@ def conclude(examination: Examination) -> Finding:
         place = column + 1, row + 1
         faults[place], bits[place] = kind_of(section, standing, int(element))
     kept = np.average(beam_shares(standing), weights=standing.yardstick.level.mean(axis=0) + 1e-99)
-    level_db, down_db = _level(examination)
+    level_db, down_db = _level(examination, clips := flaw is Cause.CLIPPING)
     is_down = (down_db if level_db is None else level_db) < LEAST_LEVEL_DB
 
     sentences = []
     if faults:
-        just_stuck = set(faults.values()) == {FaultKind.STUCK}
-        failed = "did not respond" if just_stuck else "did not respond correctly"
+        failed = "did not respond" + " correctly" * (set(faults.values()) != {FaultKind.STUCK})
         sentences.append(f"{counted(len(faults), 'element')} {failed} when switched.")
     if suspects.any():
         sentences += _why_in_doubt(examination, standing, suspects)
@@ -54,7 +54,8 @@ def conclude(examination: Examination) -> Finding:
     sentences += [weaker_panel(level_db, down_db)] * is_down
     notes = [weaker_panel(None, down_db)] * (level_db is None and down_db < 0 and not is_down)
     if any(o.gain is None and o.standing.cleared.any() for o in examination.outcomes.values()):
-        notes = [STALE] * bool(examination.started.calibration)
+        notes = [STALE] * bool(examination.started.calibration and not clips)
+    notes += [Cause.CLIPPING.value] * (clips and not suspects.any())
     verdict = Verdict.INCONCLUSIVE if suspects.any() or is_down else Verdict.HEALTHY
     loss_db = abs(decibels(float(np.clip(kept, 0, 1)) ** 2)) - down_db
     likely = np.where(standing.cleared & is_down, np.nan, chances(standing))
@@ -85,7 +86,7 @@ def _why_in_doubt(examination: Examination, standing: Standing, suspects: Mask) 
     return [in_doubt] * bool(heard.any()) + [(receivers_fault(examination) or cause).value]
 
 
-def _level(examination: Examination) -> tuple[float | None, float]:
+def _level(examination: Examination, clips: bool) -> tuple[float | None, float]:
     """In dB, and the same again if it is down by more than its error.
 
     Where it can't be told from the receiver's gain, the loss of both together stands for that.
@@ -94,7 +95,7 @@ def _level(examination: Examination) -> tuple[float | None, float]:
     if each := [o.level for o in outcomes if o.level and o.level[1] < WORST_LEVEL_ERROR]:
         level, error = np.median(each, axis=0)
         level_db = round(decibels(level**2), 2)
-        return level_db, level_db * bool(np.log(level) < -3 * error)
+        return None if clips else level_db, level_db * bool(np.log(level) < -3 * error)
     if any(o.level and o.level[0] > 3 / 4 and o.level[1] < 2 * WORST_LEVEL_ERROR for o in outcomes):
         return None, 0.0  # a rough level is enough to show that the rest has fallen alike
     gain_db = decibels(max(outcome.gain or 1 for outcome in outcomes) ** 2)

@@ -21,8 +21,8 @@ class Cause(Enum):
     )
     SLIPPED = (
         "Patterns that were played again no longer read as before, so the later readings were left "
-        "out. Look for a loose cable, a failing supply, or a lost byte that shifts the board's "
-        "frames. Then reset the board and run again."
+        "out. Look for a loose cable, a failing supply, elements that drop out, or a lost byte "
+        "that shifts the board's frames. Then reset the board and run again."
     )
     DIM = (
         "They are too weakly illuminated to judge. Aim both antennas at the panel's centre, move "
@@ -74,6 +74,9 @@ class Cause(Enum):
     MARGINAL = "Their responses lie too near a limit to tell whether they meet it."
     OUT_OF_SLOTS = "The run reached its limit on the number of readings. Raise --max-slots."
 
+
+DISTORTIONS = Cause.CLIPPING, Cause.ROUNDING
+"""Under these, responses no longer add, which can mimic a wrong order or a slow element."""
 
 STALE = (
     "The calibration does not fit this unit, so it was not used. If an antenna or the mount has "

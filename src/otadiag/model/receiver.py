@@ -1,4 +1,4 @@
-"""What readings [slot, channel] say of the receiver. No verdict rests on this: it words reasons."""
+"""What readings [slot, channel] say of the receiver. No proof rests on this: it words reasons."""
 
 import numpy as np
 
@@ -16,7 +16,10 @@ def has_frozen(readings: Complex) -> bool:
 
 def has_clipped(readings: Complex) -> bool:
     """Whether readings of many different patterns pile up at the end of their range."""
-    changed = readings[np.r_[True, np.diff(readings, axis=0).any(axis=1)]]
+    is_new = np.ones(len(readings), bool)
+    for back in (1, 2):  # one pattern may be repeated, or two in turn
+        is_new[back:] &= (readings[back:] != readings[:-back]).any(axis=1)
+    changed = readings[is_new]
     for values in np.hstack([_axes(changed), abs(changed)]).T:
         levels, counts = np.unique(values.astype(np.float32), return_counts=True)
         rails = counts[[0, -1]][levels[[0, -1]] != 0].max(initial=0)

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from otadiag.characterise.order_check import order_of
+from otadiag.inference.causes import receivers_fault
 from otadiag.inference.examination import Examination
 from otadiag.inference.finding import Finding, no_verdict
 from otadiag.inference.verdict import conclude
 from otadiag.methods.catalogue import method_plan
 from otadiag.methods.diagnosis import Diagnosis
 from otadiag.model.arrays import Mask, power
-from otadiag.model.cause import Cause, lagging
+from otadiag.model.cause import DISTORTIONS, Cause, lagging
 from otadiag.model.panel import Element
 from otadiag.model.plan import Plan, Request
 from otadiag.model.result import FaultKind, Verdict
@@ -43,14 +44,22 @@ def diagnosis_plan(diagnosis: Diagnosis, wait: float) -> Plan[Finding]:
     return replace(
         finding,
         verdict=Verdict.DEFECTIVE if faults else Verdict.INCONCLUSIVE,
-        reason=f"{counted(int(silent.sum()), 'element')} did not respond in time, but at least one "
-        f"of them responds late, and is slow rather than stuck. Set `settling_time: "
-        f"{3e3 * pause:g} ms` and run again: those that are then cleared are the slow ones.",
+        reason=f"{counted(int(silent.sum()), 'element')} did not respond in time, but "
+        + _why_late(receivers_fault(examination), pause),
         defective=finding.defective & ~silent,
         suspects=silent | finding.suspects,
         faults=faults,
         probability=np.where(silent, np.nan, finding.probability),
         gain_loss_db=None,
+    )
+
+
+def _why_late(flaw: Cause | None, pause: float) -> str:
+    if flaw in DISTORTIONS:
+        return f"this receiver can't tell a stuck element from a slow one. {flaw.value}"
+    return (
+        "at least one of them responds late, and is slow rather than stuck. Set `settling_time: "
+        f"{3e3 * pause:g} ms` and run again: those that are then cleared are the slow ones."
     )
 
 
@@ -82,7 +91,7 @@ def _in_order(finding: Finding, examination: Examination) -> Finding:
     # Without the right places, only an element that is silent is surely faulty.
     silent = _silent(finding)
     found = f" {counted(len(silent), 'control')} had no effect." * bool(silent)
-    reason = f"{order.finding} No place is named, as it would be the wrong one.{found}"
+    reason = f"{order.finding} No place is named, as it could be the wrong one.{found}"
     return replace(no_verdict(reason), order=order, unplaced=tuple(silent))
 
 
