@@ -17,6 +17,7 @@ RISK, SIZE, BLOCK = 0.1, 36, 12
 PANEL = otadiag.Panel(6, 6, (1, -1))
 [SECTION] = sections_of(PANEL)
 STUCK = np.arange(SIZE) % 3 == 0
+NOBODY = np.zeros(SIZE, bool)
 FEW = np.arange(SIZE) % 7 == 0  # a phase error that many share keeps the calibration from fitting
 
 # Each gives a reading from the field, the field before it, and the noise.
@@ -51,7 +52,7 @@ def forecast_of(faces, responses, variance):
 
 
 @np.errstate(all="ignore")
-def standings(seed, bench, guesser, obeyed, blocks=10, calibrated=False):
+def standings(seed, bench, guesser, obeyed, blocks=10, calibrated=False, joined=NOBODY):
     """After each block, so that a run may stop whenever it likes. `obeyed` plants the faults."""
     rng = np.random.default_rng(seed)
     true = np.exp(2j * np.pi * rng.random(SIZE))
@@ -63,7 +64,7 @@ def standings(seed, bench, guesser, obeyed, blocks=10, calibrated=False):
         fields = obeyed(2 * faces - 1, rng) @ true
         readings = bench(fields, np.roll(fields, 1), 0.1 * complex_normal(rng, BLOCK))
         slots = Slots(faces, faces >= 0, np.zeros(BLOCK, int), times, readings[:, None])
-        referee.add(slots, forecast_of(faces, *guesser(true, rng)))
+        referee.add(slots, forecast_of(faces, *guesser(true, rng)), joined)
         each.append(referee.standing())
     return each
 
@@ -137,6 +138,19 @@ def test_other_faults_pass_within_their_own_bound(obeyed, hoped, variance, fault
     assert passed[:, faulty].mean() <= RISK**LESSER < np.delete(passed, faulty, axis=1).mean()
 
 
+def test_bridges_that_the_guesser_has_noticed_pass_as_seldom_as_stuck_elements():
+    def bridges(coins, rng):
+        return np.minimum(coins[:, ::2], coins[:, 1::2]).repeat(2, axis=1)
+
+    def passes(obeyed, joined):
+        bench, guesser = BENCHES["plain"], lambda true, _: (true, 12.0)
+        runs = [standings(seed, bench, guesser, obeyed, 60, joined=joined) for seed in range(4)]
+        return ever(runs, lambda standing: standing.unbridged).mean()
+
+    assert passes(bridges, ~NOBODY) <= min(RISK, passes(bridges, NOBODY) / 2)
+    assert passes(lambda coins, _: coins, ~NOBODY) == 1
+
+
 class Lawless:
     def __init__(self, bench, seed):
         self.bench, self.rng, self.field = bench, np.random.default_rng(seed), 0j
@@ -192,5 +206,5 @@ def test_a_response_that_swings_round_in_a_null_is_not_named(swing, monkeypatch)
         faces = rng.integers(2, size=(BLOCK, SIZE))
         readings = (2 * faces - 1) @ responses + 0.03 * complex_normal(rng, BLOCK)
         slots = Slots(faces, faces >= 0, np.zeros(BLOCK, int), times, readings[:, None])
-        referee.add(slots, forecast_of(faces, responses, 0.03**2 / 2))
+        referee.add(slots, forecast_of(faces, responses, 0.03**2 / 2), NOBODY)
     assert (referee.standing().named == FEW & ~in_null).all()

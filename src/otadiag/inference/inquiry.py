@@ -52,7 +52,7 @@ class Inquiry:
             self.referee.add_repeats(slots, self.guesser.gains_at(slots.times))
             self.guesser.pin(self.referee.pins)
         else:
-            self.referee.add(slots, self.guesser.observe(slots))
+            self.referee.add(slots, self.guesser.observe(slots), self.guesser.guess.bridged)
             self.tosses += slots.tossed.sum(axis=0)
         self.spent[phase] += len(slots.times)
         if phase in (WATCH, TRACE):
@@ -69,10 +69,9 @@ class Inquiry:
         standing = replace(standing, ratios=ratios, bridged=standing.bridged | joined)
         if not calibration or not expected or not yardstick.calibrated.all():
             return Outcome(standing, guess, None, None)
-        responses = die.responses(expected.parts[..., 0])[die.widest]
+        responses, panel = die.responses(expected.parts[..., 0])[die.widest], self.section.panel
         gain = np.linalg.norm(yardstick.expected[die.widest]) / np.linalg.norm(responses)
         # Faulty elements change the baseline, and so does all that is not cancelled between states.
-        panel = self.section.panel
         uneven = abs(np.mean(panel.reflections) / panel.half_swing(panel.widest_pair))
         moved = responses * np.where(standing.within_limits, uneven, 1)[:, None]
         unknown = calibration.tolerance**2 + calibration.model_error * panel.size / len(responses)

@@ -95,15 +95,15 @@ class Referee:
             (coins * slots.tossed[:, None])[::2], self.jumps.between(readings[::2], readings[1::2])
         )
 
-    def add(self, slots: Slots, forecast: Forecast) -> None:
-        """All that is staked on these slots comes from the forecast, and from earlier slots."""
+    def add(self, slots: Slots, forecast: Forecast, joined: Mask) -> None:
+        """Stakes come from the forecast and earlier slots. `joined` elements look bridged."""
         section, die, readings = self.section, self.section.die, slots.readings / forecast.gains
         tosses, levels = self._tosses(slots, forecast), section.levels(slots.faces, slots.sides)
         if (blocks := self._blocks + 1) <= LOANS:
             self._blocks = blocks
             for winnings in (self.winnings, self.given, self._against, self.looks.winnings):
                 winnings.clip(min=log(LOAN), out=winnings)
-        self._defend(tosses, levels)
+        self._defend(tosses, levels, joined[self.owners[:-1]])
         self._levels = np.vstack([self._levels, levels.astype(np.int8)])
         self._accuse(tosses, len(self._levels) - len(levels))
 
@@ -113,11 +113,10 @@ class Referee:
         self.looks.add(die.coins(slots.faces), known, errors.precision(forecast.fields), miss)
         self.steady |= self.looks.winnings >= self.bar
 
-        seen = tosses.coins[:, None] * tosses.rest
         is_high = die.reflections[slots.faces].real > 0
         around = is_high[tosses.slots[:, None], section.neighbours[tosses.elements]]
         at = around @ 2 ** np.arange(around.shape[1]), tosses.pairs, tosses.elements
-        self._sums.add(at, seen, tosses.guess, tosses.precision)
+        self._sums.add(at, tosses.coins[:, None] * tosses.rest, tosses.guess, tosses.precision)
         self.measured = self._sums.measured(self.winnings[Fault.STUCK] > 0)
         evidence = float(np.log1p(self.measured.precision.even).mean())
         if evidence > min(self._revised * REVISION, self._revised + REVISION - 1):
@@ -266,7 +265,7 @@ class Referee:
             precision=errors.precision(centre),
         )
 
-    def _defend(self, tosses: Tosses, levels: Integer) -> None:
+    def _defend(self, tosses: Tosses, levels: Integer, joined: Mask) -> None:
         die, pairs, elements = self.section.die, tosses.pairs, tosses.elements
         for claim, owed in enumerate(self.owed()):
             at = np.flatnonzero((owed[pairs, elements] > 0) | (claim == Fault.STUCK))
@@ -281,11 +280,13 @@ class Referee:
         if not by_line.any():
             return
         responds = (self.winnings[Fault.STUCK, die.lines] >= self.stuck_bar).T.ravel()
+        # A pair that looks bridged is held to the full risk. Raising a bar never weakens a proof.
+        bars = np.where(joined[:, None] & joined, self.stuck_bar, self.bar)
         for given, is_open, level in zip(self.given, self.open_bridges, (-1, 1), strict=True):
             given += by_line.T.astype(given.dtype) @ (levels == level).astype(given.dtype)
             own, other = given[:, :-1], given[:, :-1].T.copy()
             # The mean of the two ends' winnings has reached the bar. That is all the proof needs.
-            refuted = np.fmax(np.fmax(own, other) - log(2), np.fmin(own, other)) >= self.bar
+            refuted = np.fmax(np.fmax(own, other) - log(2), np.fmin(own, other)) >= bars
             # Under a bridge both ends lose, so this second hurdle costs a sound pair little.
             both = own.clip(min=-self.bar / 2) + other.clip(min=-self.bar / 2)
             refuted &= (both >= self.bar) | ~(responds[:, None] & responds)
