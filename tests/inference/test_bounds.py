@@ -57,7 +57,7 @@ def standings(seed, bench, guesser, obeyed, blocks=10, calibrated=False, joined=
     rng = np.random.default_rng(seed)
     true = np.exp(2j * np.pi * rng.random(SIZE))
     parts = true[None, :, None, None] if calibrated else None
-    referee = Referee(SECTION, otadiag.Limits(risk=RISK), Errors(*np.full((3, 1), 0.005)), parts)
+    referee = Referee(SECTION, otadiag.Limits(risk=RISK), Errors(*np.full((3, 1), 0.005)), parts, 0)
     each = []
     for times in np.arange(float(blocks * BLOCK)).reshape(-1, BLOCK):
         faces = rng.integers(2, size=(BLOCK, SIZE))
@@ -200,7 +200,7 @@ def test_a_response_that_swings_round_in_a_null_is_not_named(swing, monkeypatch)
         return replace(of(*fitted_to), floor=np.full((1, SIZE), 0.02))
 
     monkeypatch.setattr(Yardstick, "of", in_deep_fades)
-    referee = Referee(SECTION, otadiag.Limits(), Errors(*np.full((3, 1), 0.005)), None)
+    referee = Referee(SECTION, otadiag.Limits(), Errors(*np.full((3, 1), 0.005)), None, 0)
     for times in np.arange(40.0 * BLOCK).reshape(-1, BLOCK):
         responses = np.where(in_null, swing * np.exp(2j * np.pi * rng.random()), true * ~FEW)
         faces = rng.integers(2, size=(BLOCK, SIZE))

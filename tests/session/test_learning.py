@@ -39,6 +39,7 @@ def test_faulty_units_teach_a_calibration_and_so_do_those_tested_with_it():
         otadiag.Calibration.from_records(paths).save("lot.npz")
         calibration = otadiag.Calibration.load("lot.npz")
         assert calibration.tolerance == pytest.approx(SCENE.spread, rel=0.3)
+        assert SCENE.spread**2 / 20 < calibration.response_error < SCENE.spread**2
         assert tested(calibration) < uncalibrated
 
 

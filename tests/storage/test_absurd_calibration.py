@@ -37,7 +37,9 @@ def test_absurd_arrays_are_refused(number, name, factor):
 
 
 @pytest.mark.parametrize("value", [-1, 1e200, float("nan")])
-@pytest.mark.parametrize("key", ["noise_power", "tolerance", "model_error", "misfit"])
+@pytest.mark.parametrize(
+    "key", ["noise_power", "tolerance", "model_error", "misfit", "response_error"]
+)
 def test_absurd_errors_are_refused(key, value):
     with pytest.raises(otadiag.ConfigError, match=r"absurd\.npz"):
         load_with(3, header={key: value})

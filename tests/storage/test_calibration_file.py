@@ -1,3 +1,4 @@
+import json
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -17,8 +18,27 @@ def test_a_saved_calibration_diagnoses_alike():
     loaded = otadiag.Calibration.load("golden.npz")
     assert (loaded.panel, loaded.created) == (small_golden().panel, small_golden().created)
     assert loaded.instruments == small_golden().instruments
+    assert loaded.response_error == small_golden().response_error > 0
     results = [otadiag.diagnose(small_unit("row").bench(), c) for c in (small_golden(), loaded)]
     assert results[0] == results[1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "error"),
+    [
+        ({}, 0.2**2 - 0.1**2),
+        ({"tolerance": 0.1}, 0),
+        ({"source": "channels"}, 0),
+        ({"instruments": {"surface": otadiag.Identity("lot")}}, 0.1**2),
+    ],
+)
+def test_an_earlier_files_response_error_comes_from_its_tolerance(changes, error):
+    replace(small_golden(), **{"tolerance": 0.2} | changes).save("golden.npz")
+    arrays = dict(np.load("golden.npz"))
+    header = json.loads(arrays["header"].tobytes())
+    del header["response_error"]
+    np.savez("old.npz", **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+    assert otadiag.Calibration.load("old.npz").response_error == pytest.approx(error)
 
 
 def test_a_failed_save_leaves_the_old_file(monkeypatch):

@@ -96,6 +96,7 @@ def assembled(sections: list[Section], fits: list[Fit], layout: Channels) -> Cal
         baseline=fits[0].baseline,
         coupling=np.mean([fit.coupling for fit in fits], axis=0),
         misfit=misfit,
+        response_error=error,
         layout=layout,
     )
 

@@ -20,6 +20,7 @@ from otadiag.inference.faults import probabilities
 from otadiag.inference.finding import Finding, no_verdict
 from otadiag.inference.forecast import Precision
 from otadiag.inference.referee.measured import Measured
+from otadiag.inference.referee.standing import is_within
 from otadiag.inference.referee.yardstick import Yardstick
 from otadiag.inference.section import Section
 from otadiag.model.arrays import Complex, Integer, Real, power
@@ -101,15 +102,15 @@ def judge_log(
                 + WANDERING
                 * (not measures_phase)
             )
-    yardstick = Yardstick.of(section, measured, parts, np.zeros(len(section), bool))
+    noise = calibration.response_error if calibration else 0
+    yardstick = Yardstick.of(section, measured, np.zeros(len(section), bool), parts, noise)
     ratios, known = yardstick.ratios(measured.responses, measured.errors), measured.sizes > 0
     errors = measured.errors / yardstick.level
     # Half a response may be a bridge or a flicker, which only switching could tell.
     margin = errors * (SIGMAS if measures_phase else SIGMAS_OF_A_PART)
     works = abs(ratios) > np.maximum(WEAK_RESPONSE, limits.min_response + margin)
     if measures_phase:
-        works &= abs(np.angle(ratios, deg=True)) < limits.max_phase_error
-        works &= ~yardstick.out_of_phase
+        works &= is_within(limits, ratios, yardstick.blur) & ~yardstick.out_of_phase
     else:  # with more states, some change of state always lies across the field
         works[:] = works.any(axis=0)
     played = np.array([pair in pairs for pair in section.die.pairs])

@@ -45,6 +45,8 @@ class LotModel:
     coupling: Complex
     spread: float
     """The rms relative difference between a unit's element and the lot's."""
+    error: float
+    """The power of a typical response's error, over that of an average response."""
     noise: float
     model_error: float
     misfit: float
@@ -82,11 +84,14 @@ def fit_lot(section: Section, logs: Sequence[UnitLog], known: Complex | None) ->
         sizes = np.maximum(sizes * found / expected, LEAST_SIZE)
 
     gain = np.median([abs(unit.gain) for unit in units]) * np.exp(1j * np.angle(units[0].gain))
+    # Each with the others held, or else the gain and the tilt would count, which every run refits.
+    doubts = 1 / normal.diagonal().real[:count]
     return LotModel(
         responses=gain * shared[:count].reshape(len(basis), -1).T @ basis,
         baseline=gain * complex_median(np.array([unit.baseline for unit in units])).item(),
         coupling=coupling.table(shared[count:]),
         spread=float(np.sqrt(sizes[0])),
+        error=float(np.median(doubts) / power(shared[:count]).mean()),
         noise=float(sizes[2] * power(gain)),
         model_error=float(power(shared[count:]).sum() + sizes[1]),
         misfit=float(sizes[1]),

@@ -52,9 +52,9 @@ def obstacle(examination: Examination, standing: Standing, guess: Guess) -> Caus
     ratios, limits = abs(standing.ratios).min(axis=0), examination.started.limits
     is_precise = (standing.measured.errors < yardstick.level.max() / 10).all(axis=0)
     dim = (yardstick.floor * yardstick.level).min(axis=0) < yardstick.level.max() / 20
-    turned = responds & (abs(np.angle(standing.ratios, deg=True)) > limits.max_phase_error)
+    turned = np.degrees(abs(np.angle(standing.ratios)) - yardstick.blur) > limits.max_phase_error
     causes = {
-        Cause.OUT_OF_PHASE: (yardstick.out_of_phase | turned).any(axis=0) & ~is_fixed,
+        Cause.OUT_OF_PHASE: (yardstick.out_of_phase | turned & responds).any(axis=0) & ~is_fixed,
         Cause.FLICKER: standing.within_limits & standing.unbridged & (standing.jumps > 0),
         Cause.ERRATIC: standing.erratic,
         in_the_way: short | is_fixed | standing.within_limits,

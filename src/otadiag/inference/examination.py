@@ -101,10 +101,11 @@ class Examination:
         standing = side_by_side([outcome.standing for outcome in self.outcomes.values()])
         if len(self.outcomes) == 1:
             return section, standing
-        parts, calibration = None, self.started.calibration
+        parts, noise, calibration = None, 0.0, self.started.calibration
         if calibration and self.started.channels.measures_phase:  # or else each has its own phase
             parts = section.die.responses(expectation(calibration, section, self.opening).parts)
-        yardstick = Yardstick.of(section, standing.measured, parts, standing.responds)
+            noise = calibration.response_error
+        yardstick = Yardstick.of(section, standing.measured, standing.responds, parts, noise)
         return section, standing.against(yardstick, self.started.limits)
 
     def keep_only(self, index: int) -> None:

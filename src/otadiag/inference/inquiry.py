@@ -38,7 +38,8 @@ class Inquiry:
         trusted = None if started.method == "scan" else expected
         self.guesser = Guesser(section, opening, gains, trusted, began)
         parts = section.die.responses(expected.parts) if expected else None
-        self.referee = Referee(section, started.limits, opening.steadiest, parts)
+        noise = given.response_error if given else 0
+        self.referee = Referee(section, started.limits, opening.steadiest, parts, noise)
         self.noise = float(2 / (opening.levels / opening.steadiest.along).sum())
         """Over an element's power, on all channels."""
         self.spent: Counter[str] = Counter()

@@ -17,7 +17,7 @@ from otadiag.methods.diagnosis import Diagnosis
 from otadiag.methods.planner import Planner
 from otadiag.model.arrays import Complex, Pattern, power
 from otadiag.model.calibration import Calibration
-from otadiag.model.cause import Cause
+from otadiag.model.cause import SPOILT, Cause
 from otadiag.model.panel import elements_of
 from otadiag.model.plan import Plan, Request
 from otadiag.model.text import counted, some_of
@@ -25,10 +25,6 @@ from otadiag.model.text import counted, some_of
 SPARE_PER_UNKNOWN, MOST_SPARE = 6, 1200  # the spare slots are what the coupling is fitted to
 RESPONSE_ERROR, WORST_ERROR = 0.03, 0.5  # rms and relative: what the tosses aim at, and the limit
 POWER_SLOTS = 8  # for each response
-SPOILT = (
-    "Can't calibrate: the gain or the phase jumped during the run, as when a cable is bumped, or "
-    "the board's frames slipped. Keep the bench still, and calibrate again."
-)
 
 
 def calibration_plan(started: Started) -> Plan[Calibration]:

@@ -14,6 +14,7 @@ from otadiag.methods.paper import bisect, sortpm
 from otadiag.methods.search import Guess, Search
 from otadiag.model.arrays import power
 from otadiag.model.calibration import Calibration
+from otadiag.model.cause import missed_by_search
 from otadiag.model.channels import Channels
 from otadiag.model.plan import Plan
 from otadiag.model.result import Verdict
@@ -79,14 +80,9 @@ def _searched(diagnosis: Diagnosis, method: str, given: Calibration) -> Plan[Fin
     if np.array_equal(finding.defective, proposed & examination.panel.populated):
         note = f"{method} looked for one rectangle, and a check of the whole panel agrees with it."
         return replace(finding, notes=(*finding.notes, note), confidence=guess.confidence)
-    cause, places = "the fault is not one rectangle", np.argwhere(finding.defective)
-    if not len(places) or len(places) == np.prod(np.ptp(places, axis=0) + 1):
-        cause = "the calibration is too rough for it, or the signal too weak"
-    note = (
-        f"{method} looked for one rectangle and its guess did not hold: {cause}. The verdict comes "
-        "from the check of the whole panel. Use the method auto."
-    )
-    return replace(finding, notes=(*finding.notes, note))
+    places = np.argwhere(finding.defective)
+    is_rectangle = not len(places) or len(places) == np.prod(np.ptp(places, axis=0) + 1)
+    return replace(finding, notes=(*finding.notes, missed_by_search(method, is_rectangle)))
 
 
 def _aligned(diagnosis: Diagnosis, calibration: Calibration) -> Plan[Calibration]:

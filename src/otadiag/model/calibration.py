@@ -66,6 +66,11 @@ class Calibration:
     """[down, across], from −`REACH` to `REACH`: the weight of neighbours at each offset."""
     misfit: float = 0.0
     """What is left of `model_error` with that coupling."""
+    response_error: float = 0.0
+    """The power of each response's error of measurement, over that of an average response.
+
+    It is the same for every element, so it swamps the dim ones.
+    """
     layout: Channels = field(default_factory=Channels)
     """Over a band, the last axis of each array runs through an antenna's frequencies first."""
     instruments: Mapping[str, Identity] = field(default_factory=dict)
@@ -78,8 +83,9 @@ class Calibration:
             raise UsageError(f"noise_power is {self.noise_power!r}; give a linear power, not dB.")
         if not is_between(self.tolerance, 0, 1):
             raise UsageError(f"tolerance is {self.tolerance!r}; give a fraction from 0 to 1.")
-        if not all(is_between(e, 0, WORST_MODEL_ERROR) for e in (self.model_error, self.misfit)):
-            raise UsageError(f"model_error is {self.model_error!r}; give a power ratio from 0 up.")
+        for name in ("model_error", "misfit", "response_error"):
+            if not is_between(error := getattr(self, name), 0, WORST_MODEL_ERROR):
+                raise UsageError(f"{name} is {error!r}; give a power ratio from 0 up.")
         states = range(len(self.panel.reflections))
         arrays = [(self.baseline, channels.shape[2:]), (self.coupling, (2 * REACH + 1,) * 2)]
         arrays += [(sweep.responses, channels.shape) for sweep in self.sweeps]

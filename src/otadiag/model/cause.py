@@ -82,6 +82,10 @@ STALE = (
     "The calibration does not fit this unit, so it was not used. If an antenna or the mount has "
     "moved, calibrate again. If not, check the element order and reset the board."
 )
+SPOILT = (
+    "Can't calibrate: the gain or the phase jumped during the run, as when a cable is bumped, or "
+    "the board's frames slipped. Keep the bench still, and calibrate again."
+)
 
 
 def dead_control(panel: Panel, pair: StatePair) -> str:
@@ -104,6 +108,16 @@ def weaker_panel(level_db: float | None, gain_db: float) -> str:
         f"But the whole panel responds {-level_db:.1f} dB more weakly than its calibration, taking "
         "the direct path as the reference. Check the panel's supply and bias. If the direct path "
         "has changed, calibrate again."
+    )
+
+
+def missed_by_search(method: str, is_rectangle: bool) -> str:
+    cause = "the fault is not one rectangle"
+    if is_rectangle:
+        cause = "the calibration is too rough for it, or the signal too weak"
+    return (
+        f"{method} looked for one rectangle and its guess did not hold: {cause}. The verdict comes "
+        "from the check of the whole panel. Use the method auto."
     )
 
 

@@ -80,7 +80,7 @@ def learn_calibration(paths: Iterable[AnyPath]) -> Calibration:
         coupling=best.coupling,
         model_error=best.model_error,
         misfit=best.misfit,
-        error=0,
+        error=best.error,
         noise_power=float(np.mean([model.noise for model in models])),
     )
     lot = Identity(LOT, details={"dut": f"a lot of {len(records)}"})

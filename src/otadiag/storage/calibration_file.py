@@ -10,7 +10,8 @@ import numpy as np
 
 from otadiag.inference.dice import Die
 from otadiag.model.arrays import power
-from otadiag.model.calibration import REACH, Calibration, Sweep
+from otadiag.model.calibration import LOT, REACH, UNIT_SPREAD, Calibration, Sweep
+from otadiag.model.devices import Identity
 from otadiag.model.panel import StatePair
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
@@ -44,6 +45,7 @@ def encode_calibration(calibration: Calibration) -> bytes:
         "model_error": calibration.model_error,
         "channels": asdict(calibration.layout),
         "misfit": calibration.misfit,
+        "response_error": calibration.response_error,
         "sweeps": [{"switch": asdict(sweep.pair)} for sweep in calibration.sweeps],
     }
     arrays: dict[str, Any] = {
@@ -86,7 +88,18 @@ def _calibration(header: values.Json, arrays: Any) -> Calibration:
         instruments=values.decode_instruments(header["instruments"]),
         created=datetime.fromisoformat(header["created"]),
     )
+    error = float(header.get("response_error", _error_in_tolerance(calibration)))
+    calibration = replace(calibration, response_error=error)
     return _from_readings(calibration, arrays) if "readings_0" in arrays else calibration
+
+
+def _error_in_tolerance(calibration: Calibration) -> float:
+    """Earlier files hold the responses' error only as a part of the tolerance."""
+    if calibration.source != "measured":
+        return 0.0
+    if calibration.instruments.get("surface", Identity("")).model == LOT:
+        return calibration.tolerance**2 / 4  # of the mean of three units, the fewest in a lot
+    return max(calibration.tolerance**2 - UNIT_SPREAD**2, 0)
 
 
 def _from_readings(calibration: Calibration, arrays: Any) -> Calibration:

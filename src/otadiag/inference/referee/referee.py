@@ -54,18 +54,18 @@ class Tosses:
 
 class Referee:
     def __init__(
-        self, section: Section, limits: Limits, steadiest: Errors, parts: Complex | None
+        self, section: Section, limits: Limits, repeat: Errors, parts: Complex | None, noise: float
     ) -> None:
-        """`steadiest` has the errors of a repeat, and `parts` is as for `Yardstick.of`."""
-        self.section, self.limits, self._parts = section, limits, parts
+        """`parts` and `noise` are a calibration's, as for `Yardstick.of`."""
+        self.section, self.limits, self._golden = section, limits, (parts, noise)
         die, count = section.die, len(section)
         self.stuck_bar = log((1 + LOAN * LOANS) / limits.risk)
         self.bar = log((1 + LOAN * LOANS) / limits.risk**LESSER)
         around = 2 ** section.neighbours.shape[1]
-        self._sums = Tally(around, len(die.pairs), count, len(steadiest.along))
+        self._sums = Tally(around, len(die.pairs), count, len(repeat.along))
         self.measured = self._sums.measured(np.zeros((len(die.pairs), count), bool))
         self._erratic, self._revised, self._blocks = np.zeros(count, bool), 0.0, 0
-        self.yardstick = Yardstick.of(section, self.measured, None, self.measured.responds)
+        self.yardstick = Yardstick.of(section, self.measured, self.measured.responds, None, 0)
 
         self.winnings = np.zeros((len(Fault), len(die.pairs), count))
         """[claim, pair, element]. Betting stops once a claim is refuted."""
@@ -78,8 +78,8 @@ class Referee:
         self._may_be_bridged = np.c_[owners[:, None] != owners, outside]
         self.open_bridges: Mask = np.stack([self._may_be_bridged] * 2)
         self.steady = np.zeros((2, *(shape := (len(die.pairs), count))), bool)
-        self.looks, self.jumps = Looks(shape, steadiest), Jumps(shape, steadiest)
-        self.sectors = SECTORS * len(steadiest.along)
+        self.looks, self.jumps = Looks(shape, repeat), Jumps(shape, repeat)
+        self.sectors = SECTORS * len(repeat.along)
         self._upheld = Accusations.none(self.sectors)
         self.witnesses = Witnesses(self._upheld)
         halves = self.halves(np.zeros(0, int))[1]
@@ -135,13 +135,13 @@ class Referee:
         responds = self.winnings[Fault.STUCK] >= self.stuck_bar
         self._erratic = losing & responds.all(axis=0) | self.jumps.proved
         usable = (responds | self.measured.responds) & ~self._erratic
-        self.yardstick = Yardstick.of(self.section, self.measured, self._parts, usable)
+        self.yardstick = Yardstick.of(self.section, self.measured, usable, *self._golden)
         self._tally(Accusations.none(self.sectors))
 
     def standing(self) -> Standing:
         ratios = self.yardstick.ratios(self.measured.responses, self.measured.errors)
-        inside: Mask = is_within(self.limits, ratios) & ~self.yardstick.out_of_phase
-        inside &= (self.owed() <= 0).all(axis=0)
+        inside: Mask = is_within(self.limits, ratios, self.yardstick.blur)
+        inside &= (self.owed() <= 0).all(axis=0) & ~self.yardstick.out_of_phase
         responds = self.winnings[Fault.STUCK] >= self.stuck_bar
         unsound = self._unsound.all(axis=(2, 3)) & self.is_outside(ratios)
         bridged = self._bridged(responds, unsound)

@@ -11,9 +11,9 @@ from otadiag.model.arrays import Complex, Mask, Real
 from otadiag.model.limits import Limits
 
 
-def is_within(limits: Limits, ratios: Complex) -> Mask:
-    turns = abs(np.angle(ratios, deg=True))
-    within: Mask = (abs(ratios) >= limits.min_response) & (turns <= limits.max_phase_error)
+def is_within(limits: Limits, ratios: Complex, blur: Real) -> Mask:
+    sizes, turns = abs(ratios) / (1 + blur), np.degrees(abs(np.angle(ratios)) + blur).clip(max=180)
+    within: Mask = (sizes >= limits.min_response) & (turns <= limits.max_phase_error)
     return within
 
 
@@ -64,5 +64,5 @@ class Standing:
             self,
             yardstick=replace(whole, out_of_phase=self.yardstick.out_of_phase),
             ratios=np.where(self.named, self.ratios, ratios),
-            within_limits=self.within_limits & is_within(limits, ratios).all(axis=0),
+            within_limits=self.within_limits & is_within(limits, ratios, whole.blur).all(axis=0),
         )

@@ -34,14 +34,18 @@ class Yardstick:
     """The least share of `expected` that a sound element may have; 0 if there is no telling."""
     turn: Real
     """The radians by which the yardstick's own error may turn a sound element."""
+    blur: Real
+    """The share by which a calibration's noise may have moved `expected`, along one axis."""
     calibrated: Mask
     out_of_phase: Mask
 
     @classmethod
-    def of(cls, section: Section, measured: Measured, parts: Complex | None, usable: Mask) -> Self:
-        """A calibration's responses [pair, element, channel] are a sum of `parts` [..., part]."""
+    def of(
+        cls, section: Section, measured: Measured, usable: Mask, parts: Complex | None, noise: float
+    ) -> Self:
+        """A calibration is a sum of `parts` [pair, element, channel, part], plus `noise`."""
         each = [
-            (parts is not None and _from_calibration(section, measured, pair, parts[pair]))
+            (parts is not None and _from_calibration(section, measured, pair, parts, noise))
             or _from_neighbours(section, measured, pair, usable[pair])
             for pair in range(len(measured.sums))
         ]
@@ -81,12 +85,12 @@ def _depth(least: Real, share: float) -> Real:
 
 
 def _from_calibration(
-    section: Section, measured: Measured, pair: int, parts: Complex
+    section: Section, measured: Measured, pair: int, parts: Complex, noise: float
 ) -> Yardstick | None:
     """None if it does not fit. Only elements that respond about as it says are fitted."""
     responses, responds = measured.responses[pair], measured.responds[pair]
     error, sizes = 2 / (measured.precision.even[pair] + TINY), measured.sizes[pair]
-    expected = parts[..., 0]
+    parts, expected, widest = parts[pair], parts[pair, ..., 0], parts[section.die.widest, ..., 0]
     size = dot(expected, expected) + TINY
     if not responds.any():
         return None
@@ -113,7 +117,8 @@ def _from_calibration(
     if misfit > WORST_MISFIT**2 or tilt > MOST_TILT or 3 * kept.sum() <= lit.sum():
         return None
     doubt = ((maps @ covariance) * maps.conj()).real.sum(axis=(1, 2))
-    spread = np.sqrt((misfit * around + doubt) / size / 2)  # along one axis
+    noise *= scale**2 * dot(widest, widest).mean()  # unlike the misfit, it is no less in the dark
+    spread = np.sqrt((misfit * around + doubt + noise) / size / 2)  # along one axis
     # If a third or more is turned against the rest, nothing says which party is right.
     reach = np.sqrt(-2 * np.log(NULL_RISK)) * spread + (3 * kept.sum() <= 2 * lit.sum())
     return Yardstick(
@@ -121,6 +126,7 @@ def _from_calibration(
         level=np.sqrt(size),
         floor=_depth(1 - 2.33 * spread, 0.01).clip(max=np.sqrt(np.quantile(size, 0.9) / size) / 2),
         turn=np.where(reach < 1, np.arcsin(reach.clip(max=1)), np.pi),
+        blur=2.33 * np.sqrt(noise / size / 2),
         calibrated=size > 0,
         out_of_phase=size < 0,
     )
@@ -145,7 +151,7 @@ def _from_neighbours(section: Section, measured: Measured, pair: int, responds: 
         mean = np.average(sizes**2 + errors**2, weights=1 / (1 + errors**2))
         level = np.full(len(sizes), min(mean, 1e6) ** 0.5)
     expected = np.outer(level, np.ones(channels, complex) / np.sqrt(channels))
-    return Yardstick(expected, level, floor, np.full(len(level), np.pi), nobody, turned)
+    return Yardstick(expected, level, floor, np.full(len(level), np.pi), 0 * floor, nobody, turned)
 
 
 def _beam(section: Section, sizes: Real, errors: Real, responds: Mask) -> tuple[Real, Real, Real]:
