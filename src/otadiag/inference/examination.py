@@ -95,9 +95,8 @@ class Examination:
 
     def whole(self) -> tuple[Section, Standing]:
         """All the sections that have an outcome, as one."""
-        section = Section(
-            self.panel, np.hstack([self.sections[at].elements for at in self.outcomes])
-        )
+        elements = np.hstack([self.sections[at].elements for at in self.outcomes])
+        section = Section(self.panel, elements)
         standing = side_by_side([outcome.standing for outcome in self.outcomes.values()])
         if len(self.outcomes) == 1:
             return section, standing

@@ -16,6 +16,7 @@ from otadiag.model.arrays import TINY, Complex, Integer, Mask, Real, dot, power
 BROAD, BLIND = 0.3, 0.05  # the precision of knowing nothing, and its share of a one-sided view's
 SCATTER = 0.03  # the variance of a response between surroundings
 RESPONDS = 12.0  # a response's power over its error's, on one channel
+FAINTEST = sqrt(RESPONDS * FINEST)  # of an average response; no smaller one is ever seen to respond
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,9 +91,8 @@ class Referee:
     def add_repeats(self, slots: Slots, gains: Complex) -> None:
         """Each tossed pattern was played twice."""
         readings, coins = slots.readings / gains, self.section.die.coins(slots.faces)
-        self.jumps.add(
-            (coins * slots.tossed[:, None])[::2], self.jumps.between(readings[::2], readings[1::2])
-        )
+        jumps = self.jumps.between(readings[::2], readings[1::2])
+        self.jumps.add((coins * slots.tossed[:, None])[::2], jumps)
 
     def add(self, slots: Slots, forecast: Forecast, joined: Mask) -> None:
         """Stakes come from the forecast and earlier slots. `joined` elements look bridged."""

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from otadiag.inference.referee.bets import TURNS
-from otadiag.inference.referee.measured import Measured
+from otadiag.inference.referee.measured import FAINTEST, Measured
 from otadiag.inference.referee.polarity import out_of_phase
 from otadiag.inference.section import Section
 from otadiag.model.arrays import TINY, Complex, Mask, Real, direction, dot, power, ridge
@@ -145,6 +145,7 @@ def _from_neighbours(section: Section, measured: Measured, pair: int, responds: 
             ratios = np.sort(((sizes + measured.doubts[pair]) / level)[shown])
             rank = len(ratios) // 100
             floor = _depth(ratios[rank], (rank + 2) / max(len(ratios) + 1, 8)) / np.exp(2 * doubt)
+            floor *= STEEPEST / 2 * level > FAINTEST  # elsewhere, fades could not have shown
             turned = out_of_phase(section, measured, pair, lit)
             level *= (level / (sizes + TINY)) ** (own / (1 - own))  # as if fitted without each
     else:  # the errors count in the level, so that it is not too low
