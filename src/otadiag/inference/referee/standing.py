@@ -50,8 +50,7 @@ class Standing:
 
     @property
     def named(self) -> Mask:
-        named: Mask = self.unsound.any(axis=0) | self.bridged | self.intermittent
-        return named
+        return np.logical_or(self.unsound.any(axis=0), self.bridged | self.intermittent)
 
     @property
     def cleared(self) -> Mask:

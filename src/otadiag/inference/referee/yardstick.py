@@ -50,6 +50,8 @@ class Yardstick:
             for pair in range(len(measured.sums))
         ]
         own = cls(**{f.name: np.array([getattr(y, f.name) for y in each]) for f in fields(cls)})
+        # With no calibration, the depth of fades is known only where a faded element could be seen.
+        own.floor[~own.calibrated & (STEEPEST / 2 * own.level[section.die.widest] < FAINTEST)] = 0
         return own if parts is None else own._tied(section, parts[..., 0])
 
     def _tied(self, section: Section, golden: Complex) -> Self:
@@ -145,7 +147,6 @@ def _from_neighbours(section: Section, measured: Measured, pair: int, responds: 
             ratios = np.sort(((sizes + measured.doubts[pair]) / level)[shown])
             rank = len(ratios) // 100
             floor = _depth(ratios[rank], (rank + 2) / max(len(ratios) + 1, 8)) / np.exp(2 * doubt)
-            floor *= STEEPEST / 2 * level > FAINTEST  # elsewhere, fades could not have shown
             turned = out_of_phase(section, measured, pair, lit)
             level *= (level / (sizes + TINY)) ** (own / (1 - own))  # as if fitted without each
     else:  # the errors count in the level, so that it is not too low
