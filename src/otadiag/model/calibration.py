@@ -162,6 +162,12 @@ class Calibration:
         return int(self.channels.shape[2]) // (len(self.layout.frequencies) or 1)
 
     @property
+    def is_learnt(self) -> bool:
+        """From a lot, so that no one unit was measured."""
+        surface = self.instruments.get("surface")
+        return surface is not None and surface.model == LOT
+
+    @property
     def element_snr(self) -> float | None:
         """The power of half an average element's swing, over the noise of one antenna."""
         if not self.noise_power:

@@ -94,7 +94,7 @@ def calibration_facts(calibration: Calibration) -> dict[str, str]:
     for name, key in (("Golden unit", "dut"), ("Golden board's serial", "board")):
         if serial := origin[key]:
             facts[name] = serial_text(serial)
-    if (surface := calibration.instruments.get("surface")) and surface.model == LOT:
+    if calibration.is_learnt:
         facts["Made from"] = facts.pop("Golden unit", LOT)
     if (snr_db := figures["element_snr_db"]) is not None:
         facts["SNR of an element"] = f"{snr_db} dB"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from otadiag.errors import ConfigError, ExitCode, UsageError
 from otadiag.events import Ended, Listener, Started
-from otadiag.model.calibration import LOT, Calibration
+from otadiag.model.calibration import Calibration
 from otadiag.station.batch.lot import read_lot
 from otadiag.station.setup import Setup
 
@@ -57,8 +57,7 @@ def _check_replaceable(path: Path, learnt: Calibration, is_asked_for: bool) -> N
             f"{path} is of another panel, receiver or number of antennas than this lot, so it was "
             "kept. Give --out another name."
         ) from error
-    surface = earlier.instruments.get("surface")
-    if not is_asked_for and not (surface and surface.model == LOT):
+    if not is_asked_for and not earlier.is_learnt:
         raise UsageError(
             f"{path} is this bench's calibration, and was not learnt from a lot, so it was kept. "
             "Give --out another name, or that one to replace it."

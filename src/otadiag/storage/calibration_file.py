@@ -10,8 +10,7 @@ import numpy as np
 
 from otadiag.inference.dice import Die
 from otadiag.model.arrays import power
-from otadiag.model.calibration import LOT, REACH, UNIT_SPREAD, Calibration, Sweep
-from otadiag.model.devices import Identity
+from otadiag.model.calibration import REACH, UNIT_SPREAD, Calibration, Sweep
 from otadiag.model.panel import StatePair
 from otadiag.model.sizes import MAX_DATA_FILE_BYTES
 from otadiag.model.version import __version__
@@ -97,7 +96,7 @@ def _error_in_tolerance(calibration: Calibration) -> float:
     """Earlier files hold the responses' error only as a part of the tolerance."""
     if calibration.source != "measured":
         return 0.0
-    if calibration.instruments.get("surface", Identity("")).model == LOT:
+    if calibration.is_learnt:
         return calibration.tolerance**2 / 4  # of the mean of three units, the fewest in a lot
     return max(calibration.tolerance**2 - UNIT_SPREAD**2, 0)
 
